@@ -1,0 +1,1 @@
+"""From a problem to C, a library and a bundle."""

@@ -1,0 +1,1 @@
+"""The control cycle, as it runs on the board."""

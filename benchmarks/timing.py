@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def best_time_s(call: Callable[[], object], repeats: int = 5) -> float:
-    """The shortest of several runs, which is the one that the rest of the machine disturbed least."""
+    """The shortest of several runs: the one that the rest of the machine disturbed least."""
     times_s = []
     for _ in range(repeats):
         began = time.perf_counter()

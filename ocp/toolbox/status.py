@@ -1,0 +1,37 @@
+"""How a solve ends."""
+
+from __future__ import annotations
+
+import enum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ocp.toolbox.solution import Solution
+
+
+class Status(enum.Enum):
+    """Why there is no solution."""
+
+    INFEASIBLE = "no point that meets the constraints was found"
+    ITERATION_CAP = "the solver reached its cap on iterations"
+    DEADLINE = "the deadline passed"
+    BAD_INPUT = "an input is NaN, or otherwise makes no sense"
+    NUMERICAL_FAILURE = "the solver could make no progress"
+    SEGMENT_CAP = "refinement reached its cap on segments before its tolerance"
+
+
+class SolveError(Exception):
+    """A solve failed. On the desktop, `last_iterate` shows where it stopped; it is no solution."""
+
+    def __init__(
+        self, status: Status, detail: str = "", last_iterate: Solution | None = None
+    ) -> None:
+        super().__init__(status, detail)
+        self.status = status
+        self.detail = detail
+        self.last_iterate = last_iterate
+
+    def __str__(self) -> str:
+        return f"{self.status.name}: {self.status.value}" + (
+            f" ({self.detail})" if self.detail else ""
+        )

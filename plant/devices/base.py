@@ -1,0 +1,114 @@
+"""What every device has, and the terms in which it tells the planner what it can do."""
+
+import enum
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from plant.modbus import Link
+from plant.schema import Table, setting
+
+Number = Any
+"""A float or a CasADi symbol. The physics takes either."""
+
+Maths = Any
+"""The module `math` or `casadi`, to match: `math.log` of a symbol silently gives NaN."""
+
+HYDROGEN = "hydrogen"
+"""The store that hydrogen flows into. Without a tank, hydrogen leaves the plant as it is made."""
+
+
+class State(enum.IntEnum):
+    """What a unit is doing. The first four are also the modes that it can be commanded into."""
+
+    OFF = 0
+    PRODUCING = 1
+    STANDBY = 2
+    GENERATING = 3
+    STARTING = 4
+    FAULT = 5
+
+
+class Flow(NamedTuple):
+    """What running at some load does to the plant's balances."""
+
+    power_kw: Number
+    """Drawn from the bus; negative if supplied to it."""
+    inflow_per_h: Mapping[str, Number] = {}
+    """Into each named store, in that store's unit."""
+    cost_per_h: Number = 0.0
+
+
+class Conditions(NamedTuple):
+    """What is outside the controller's hands and changes a flow."""
+
+    load_kw: Number = 0.0
+    import_price_per_kwh: Number = 0.0
+    export_price_per_kwh: Number = 0.0
+    shed_price_per_kwh: Number = 0.0
+
+
+class Mode(NamedTuple):
+    """One way to run, at any load within limits. A load is a share of a rating, from 0 to 1."""
+
+    state: State
+    min_load: Number
+    max_load: Number
+    flow: Callable[[Number], Flow]
+
+
+class Actuator(NamedTuple):
+    """One thing that the planner sets: a unit with its modes, or a flow with just one."""
+
+    name: str
+    modes: tuple[Mode, ...]
+    opposite: str = ""
+    """The actuator that must rest while this one works, as discharging must while charging."""
+
+
+def flow_actuator(name: str, flow: Callable[[Number], Flow], opposite: str = "") -> Actuator:
+    return Actuator(name, (Mode(State.PRODUCING, 0.0, 1.0, flow),), opposite)
+
+
+@dataclass(frozen=True)
+class Store:
+    """Something that fills and drains, in its own unit: kg of hydrogen or kWh."""
+
+    name: str
+    capacity: float
+    minimum: float
+    maximum: float
+    initial: float
+    channel: str
+    """The measurement that shows the level."""
+    level_per_reading: float = 1.0
+    demand_series: str = ""
+    """The series that drains it, if any, and how much an hour for each of that series' units."""
+    drain_per_demand: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device(Table):
+    """A table `[KIND.name]` of the plant file.
+
+    Its channels are the values that cross Modbus; in a process image each is `name.channel`.
+    """
+
+    KIND: ClassVar[str]
+    MEASUREMENTS: ClassVar[tuple[str, ...]] = ()
+    COMMANDS: ClassVar[tuple[str, ...]] = ()
+
+    name: str
+    count: int = setting("number of identical devices", 1, minimum=1, maximum=200)
+    modbus: Link | None = setting("its Modbus points", None)
+
+    def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
+        return ()
+
+    def store(self) -> Store | None:
+        return None
+
+    def describe(self) -> str:
+        """A few words on its size, for `check`."""
+        raise NotImplementedError

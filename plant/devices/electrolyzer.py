@@ -1,0 +1,51 @@
+"""An electrolyzer described by its specific energy, as a data sheet gives it."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from plant.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
+from plant.devices.unit import OFF_MODE, Unit
+from plant.schema import SettingError, setting
+from plant.units import HYDROGEN_KG_PER_NM3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Electrolyzer(Unit):
+    """Each Nm³ takes base + slope × load kWh, so a unit is most efficient at its least load.
+
+    The model and its defaults, for a 2 MW alkaline unit, are from Serna's thesis (University of
+    Valladolid), chapter 4.
+    """
+
+    KIND = "electrolyzer"
+
+    rated_power_kw: float = setting("power at full load", above=0)
+    min_load: float = setting("least load, as a share of the rating", 0.2, above=0, maximum=1)
+    specific_energy_base_kwh_nm3: float = setting(
+        "energy for each Nm³, extended to no load", 3.525, minimum=2, maximum=20
+    )
+    specific_energy_slope_kwh_nm3: float = setting(
+        "what that rises by at full load", 0.875, minimum=0, maximum=10
+    )
+    standby_power_kw: float | None = setting(
+        "draw in standby, from which it resumes without a start", None, minimum=0
+    )
+
+    def producing(self, load: Number) -> Flow:
+        power_kw = self.rated_power_kw * load
+        kwh_nm3 = self.specific_energy_base_kwh_nm3 + self.specific_energy_slope_kwh_nm3 * load
+        return Flow(power_kw, {HYDROGEN: HYDROGEN_KG_PER_NM3 * power_kw / kwh_nm3})
+
+    def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
+        modes = (OFF_MODE, Mode(State.PRODUCING, self.min_load, 1.0, self.producing))
+        if self.standby_power_kw is None:
+            return modes
+        return (*modes, Mode(State.STANDBY, 0.0, 0.0, lambda load: Flow(self.standby_power_kw)))
+
+    def completed(self) -> Self:
+        least_kw = self.min_load * self.rated_power_kw
+        if (self.standby_power_kw or 0.0) > least_kw:
+            remedy = f"It must be at most the power at min_load ({least_kw:g} kW)."
+            raise SettingError("standby_power_kw", f"is {self.standby_power_kw:g}", remedy)
+        return super().completed()

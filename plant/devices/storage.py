@@ -1,0 +1,91 @@
+"""Electrical storage."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from plant.devices.base import (
+    Actuator,
+    Conditions,
+    Device,
+    Flow,
+    Maths,
+    Number,
+    Store,
+    flow_actuator,
+)
+from plant.schema import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage(Device):
+    """Gains efficiency × power when it charges, and loses power / efficiency when it discharges.
+
+    Its power is positive when it charges.
+    """
+
+    MEASUREMENTS = ("soc", "power_kw")
+    COMMANDS = ("setpoint_kw",)
+    PLANNED: ClassVar[bool]
+    """Whether the planner schedules it, or leaves it to meet what the plan did not foresee."""
+
+    capacity_kwh: float = setting("energy from empty to full", above=0)
+    rated_power_kw: float = setting("greatest power, either way", above=0)
+    efficiency: float = setting("of charging, and of discharging", 0.95, above=0, maximum=1)
+    min_soc: float = setting("least state of charge", 0.1, minimum=0, maximum=1)
+    max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
+    initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
+    wear_cost_per_kwh: float = setting("for each kWh discharged", 0.0, minimum=0)
+
+    def charging(self, power_kw: Number) -> Flow:
+        return Flow(power_kw, {self.name: self.efficiency * power_kw})
+
+    def discharging(self, power_kw: Number) -> Flow:
+        wear_per_h = self.wear_cost_per_kwh * power_kw
+        return Flow(-power_kw, {self.name: -power_kw / self.efficiency}, wear_per_h)
+
+    def flow(self, power_kw: float) -> Flow:
+        return self.charging(power_kw) if power_kw >= 0 else self.discharging(-power_kw)
+
+    def power_range_kw(
+        self, room_kwh: float, reserve_kwh: float, span_h: float
+    ) -> tuple[float, float]:
+        """The powers that it can hold for a while, without gaining or losing more than given."""
+        most_out_kw = max(reserve_kwh, 0.0) * self.efficiency / span_h
+        most_in_kw = max(room_kwh, 0.0) / self.efficiency / span_h
+        return -min(self.rated_power_kw, most_out_kw), min(self.rated_power_kw, most_in_kw)
+
+    def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
+        if not self.PLANNED:
+            return ()
+        charge, discharge = f"{self.name}.charge", f"{self.name}.discharge"
+        rated_kw = self.rated_power_kw
+        return (
+            flow_actuator(charge, lambda load: self.charging(load * rated_kw), discharge),
+            flow_actuator(discharge, lambda load: self.discharging(load * rated_kw), charge),
+        )
+
+    def store(self) -> Store:
+        kwh = self.capacity_kwh
+        levels = (self.min_soc * kwh, self.max_soc * kwh, self.initial_soc * kwh)
+        return Store(self.name, kwh, *levels, channel=f"{self.name}.soc", level_per_reading=kwh)
+
+    def completed(self) -> Self:
+        self.require_order("min_soc", "max_soc", strictly=True)
+        return self
+
+    def describe(self) -> str:
+        charge = f"{self.min_soc:.0%} to {self.max_soc:.0%}"
+        return f"{self.capacity_kwh:,.6g} kWh, {self.rated_power_kw:,.6g} kW, {charge}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Battery(Storage):
+    KIND = "battery"
+    PLANNED = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ultracapacitor(Storage):
+    KIND = "ultracapacitor"
+    PLANNED = False

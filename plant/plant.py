@@ -1,0 +1,137 @@
+"""A whole plant: its devices, grouped as the controller and the simulation need them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+from plant.controller_settings import ControllerSettings
+from plant.devices.base import Device, Store
+from plant.devices.grid import Grid
+from plant.devices.load import Load
+from plant.devices.source import Source
+from plant.devices.storage import Storage
+from plant.devices.tank import Tank
+from plant.devices.unit import Unit
+from plant.modbus import Bus
+from plant.schema import Table, setting
+
+D = TypeVar("D", bound=Device)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Maintenance(Table):
+    device: str = setting("name of a unit, or of all the units that one table counts")
+    start: datetime = setting("when it must be off")
+    end: datetime = setting("when it may run again")
+
+    def completed(self) -> Self:
+        self.require_order("start", "end", strictly=True)
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plant(Table):
+    """The top level of the plant file. A `count` is already spelled out as that many devices."""
+
+    format: int = setting("version of the plant file's format; write format = 1")
+    name: str = setting("what reports call the plant", "plant")
+    controller: ControllerSettings = setting("tuning", ControllerSettings().completed())
+    bus: dict[str, Bus] = setting("the Modbus buses, by name", {})
+    maintenance: tuple[Maintenance, ...] = setting("times at which a unit is out of service", ())
+
+    devices: tuple[Device, ...]
+    table_of: Mapping[str, str]
+    """For each device, the name of the table that it came from."""
+    document: Mapping[str, Any] = field(repr=False, compare=False)
+    """The tables that it was read from, with nothing left in other files."""
+
+    def all(self, kind: type[D]) -> tuple[D, ...]:
+        return tuple(device for device in self.devices if isinstance(device, kind))
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        return self.all(Source)
+
+    @cached_property
+    def units(self) -> tuple[Unit, ...]:
+        return self.all(Unit)
+
+    @cached_property
+    def storages(self) -> tuple[Storage, ...]:
+        return self.all(Storage)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        return next(iter(self.all(Grid)), None)
+
+    @cached_property
+    def tank(self) -> Tank | None:
+        return next(iter(self.all(Tank)), None)
+
+    @cached_property
+    def load(self) -> Load | None:
+        return next(iter(self.all(Load)), None)
+
+    @cached_property
+    def stores(self) -> dict[str, Store]:
+        stores = (device.store() for device in self.devices)
+        return {store.name: store for store in stores if store}
+
+    @cached_property
+    def planned_stores(self) -> tuple[Store, ...]:
+        unplanned = {storage.name for storage in self.storages if not storage.PLANNED}
+        return tuple(store for store in self.stores.values() if store.name not in unplanned)
+
+    @cached_property
+    def source_rating_kw(self) -> float:
+        return sum(source.rated_power_kw for source in self.sources)
+
+    @cached_property
+    def unit_rating_kw(self) -> float:
+        return sum(unit.full_power_kw for unit in self.units)
+
+    @cached_property
+    def series_defaults(self) -> dict[str, float | None]:
+        """The series that the controller works from, each with its value if nothing gives one."""
+        defaults: dict[str, float | None] = {"available_kw": None if self.sources else 0.0}
+        if self.load:
+            defaults["load_kw"] = self.load.load_kw
+        if self.tank:
+            defaults["hydrogen_demand_g_min"] = self.tank.hydrogen_demand_g_min
+        if self.grid and self.grid.market_price:
+            defaults["price_per_kwh"] = None
+        return defaults
+
+    @cached_property
+    def outages_s(self) -> dict[str, list[tuple[float, float]]]:
+        """The start and end of each maintenance window, for the units that have any."""
+        outages: dict[str, list[tuple[float, float]]] = {}
+        for window in self.maintenance:
+            for unit in self.units:
+                if window.device in (unit.name, self.table_of[unit.name]):
+                    span_s = (window.start.timestamp(), window.end.timestamp())
+                    outages.setdefault(unit.name, []).append(span_s)
+        return outages
+
+    def in_maintenance(self, unit_name: str, from_s: float, to_s: float) -> bool:
+        windows = self.outages_s.get(unit_name)
+        return any(start < to_s and from_s < end for start, end in windows) if windows else False
+
+    def offers_kw(self, row: Mapping[str, float], time_s: float) -> list[float]:
+        """What each source offers, given a row of input; NaN where the row does not tell.
+
+        `available_kw` bypasses the models, and is shared out by rating.
+        """
+        whole_kw = row.get("available_kw", math.nan)
+        if not math.isnan(whole_kw):
+            return [whole_kw * each.rated_power_kw / self.source_rating_kw for each in self.sources]
+        return [
+            source.available_kw(row, time_s)
+            if source.WEATHER
+            and math.isfinite(sum(row.get(key, math.nan) for key in source.WEATHER))
+            else math.nan
+            for source in self.sources
+        ]

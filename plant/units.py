@@ -1,0 +1,71 @@
+"""Constants, units in key names, and the spelling of times and durations."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+HOUR_S = 3600.0
+DAY_S = 86400.0
+HYDROGEN_KG_PER_NM3 = 0.08988
+HYDROGEN_KG_PER_MOL = 2.016e-3
+KG_H_PER_G_MIN = 0.06
+FARADAY_C_PER_MOL = 96485.33
+GAS_CONSTANT_J_PER_MOL_K = 8.314
+
+_SECONDS = {"s": 1.0, "min": 60.0, "h": HOUR_S, "d": DAY_S}
+
+# Within a family, the size of each unit that a key might end in.
+_UNIT_FAMILIES = (
+    {"ms": 1e-3, **_SECONDS, "sec": 1.0, "minutes": 60.0, "hours": HOUR_S, "days": DAY_S},
+    {"w": 1e-3, "kw": 1.0, "kwp": 1.0, "mw": 1e3, "gw": 1e6},
+    {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3},
+    {"per_kwh": 1.0, "per_mwh": 1e-3},
+    {"g": 1e-3, "kg": 1.0, "t": 1e3, "nm3": HYDROGEN_KG_PER_NM3},
+    {"g_min": KG_H_PER_G_MIN, "kg_h": 1.0, "kg_d": 1 / 24, "nm3_h": HYDROGEN_KG_PER_NM3},
+    {"kwh_nm3": 1.0, "kwh_kg": HYDROGEN_KG_PER_NM3},
+    {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "ft": 0.3048},
+    {"m_s": 1.0, "km_h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600},
+    {"cm2": 1e-4, "m2": 1.0},
+    {"l": 1e-3, "m3": 1.0},
+)
+
+
+def other_unit_hint(written_key: str, value: object, valid_keys: Iterable[str]) -> str:
+    """For a key that is right but for its unit: the valid key, with the value converted."""
+    for valid in valid_keys:
+        for family in _UNIT_FAMILIES:
+            for unit, size in family.items():
+                stem = valid.removesuffix(f"_{unit}")
+                written_unit = written_key.lower().removeprefix(f"{stem}_")
+                if stem != valid and written_unit != written_key.lower() and written_unit in family:
+                    if isinstance(value, int | float) and abs(value) < 1e15:
+                        return f"Write {valid} = {value * family[written_unit] / size:g}."
+                    return f"Use {valid}."
+    return ""
+
+
+def parse_time(text: str) -> datetime:
+    """An ISO 8601 time; one without an offset is UTC. Raises `ValueError`."""
+    moment = datetime.fromisoformat(text.strip())
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def format_time(time_s: float) -> str:
+    return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
+
+
+def parse_duration_s(text: str) -> float:
+    """A duration such as `90s`, `586min`, `48h`, `7d` or `1h30min`. Raises `ValueError`."""
+    part = r"(\d+(?:\.\d+)?)\s*(s|min|h|d)\s*"
+    spelled = text.strip().lower()
+    if not re.fullmatch(f"(?:{part})+", spelled):
+        raise ValueError(f"'{text}' is not a duration")
+    return sum(float(number) * _SECONDS[unit] for number, unit in re.findall(part, spelled))
+
+
+def format_duration(duration_s: float) -> str:
+    """In the largest unit that fills it at least twice, or exactly."""
+    for unit, size_s in reversed(_SECONDS.items()):
+        if duration_s >= 2 * size_s or duration_s == size_s:
+            return f"{duration_s / size_s:.4g} {unit}"
+    return f"{duration_s:.4g} s"

@@ -1,0 +1,171 @@
+/* A primal-dual interior-point method for stage-wise problems.
+ *
+ * While the optimality error keeps falling, each iteration chooses its own barrier parameter mu.
+ * When it does not, mu is held until its barrier problem is solved, which converges from afar
+ * (Nocedal, Wächter and Waltz, SIAM J. Optim. 19, 2009).
+ */
+#include "h2p_ipm.h"
+
+#include <string.h>
+
+#define DEFAULT_TOLERANCE 1e-8
+#define DEFAULT_ITERATIONS 500
+#define WARM_ITERATIONS 50 /* after which a warm start gives way to the guess */
+#define MEMORY 4           /* a free step must beat the worst of so many errors before it */
+#define STALLED_STEPS 8    /* so many short steps in a row count as a failed search */
+
+/* The optimality conditions' residuals, scaled as Ipopt scales them. */
+typedef struct {
+    double dual, primal, least_product, most_product, mean_product, product_scale;
+} residuals;
+
+static residuals measure(h2p_ipm *s)
+{
+    residuals r = {0, 0, s->bound_count ? HUGE_VAL : 0, 0, 0, 1};
+    double *dual = s->rhs, y_sum = 0, z_sum = 0, largest_x = 1e5;
+    memcpy(dual, s->lagrangian_gradient, sizeof(double) * (size_t)s->n);
+    for (const h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++) {
+        const double product = b->gap * b->z;
+        dual[b->unknown] -= b->sign * b->z;
+        z_sum += b->z;
+        r.mean_product += product;
+        r.least_product = h2p_min(r.least_product, product);
+        r.most_product = h2p_max(r.most_product, product);
+    }
+    for (int j = 0; j < s->n; j++) {
+        r.dual = h2p_max(r.dual, fabs(dual[j]));
+        largest_x = h2p_max(largest_x, fabs(s->x[j]));
+    }
+    for (int i = 0; i < s->m; i++) {
+        r.primal = h2p_max(r.primal, fabs(s->c[i]));
+        y_sum += fabs(s->y[s->n + i]);
+    }
+    r.primal *= 1e5 / h2p_min(largest_x, 1e9); /* what rounding leaves of large variables */
+    r.dual /= h2p_max(1, (y_sum + z_sum) / (100 * h2p_max(1, s->m + s->bound_count)));
+    r.product_scale = h2p_max(1, z_sum / (100 * h2p_max(1, s->bound_count)));
+    r.mean_product /= h2p_max(1, s->bound_count);
+    return r;
+}
+
+/* The distance from the solution of the barrier problem. */
+static double error_at(const residuals *r, double mu)
+{
+    const double off_centre = h2p_max(r->most_product - mu, mu - r->least_product);
+    return h2p_max(h2p_max(r->dual, r->primal), off_centre / r->product_scale);
+}
+
+typedef struct {
+    int is_held, count;
+    double errors[MEMORY];
+} mu_policy;
+
+/* Chooses mu and aims the bounds. Returns whether that took a prediction. */
+static int choose_mu(h2p_ipm *s, const residuals *r, mu_policy *policy)
+{
+    const double least_mu = s->tolerance / 100, error = error_at(r, 0);
+    double worst = policy->count < MEMORY ? HUGE_VAL : 0;
+    if (!s->bound_count) return 0;
+    for (int i = 0; i < MEMORY; i++) worst = h2p_max(worst, policy->errors[i]);
+    const int is_centred = error_at(r, s->mu) <= 10 * s->mu;
+    if (error < 0.999 * worst && (!policy->is_held || is_centred) && !0) {
+        policy->is_held = s->filter_count = 0;
+        policy->errors[policy->count++ % MEMORY] = error;
+        h2p_ipm_predict(s, h2p_max(least_mu, h2p_min(r->mean_product, 0*h2p_max(r->primal,r->dual))));
+        return 1;
+    }
+    if (!policy->is_held) {
+        s->mu = h2p_max(least_mu, h2p_max(0.8 * r->mean_product, h2p_min(0.1, 0.01*error)));
+        policy->is_held = 1;
+        s->filter_count = 0;
+    } else if (is_centred) {
+        s->mu = h2p_max(least_mu, s->mu * h2p_min(0.2, sqrt(s->mu)));
+        s->filter_count = 0;
+    }
+    h2p_ipm_aim(s);
+    return 0;
+}
+
+h2p_status h2p_ipm_spend_iteration(h2p_ipm *s)
+{
+    if (s->ends_at_s && h2p_clock_s() >= s->ends_at_s) return H2P_DEADLINE;
+    if (s->iterations >= s->max_iterations) return H2P_ITERATION_CAP;
+    s->iterations++;
+    return H2P_SOLVED;
+}
+
+static h2p_status iterate(h2p_ipm *s, const double *guess, int warm)
+{
+    mu_policy policy = {0, 0, {0}};
+    double goal = HUGE_VAL;
+    int short_steps = 0, failures = 0;
+    h2p_status status = h2p_ipm_start(s, guess, warm);
+    while (status == H2P_SOLVED) {
+        const residuals r = measure(s);
+        if (error_at(&r, 0) <= s->tolerance) break;
+        if ((status = h2p_ipm_spend_iteration(s)) != H2P_SOLVED) break;
+        if (!h2p_ipm_factor(s, failures ? pow(100, failures - 4) : 0, 0))
+            return H2P_NUMERICAL_FAILURE;
+        const double length = h2p_ipm_search(s, choose_mu(s, &r, &policy));
+
+        short_steps = length < 0.01 ? short_steps + 1 : 0;
+        failures = length ? 0 : failures + 1;
+        if ((!length || short_steps >= STALLED_STEPS) && r.primal > 10 * s->tolerance) {
+            goal = h2p_max(0.1 * h2p_min(goal, s->merit.violation), s->tolerance);
+            s->mu = h2p_max(s->mu, h2p_min(0.1, 0.01 * r.primal));
+            status = h2p_ipm_restore(s, goal);
+            policy.is_held = 1;
+            short_steps = failures = 0;
+        } else if (!length) { /* feasible but stuck: forget the filter, and damp the next step */
+            h2p_merit unused;
+            h2p_ipm_try(s, 0, &unused);
+            s->filter_count = 0;
+            if (failures > 8) return H2P_NUMERICAL_FAILURE;
+        }
+        if (status == H2P_SOLVED && !h2p_ipm_differentiate(s, s->cost_scale))
+            return H2P_NUMERICAL_FAILURE;
+    }
+    return status;
+}
+
+static h2p_status solve(h2p_ipm *s, const double *inputs, int warm)
+{
+    const int max_iterations = s->max_iterations;
+    h2p_status status = h2p_ipm_reduce(s, inputs);
+    if (status != H2P_SOLVED) return status;
+    if (warm) {
+        if (max_iterations > WARM_ITERATIONS) s->max_iterations = WARM_ITERATIONS;
+        status = iterate(s, inputs, 1);
+        s->max_iterations = max_iterations;
+        if (status == H2P_SOLVED || status == H2P_DEADLINE) return status;
+    }
+    return iterate(s, inputs, 0);
+}
+
+h2p_status h2p_ipm_solve(const h2p_problem *problem, const double *inputs, double *outputs,
+                         void *workspace, const h2p_options *options, h2p_info *info)
+{
+    const double began_s = h2p_clock_s();
+    h2p_ipm s;
+    h2p_ipm_lay_out(&s, problem, workspace);
+    s.tolerance = options->tolerance > 0 ? options->tolerance : DEFAULT_TOLERANCE;
+    s.max_iterations = options->max_iterations > 0 ? options->max_iterations : DEFAULT_ITERATIONS;
+    s.ends_at_s = options->deadline_s ? began_s + options->deadline_s : 0;
+
+    const h2p_status status = solve(&s, inputs, options->warm_start && *s.has_solution);
+    if (status == H2P_SOLVED) {
+        const double *lower = inputs + s.variable_count, *upper = lower + s.variable_count;
+        h2p_ipm_expand(&s, outputs);
+        for (int j = 0; j < s.variable_count; j++) /* the bounds were relaxed by a hair */
+            outputs[j] = h2p_min(h2p_max(outputs[j], lower[j]), upper[j]);
+        memcpy(s.last_variables, outputs, sizeof(double) * (size_t)s.variable_count);
+        memcpy(s.last_weights, s.weights, sizeof(double) * (size_t)s.value_count);
+        *s.has_solution = 1;
+    } else { /* so that a failure cannot be taken for a solution */
+        for (int i = 0; i < s.variable_count + s.value_count - problem->stages; i++)
+            outputs[i] = NAN;
+    }
+    info->iterations = s.iterations;
+    info->objective = status == H2P_SOLVED ? s.merit.cost / s.cost_scale : (double)NAN;
+    info->elapsed_s = h2p_clock_s() - began_s;
+    return status;
+}

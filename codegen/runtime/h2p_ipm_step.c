@@ -1,0 +1,97 @@
+/* The Newton step towards the central path. */
+#include "h2p_ipm.h"
+
+/* Rows are this soft, so that one which repeats another still leaves the matrix regular. */
+#define LEAST_SOFTNESS 1e-12
+
+static int has_right_inertia(h2p_ipm *s, double damping, double softness, int *too_few)
+{
+    double *diagonal = s->kkt.diagonal;
+    for (int j = 0; j < s->n; j++) diagonal[j] = s->curvature[j] + damping;
+    for (int i = s->n; i < s->n + s->m; i++) diagonal[i] = -softness;
+    for (const h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++)
+        diagonal[b->unknown] += b->z * b->inverse_gap;
+    const int negatives = h2p_riccati_factor(&s->kkt);
+    *too_few = negatives < s->m;
+    return negatives == s->m;
+}
+
+/* Factors the Newton matrix. Where the problem is not convex along the rows, the Hessian is raised
+ * until it is (Wächter and Biegler, Math. Program. 106, 2006, section 3.1). */
+int h2p_ipm_factor(h2p_ipm *s, double damping, double softness)
+{
+    const double last = s->regularisation;
+    int too_few = 0;
+    softness = h2p_max(softness, LEAST_SOFTNESS);
+    damping = h2p_max(damping, 1e-20);
+    if (has_right_inertia(s, damping, softness, &too_few)) return 1;
+    for (double added = last ? h2p_max(last / 3, 1e-14) : 1e-4; added < 1e20;
+         added *= last ? 8 : 100) {
+        if (too_few) softness = h2p_max(softness, 1e-9);
+        if (has_right_inertia(s, damping + added, softness, &too_few)) {
+            s->regularisation = added;
+            return 1;
+        }
+    }
+    return 0;
+}
+
+/* Aims every bound at the central path for the present mu. */
+void h2p_ipm_aim(h2p_ipm *s)
+{
+    for (h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++) b->target = s->mu;
+}
+
+static void set_rhs(h2p_ipm *s, const double *c)
+{
+    for (int j = 0; j < s->n; j++) s->rhs[j] = -s->lagrangian_gradient[j];
+    for (int i = 0; i < s->m; i++) s->rhs[s->n + i] = c ? -c[i] : 0;
+}
+
+/* Chooses mu by how far a step towards mu = 0 would get, and aims each bound so as to cancel that
+ * step's second-order error (Mehrotra, SIAM J. Optim. 2, 1992). */
+void h2p_ipm_predict(h2p_ipm *s, double least_mu)
+{
+    h2p_bound *const end = s->bounds + s->bound_count;
+    double least = -1, most = 0, sum = 0, first_moment = 0, second_moment = 0;
+    set_rhs(s, s->c);
+    h2p_riccati_solve(&s->kkt, s->rhs, s->step);
+    for (h2p_bound *b = s->bounds; b < end; b++) {
+        const double rate = b->sign * s->step[b->unknown] * b->inverse_gap, product = b->gap * b->z;
+        least = h2p_min(least, rate);
+        most = h2p_max(most, rate);
+        sum += product;
+        first_moment += product * rate;
+        second_moment += b->target = product * rate * (1 + rate);
+    }
+    /* Along this step z changes by -z * (1 + rate). */
+    const double primal = -1 / least, dual = 1 / (1 + most);
+    const double ratio =
+        ((1 - dual) * sum + (primal - dual) * first_moment - primal * dual * second_moment) / sum;
+    s->mu = h2p_max(least_mu, h2p_min(pow(ratio,3), 1) * sum / s->bound_count);
+    const double trust = h2p_min(1, 3 * pow(h2p_min(primal, dual),1));
+    for (h2p_bound *b = s->bounds; b < end; b++) b->target = s->mu + trust * b->target;
+}
+
+/* The step that removes the rows' residual c (NULL for none), and how far the bounds let it go. */
+void h2p_ipm_direction(h2p_ipm *s, const double *c)
+{
+    h2p_bound *const end = s->bounds + s->bound_count;
+    const double reach = h2p_max(0.99, 1 - s->mu);
+    double least = -reach, dual_length = 1, rate_sum = 0;
+    set_rhs(s, c);
+    for (const h2p_bound *b = s->bounds; b < end; b++)
+        s->rhs[b->unknown] += b->sign * b->target * b->inverse_gap;
+    h2p_riccati_solve(&s->kkt, s->rhs, s->step);
+    for (h2p_bound *b = s->bounds; b < end; b++) {
+        const double rate = b->sign * s->step[b->unknown] * b->inverse_gap;
+        const double dz = b->target * b->inverse_gap - b->z * (1 + rate);
+        if (dual_length * dz < -reach * b->z) dual_length = -reach * b->z / dz;
+        least = h2p_min(least, rate);
+        rate_sum += rate;
+        b->rate = rate, b->dz = dz;
+    }
+    s->primal_length = -reach / least;
+    s->dual_length = dual_length;
+    s->rate_sum = rate_sum;
+}

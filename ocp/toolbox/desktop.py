@@ -14,8 +14,8 @@ from ocp.toolbox.model import Model
 from ocp.toolbox.problem import Problem
 from ocp.toolbox.refinement import refined
 from ocp.toolbox.scope import count, positive
-from ocp.toolbox.solution import Solution, as_guess, series_on
-from ocp.toolbox.status import SolveError, Status
+from ocp.toolbox.solution import Solution, series_on
+from ocp.toolbox.status import SolveError, Status, nan_in, time_allowed_s
 from ocp.toolbox.transcription import Transcription
 from plant.errors import InputError, suggest
 
@@ -62,12 +62,11 @@ def solve(
     """
     if search not in _SEARCHES:
         raise InputError(f"there is no search '{search}'", remedy=suggest(search, _SEARCHES))
-    allowed_s = math.inf if deadline_s is None else positive(deadline_s, "deadline_s")
     settings = _Settings(
         _SEARCHES[search],
         positive(tolerance, "tolerance"),
         count(max_iterations, "max_iterations"),
-        time.monotonic() + allowed_s,
+        time.monotonic() + time_allowed_s(deadline_s),
         verbose,
     )
     model = Model(problem)
@@ -103,14 +102,13 @@ def _on_finer_mesh(inputs: Inputs, first: Solution, layout: Layout) -> Inputs:
 def _solve_on(
     layout: Layout, inputs: dict[str, Array], earlier: Solution | None, settings: _Settings
 ) -> Solution:
-    for name, values in inputs.items():
-        if np.isnan(values).any():
-            raise SolveError(Status.BAD_INPUT, f"{name} holds NaN")
+    if detail := nan_in(inputs):
+        raise SolveError(Status.BAD_INPUT, detail)
     transcription, vector = Transcription(layout), join(inputs)
-    stagewise, guess = transcription.stagewise, transcription.guess(vector).full().ravel()
-    if earlier is not None:
-        guess = join(as_guess(earlier, layout, split(guess, layout.outputs)))
-    packed, conflicts, negative_lengths = transcription.pack(vector, guess)
+    stagewise = transcription.stagewise
+    packed, conflicts, negative_lengths = transcription.pack(
+        vector, transcription.start(inputs, earlier)
+    )
     numbers = split(packed.full().ravel(), stagewise.inputs)
     if negative_lengths:
         raise SolveError(Status.BAD_INPUT, "a segment's length is negative")

@@ -1,6 +1,7 @@
 """A model on a mesh: its named inputs and outputs, and where each number stands in them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,8 @@ class Layout:
 
 
 def split(vector: Array, sizes: Mapping[str, int]) -> dict[str, Array]:
-    return dict(zip(sizes, np.split(vector, np.cumsum(list(sizes.values()))), strict=False))
+    ends = accumulate(sizes.values())
+    return {name: vector[end - sizes[name] : end] for name, end in zip(sizes, ends, strict=True)}
 
 
 def join(values: Mapping[str, Array]) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp.toolbox.expressions import Array, Expression, evaluate, symbols_in
-from ocp.toolbox.layout import Layout, outputs_of
+from ocp.toolbox.layout import Layout, join, outputs_of
 from ocp.toolbox.problem import BOUNDARY
 from ocp.toolbox.quantity import Quantity
 from ocp.toolbox.scope import Role, as_column
@@ -152,21 +152,26 @@ class Solution:
                 raise InputError(f"'{symbol}' is not part of the problem that was solved")
 
 
-def as_guess(earlier: Solution, layout: Layout, own_guess: Mapping[str, Array]) -> dict[str, Array]:
-    """An earlier solution on this mesh. Names match them up; the rest keeps its own guess."""
-    guess = dict(own_guess)
+def as_guess(earlier: Solution, layout: Layout, inputs: Mapping[str, Array]) -> Array:
+    """An earlier solution on this mesh, matched by name, with NaN for what it does not have."""
+    if not isinstance(earlier, Solution):
+        raise InputError(f"takes an earlier Solution, not {earlier!r:.60}", key="guess")
+    lengths = {name: values for name, values in inputs.items() if name.endswith(".lengths")}
+    if earlier._layout is layout and not lengths:
+        return join(earlier.outputs)
+    guess = {name: np.full(size, np.nan) for name, size in layout.outputs.items()}
     guess |= {x.name: earlier.outputs.get(x.name, guess[x.name]) for x in layout.model.variables}
     found = {x.name: (path, x.symbol) for path in earlier._paths for x in outputs_of(path.phase)}
     for phase in layout.model.phases:
         nodes = layout.nodes[phase.name]
         if phase.stated.has_run_time_lengths:
-            times = own_guess[f"{phase.name}.time"][::2]
-            nodes = (times - times[0]) / (times[-1] - times[0] or 1)
+            times = np.append(0, np.cumsum(lengths[f"{phase.name}.lengths"]))
+            nodes = times / (times[-1] or 1)
         for unknown in phase.unknowns:
             if unknown.name in found:
                 path, symbol = found[unknown.name]
                 guess[unknown.name] = path.on_nodes(unknown, symbol, nodes)
-    return guess
+    return join(guess)
 
 
 def series_on(earlier: Solution, layout: Layout) -> dict[str, Array]:

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 import enum
+import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocp.toolbox.expressions import Array
+from plant.errors import InputError
 
 if TYPE_CHECKING:
     from ocp.toolbox.solution import Solution
@@ -35,3 +42,20 @@ class SolveError(Exception):
         return f"{self.status.name}: {self.status.value}" + (
             f" ({self.detail})" if self.detail else ""
         )
+
+
+def time_allowed_s(deadline_s: float | None) -> float:
+    """A caller who passes on what is left of its own time may have none left."""
+    if deadline_s is None:
+        return math.inf
+    if math.isnan(deadline_s):
+        raise InputError("must be a number of seconds", key="deadline_s")
+    if deadline_s <= 0:
+        raise SolveError(Status.DEADLINE)
+    return deadline_s
+
+
+def nan_in(inputs: Mapping[str, Array]) -> str:
+    """Names the inputs that hold NaN, if there are any."""
+    names = [name for name, values in inputs.items() if np.isnan(values).any()]
+    return f"NaN in {', '.join(names)}" if names else ""

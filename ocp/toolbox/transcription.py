@@ -26,6 +26,7 @@ from ocp.toolbox.layout import (
 from ocp.toolbox.model import Model, PhaseModel
 from ocp.toolbox.problem import Problem
 from ocp.toolbox.quantity import Quantity
+from ocp.toolbox.solution import Solution, as_guess
 
 Places = dict[ca.SX, Indices]
 """Where each symbol's value stands in a vector: one index, or one for each segment."""
@@ -122,12 +123,18 @@ class Transcription:
             if x.is_integer
         }
 
+    def start(self, inputs: Mapping[str, Array], earlier: Solution | None) -> Array:
+        """The guess to start from: an earlier solution as far as it goes, else the problem's own."""
+        own = self.guess(join(inputs)).full().ravel()
+        given = own if earlier is None else as_guess(earlier, self.layout, inputs)
+        return np.where(np.isfinite(given), given, own)
+
     def stagewise_inputs(
-        self, inputs: Inputs | None = None, guess: Array | None = None
+        self, inputs: Inputs | None = None, guess: Solution | None = None
     ) -> dict[str, Array]:
         """For those who call a stage-wise solver themselves."""
-        vector = join(self.layout.read(inputs))
-        packed = self.pack(vector, self.guess(vector) if guess is None else guess)[0]
+        values = self.layout.read(inputs)
+        packed = self.pack(join(values), self.start(values, guess))[0]
         return split(packed.full().ravel(), self.stagewise.inputs)
 
     def _variable_places(self, first: int = 0) -> list[Places]:

@@ -1,0 +1,84 @@
+"""The panels of a comparison: one line for each run. For another, add a row to `OVERLAYS`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from h2pilot.report.chart import DISTINCT, Columns, Plot, Style, Values
+from h2pilot.report.panels import power_columns
+from h2pilot.report.run import Run
+from plant.devices.base import State
+from plant.plant import Plant
+
+
+class Overlay(NamedTuple):
+    title: str
+    unit: str
+    style: Style
+    values: Callable[[Plant, Columns], Values]
+    against_first: bool = False
+    """Whether to plot the differences as well, which are lost in a large total."""
+
+
+def _hydrogen_kg(plant: Plant, columns: Columns) -> Values:
+    return columns.accumulated(columns["hydrogen_kg_h"].clip(min=0))
+
+
+def _units_kw(plant: Plant, columns: Columns) -> Values:
+    return columns.total(power_columns(plant.units))
+
+
+def _units_running(plant: Plant, columns: Columns) -> Values:
+    running = (State.PRODUCING, State.GENERATING)
+    each = (np.isin(columns[f"{unit.name}.state"], running) for unit in plant.units)
+    return sum(each, np.zeros(len(columns.trace)))
+
+
+def _tank_kg(plant: Plant, columns: Columns) -> Values:
+    return columns[f"{plant.tank.name}.level_kg"] if plant.tank else columns.gaps()
+
+
+def _stored_kwh(plant: Plant, columns: Columns) -> Values:
+    each = [store.capacity_kwh * columns[f"{store.name}.soc"] for store in plant.storages]
+    return sum(each[1:], each[0]) if each else columns.gaps()
+
+
+def _imported_kwh(plant: Plant, columns: Columns) -> Values:
+    return columns.accumulated(columns.total(power_columns([plant.grid])).clip(min=0))
+
+
+OVERLAYS = (
+    Overlay("Hydrogen made so far", "kg", "level", _hydrogen_kg, against_first=True),
+    Overlay("Power drawn by the units", "kW", "line", _units_kw),
+    Overlay("Units running", "units", "line", _units_running),
+    Overlay("Tank level", "kg", "level", _tank_kg),
+    Overlay("Energy in storage", "kWh", "level", _stored_kwh),
+    Overlay("Grid import so far", "kWh", "level", _imported_kwh),
+)
+
+
+def run_colour(index: int) -> str:
+    return DISTINCT[index % len(DISTINCT)]
+
+
+def overlays(runs: Mapping[str, Run]) -> Iterator[Plot]:
+    columns = {label: Columns(run.trace) for label, run in runs.items()}
+    same_cycles = len({(r.trace.start_s, r.trace.step_s, r.end_s) for r in runs.values()}) == 1
+    for overlay in OVERLAYS:
+        series = [
+            columns[label].series(
+                label,
+                run_colour(index),
+                overlay.style,
+                overlay.values(run.plant, columns[label]),
+                dashed=index >= len(DISTINCT),
+            )
+            for index, (label, run) in enumerate(runs.items())
+        ]
+        yield Plot(overlay.title, overlay.unit, series, height_px=180)
+        if overlay.against_first and same_cycles:
+            first, *others = series
+            leads = [replace(each, values=each.values - first.values) for each in others]
+            yield Plot(f"{overlay.title}, relative to {first.label}", overlay.unit, leads)

@@ -1,0 +1,192 @@
+"""The panels of one run. For a new kind of device, write a function and add it to `PANELS`."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle
+
+import numpy as np
+
+from h2pilot.report.chart import (
+    BLUE,
+    DISTINCT,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    PURPLE,
+    RED,
+    SKY,
+    Columns,
+    Limit,
+    Panel,
+    Plot,
+    Shade,
+)
+from h2pilot.report.figures import solver_name
+from plant.devices.base import Device, State
+from plant.plant import Plant
+
+_UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
+_STATES: dict[int, Shade] = {
+    State.PRODUCING: Shade("producing", BLUE),
+    State.GENERATING: Shade("generating", GREEN),
+    State.STANDBY: Shade("standby", "#a5d3ef"),
+    State.STARTING: Shade("starting", ORANGE),
+    State.FAULT: Shade("fault", RED, urgent=True),
+    State.OFF: Shade("off", "#eceff2"),
+}
+_EVENTS = {
+    "violation": Shade("violation", RED, urgent=True),
+    "fallback": Shade("fallback", ORANGE, urgent=True),
+}
+
+
+def power_columns(devices: Sequence[Device | None]) -> list[str]:
+    return [f"{device.name}.power_kw" for device in devices if device]
+
+
+def _unit_groups(plant: Plant) -> dict[str, list[Device]]:
+    """Each unit alone if there are colours enough, else by table, else all together."""
+    if len(plant.units) <= len(_UNIT_BLUES):
+        return {unit.name: [unit] for unit in plant.units}
+    tables: dict[str, list[Device]] = {}
+    for unit in plant.units:
+        tables.setdefault(plant.table_of[unit.name], []).append(unit)
+    if len(tables) > len(_UNIT_BLUES):
+        return {f"{len(plant.units)} units": list(plant.units)}
+    return {f"{name} × {len(of)}" if of[1:] else name: of for name, of in tables.items()}
+
+
+def events(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    codes = {
+        f"{kind}s": columns.highest(
+            [(e.time_s, code) for e in columns.trace.events if e.kind == kind]
+        )
+        for code, kind in enumerate(_EVENTS)
+    }
+    happened = {name: each for name, each in codes.items() if not np.isnan(each).all()}
+    yield columns.lanes("Violations and fallbacks", happened, dict(enumerate(_EVENTS.values())))
+
+
+def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    areas = columns.area("load", "#e9cf9a", columns.total(power_columns([plant.load])))
+    for (name, units), blue in zip(_unit_groups(plant).items(), _UNIT_BLUES, strict=False):
+        drawn_kw = columns.total(power_columns(units))
+        areas += columns.area(name, blue, drawn_kw.clip(min=0))
+        areas += columns.area(f"{name} generating", GREEN, drawn_kw.clip(max=0))
+    charge_kw = columns.total(power_columns(plant.storages))
+    areas += columns.area("charging", PURPLE, charge_kw.clip(min=0))
+    areas += columns.area("discharging", "#e3b5d0", charge_kw.clip(max=0))
+    export_kw = -columns.total(power_columns([plant.grid]))
+    areas += columns.area("export", ORANGE, export_kw.clip(min=0))
+    areas += columns.area("import", RED, export_kw.clip(max=0))
+    areas += columns.area("curtailed", PALE, columns["curtailed_kw"])
+    supplied = any((area.values < 0).any() for area in areas)
+    yield Plot(
+        "Power",
+        "kW",
+        [columns.series("available", INK, "line", columns["available_kw"]), *areas],
+        caption="Below zero: what is supplied on top of the available power." if supplied else "",
+        height_px=250,
+    )
+
+
+def states(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    codes = {unit.name: columns[f"{unit.name}.state"] for unit in plant.units}
+    yield columns.lanes("State of each unit", codes, _STATES)
+
+
+def hydrogen(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    made_kg_h = columns["hydrogen_kg_h"]
+    series = [
+        columns.series("made", "#7cc9b2", "area", made_kg_h.clip(min=0)),
+        *columns.area("used to generate", GREEN, made_kg_h.clip(max=0)),
+        *columns.area("demand not served", RED, columns["hydrogen_unmet_kg_h"].clip(min=0) * -1),
+        columns.series("demand", INK, "line", columns["hydrogen_demand_kg_h"]),
+    ]
+    yield Plot("Hydrogen", "kg/h", series)
+
+
+def tank(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    if tank := plant.tank:
+        name = f"{tank.name}.level_kg"
+        yield Plot(
+            f"Level of {tank.name}",
+            "kg",
+            [
+                columns.series("level", GREEN, "level", columns[name]),
+                columns.plan("planned", INK, "level", name),
+            ],
+            [Limit("min", tank.min_level_kg), Limit("max", tank.max_level_kg)],
+        )
+
+
+def storage(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    for store in plant.storages:
+        name = f"{store.name}.soc"
+        yield Plot(
+            f"Charge of {store.name}",
+            "%",
+            [
+                columns.series("charge", PURPLE, "level", 100 * columns[name]),
+                columns.plan("planned", INK, "level", name, scale=100),
+            ],
+            [Limit("min", 100 * store.min_soc), Limit("max", 100 * store.max_soc)],
+        )
+
+
+def grid(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    if grid := plant.grid:
+        name = f"{grid.name}.power_kw"
+        flows = [
+            columns.series("import", RED, "area", columns[name].clip(min=0)),
+            columns.series("export", ORANGE, "area", columns[name].clip(max=0)),
+            columns.plan("planned", INK, "line", name),
+        ]
+        limits_kw = f"{grid.max_import_kw:,.6g} kW in and {grid.max_export_kw:,.6g} kW out"
+        yield Plot("Grid", "kW", flows, caption=f"The limits are {limits_kw}.")
+        prices = [
+            columns.series("import", RED, "line", columns["import_price_per_kwh"]),
+            columns.series("export", ORANGE, "line", columns["export_price_per_kwh"]),
+        ]
+        if any((price.values != price.values[:1]).any() for price in prices):
+            yield Plot("Prices", "per kWh", prices, height_px=120)
+
+
+def load(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    served_kw = columns.total(power_columns([plant.load]))
+    yield Plot("Load", "kW", columns.area("served", "#e9cf9a", served_kw), height_px=120)
+
+
+def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    series = []
+    for label, planned_label, colours, names in (
+        ("available", "forecast", (GREY, INK), ["available_kw"]),
+        ("drawn by the units", "planned", (SKY, BLUE), power_columns(plant.units)),
+    ):
+        foreseen = columns.plan(planned_label, colours[1], "line", *names)
+        if not np.isnan(foreseen.values).all():
+            series += [columns.series(label, colours[0], "line", columns.total(names)), foreseen]
+    yield Plot("The plan against what happened", "kW", series, height_px=180)
+
+
+def solve_times(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    series = [
+        columns.series(solver_name(solver).lower(), colour, "dots", columns.highest(solves))
+        for (solver, solves), colour in zip(columns.trace.solves.items(), cycle(DISTINCT))
+    ]
+    yield Plot("Solve time", "ms", series, logarithmic=True)
+
+
+PANELS: tuple[Callable[[Plant, Columns], Iterator[Panel]], ...] = (
+    events,
+    power,
+    states,
+    hydrogen,
+    tank,
+    storage,
+    grid,
+    load,
+    plan,
+    solve_times,
+)

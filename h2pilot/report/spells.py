@@ -1,0 +1,40 @@
+"""Events as people want them listed: one line for something that went on for many cycles."""
+
+import re
+from dataclasses import dataclass
+
+from hil.trace import Trace
+
+_NUMBER = re.compile(r"(?<![\w-])-?\d[\d,.]*(?:e[-+]?\d+)?")
+
+
+@dataclass
+class Spell:
+    kind: str
+    text: str
+    """That of its first event."""
+    first_s: float
+    last_s: float
+    cycles: int = 1
+
+
+def spells(trace: Trace) -> list[Spell]:
+    """Joins the events of consecutive cycles that differ only in their numbers."""
+    found: list[Spell] = []
+    latest: dict[tuple[str, str], Spell] = {}
+    for event in sorted(trace.events, key=lambda event: event.time_s):
+        subject = (event.kind, _NUMBER.sub("", event.text))
+        spell = latest.get(subject)
+        if spell and 0 < event.time_s - spell.last_s < 1.5 * trace.step_s:
+            spell.last_s = event.time_s
+            spell.cycles += 1
+        else:
+            latest[subject] = Spell(event.kind, event.text, event.time_s, event.time_s)
+            found.append(latest[subject])
+    return found
+
+
+def most_serious(found: list[Spell], count: int) -> list[Spell]:
+    """In order of time. Violations get a place first, then fallbacks."""
+    ranked = sorted(found, key=lambda spell: (spell.kind != "violation", spell.kind != "fallback"))
+    return sorted(ranked[:count], key=lambda spell: spell.first_s)

@@ -7,11 +7,13 @@
 #include "h2p_ipm.h"
 
 #include <string.h>
+extern double h2p_T[26];
+#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 #define DEFAULT_TOLERANCE 1e-8
 #define DEFAULT_ITERATIONS 500
-#define WARM_ITERATIONS 50 /* after which a warm start gives way to the guess */
-#define MEMORY 4           /* a free step must beat the worst of so many errors before it */
+#define WARM_ITERATIONS 30 /* after which a warm start gives way to the guess */
+#define PATIENCE 10        /* iterations without a new least error, before mu is held */
 #define STALLED_STEPS 8    /* so many short steps in a row count as a failed search */
 
 /* The optimality conditions' residuals, scaled as Ipopt scales them. */
@@ -40,7 +42,8 @@ static residuals measure(h2p_ipm *s)
         r.primal = h2p_max(r.primal, fabs(s->c[i]));
         y_sum += fabs(s->y[s->n + i]);
     }
-    r.primal *= 1e5 / h2p_min(largest_x, 1e9); /* what rounding leaves of large variables */
+    s->primal_scale = h2p_min(largest_x, 1e9) / 1e5; /* large variables round coarsely */
+    r.primal /= s->primal_scale;
     r.dual /= h2p_max(1, (y_sum + z_sum) / (100 * h2p_max(1, s->m + s->bound_count)));
     r.product_scale = h2p_max(1, z_sum / (100 * h2p_max(1, s->bound_count)));
     r.mean_product /= h2p_max(1, s->bound_count);
@@ -55,26 +58,25 @@ static double error_at(const residuals *r, double mu)
 }
 
 typedef struct {
-    int is_held, count;
-    double errors[MEMORY];
+    int is_held, since_best;
+    double best;
 } mu_policy;
 
 /* Chooses mu and aims the bounds. Returns whether that took a prediction. */
 static int choose_mu(h2p_ipm *s, const residuals *r, mu_policy *policy)
 {
-    const double least_mu = s->tolerance / 100, error = error_at(r, 0);
-    double worst = policy->count < MEMORY ? HUGE_VAL : 0;
-    if (!s->bound_count) return 0;
-    for (int i = 0; i < MEMORY; i++) worst = h2p_max(worst, policy->errors[i]);
+    const double least_mu = s->tolerance / 100, error = r->primal + r->dual + r->mean_product;
     const int is_centred = error_at(r, s->mu) <= 10 * s->mu;
-    if (error < 0.999 * worst && (!policy->is_held || is_centred) && !0) {
+    if (!s->bound_count) return 0;
+    if (error < 0.9 * policy->best) policy->best = error, policy->since_best = 0;
+    else policy->since_best++;
+    if (policy->is_held ? is_centred && !policy->since_best : policy->since_best < PATIENCE) {
         policy->is_held = s->filter_count = 0;
-        policy->errors[policy->count++ % MEMORY] = error;
-        h2p_ipm_predict(s, h2p_max(least_mu, h2p_min(r->mean_product, 0*h2p_max(r->primal,r->dual))));
+        h2p_ipm_predict(s, least_mu);
         return 1;
     }
     if (!policy->is_held) {
-        s->mu = h2p_max(least_mu, h2p_max(0.8 * r->mean_product, h2p_min(0.1, 0.01*error)));
+        s->mu = h2p_max(least_mu, 0.8 * r->mean_product);
         policy->is_held = 1;
         s->filter_count = 0;
     } else if (is_centred) {
@@ -95,31 +97,27 @@ h2p_status h2p_ipm_spend_iteration(h2p_ipm *s)
 
 static h2p_status iterate(h2p_ipm *s, const double *guess, int warm)
 {
-    mu_policy policy = {0, 0, {0}};
-    double goal = HUGE_VAL;
-    int short_steps = 0, failures = 0;
+    mu_policy policy = {0, 0, HUGE_VAL};
+    double goal = HUGE_VAL, damping = 0;
+    int short_steps = 0;
     h2p_status status = h2p_ipm_start(s, guess, warm);
     while (status == H2P_SOLVED) {
         const residuals r = measure(s);
         if (error_at(&r, 0) <= s->tolerance) break;
         if ((status = h2p_ipm_spend_iteration(s)) != H2P_SOLVED) break;
-        if (!h2p_ipm_factor(s, failures ? pow(100, failures - 4) : 0, 0))
-            return H2P_NUMERICAL_FAILURE;
+        if (damping > 1e12 || !h2p_ipm_factor(s, damping, 0)) return H2P_NUMERICAL_FAILURE;
         const double length = h2p_ipm_search(s, choose_mu(s, &r, &policy));
 
         short_steps = length < 0.01 ? short_steps + 1 : 0;
-        failures = length ? 0 : failures + 1;
+        /* A step that had to be cut this much came from a nearly singular matrix. */
+        damping = length < 0.01 * s->primal_length ? h2p_max(100 * damping, 1e-4) : damping / 100;
+        if (!length) s->filter_count = 0;
         if ((!length || short_steps >= STALLED_STEPS) && r.primal > 10 * s->tolerance) {
             goal = h2p_max(0.1 * h2p_min(goal, s->merit.violation), s->tolerance);
             s->mu = h2p_max(s->mu, h2p_min(0.1, 0.01 * r.primal));
             status = h2p_ipm_restore(s, goal);
             policy.is_held = 1;
-            short_steps = failures = 0;
-        } else if (!length) { /* feasible but stuck: forget the filter, and damp the next step */
-            h2p_merit unused;
-            h2p_ipm_try(s, 0, &unused);
-            s->filter_count = 0;
-            if (failures > 8) return H2P_NUMERICAL_FAILURE;
+            short_steps = 0;
         }
         if (status == H2P_SOLVED && !h2p_ipm_differentiate(s, s->cost_scale))
             return H2P_NUMERICAL_FAILURE;

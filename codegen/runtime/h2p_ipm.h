@@ -74,13 +74,13 @@ typedef struct {
 
     /* The iterate. y and scale have an entry for every unknown: 0 and 1 for those of x. */
     double *x, *y, *scale, *c, *gradient, *lagrangian_gradient, *curvature;
-    double cost_scale, mu;
+    double cost_scale, primal_scale, mu;
     h2p_merit merit;
 
     /* The step, and the search along it. */
     double *rhs, *step, *trial_x, *trial_c, *corrected_c;
-    double regularisation, primal_length, dual_length, rate_sum, first_violation;
-    int regularised_run, filter_count;
+    double regularisation, primal_length, dual_length, rate_sum, first_violation, most_violation;
+    int filter_count;
     struct {
         double violation, barrier;
     } filter[H2P_FILTER_SIZE];
@@ -104,6 +104,7 @@ int h2p_ipm_differentiate(h2p_ipm *s, double cost_weight);
 
 /* h2p_ipm_step.c */
 int h2p_ipm_factor(h2p_ipm *s, double damping, double softness);
+void h2p_ipm_estimate(h2p_ipm *s);
 void h2p_ipm_aim(h2p_ipm *s);
 void h2p_ipm_predict(h2p_ipm *s, double least_mu);
 void h2p_ipm_direction(h2p_ipm *s, const double *c);

@@ -2,13 +2,15 @@
 #include <string.h>
 
 #include "h2p_ipm.h"
+extern double h2p_T[26];
+#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 #define LARGEST_SLOPE 100 /* the cost and the rows are scaled down to this at the start */
 #define RELAXATION 1e-10  /* of each bound, so that there is an interior */
 #define COLD_PUSH 0.01     /* how far inside its bounds a variable starts */
-#define WARM_PUSH 1e-4
+#define WARM_PUSH 1e-3
 #define COLD_MU 0.1
-#define WARM_MU 1e-5
+#define WARM_MU 1e-4
 
 static void call(h2p_ipm *s, const h2p_stage *stage, h2p_function *function, double *result)
 {
@@ -67,8 +69,7 @@ void h2p_ipm_accept(h2p_ipm *s, double length, const h2p_merit *merit)
     s->x = s->trial_x, s->trial_x = x;
     s->c = s->trial_c, s->trial_c = c;
     s->merit = *merit;
-    const double y_length = 0 && s->bound_count && length == s->primal_length ? dual_length : length;
-    for (int i = s->n; i < s->n + s->m; i++) s->y[i] += y_length * s->step[i];
+    for (int i = s->n; i < s->n + s->m; i++) s->y[i] += length * s->step[i];
     for (h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++) {
         b->gap *= 1 + length * b->rate;
         b->inverse_gap = 1 / b->gap;
@@ -104,22 +105,51 @@ int h2p_ipm_differentiate(h2p_ipm *s, double cost_weight)
     return isfinite(sum);
 }
 
-/* Starts an unknown well inside the bounds of its variable, and lists those. */
-static void place(h2p_ipm *s, int variable, double value, double push)
+/* Starts an unknown inside the bounds of its variable, and lists those. A value on a bound says
+ * little, and leaves it by a share of `size`. Any other only keeps its distance. */
+static void place(h2p_ipm *s, int variable, double value, double push, double size)
 {
     const int unknown = s->unknown_of_variable[variable];
-    const double lower = s->lower[variable], upper = s->upper[variable];
-    const double lower_size = h2p_max(1, fabs(lower)), upper_size = h2p_max(1, fabs(upper));
-    const double range = upper - lower, R = 0 && isfinite(range) ? range : 0;
-    if (isfinite(lower)) value = h2p_max(value, lower + push * h2p_min(h2p_max(R,lower_size), upper - lower));
-    if (isfinite(upper)) value = h2p_min(value, upper - push * h2p_min(h2p_max(R,upper_size), upper - lower));
+    const double limits[2] = {s->lower[variable], s->upper[variable]}, range = limits[1] - limits[0];
+    for (int side = 0; side < 2; side++) {
+        const double limit = limits[side], sign = side ? -1 : 1;
+        double least = push * h2p_min(h2p_max(1, fabs(limit)), range);
+        if (!isfinite(limit)) continue;
+        if (sign * (value - limit) <= 0) least = h2p_max(least, h2p_min(size, range / 2));
+        if (sign * (value - limit) < least) value = limit + sign * least;
+    }
     s->x[unknown] = s->variables[variable] = value;
-    for (double sign = 1; sign >= -1; sign -= 2) {
-        const double gap = sign > 0 ? value - lower + RELAXATION * lower_size
-                                    : upper - value + RELAXATION * upper_size;
-        if (isfinite(gap))
+    for (int side = 0; side < 2; side++) {
+        const double limit = limits[side], sign = side ? -1 : 1;
+        const double gap = sign * (value - limit) + RELAXATION * h2p_max(1, fabs(limit));
+        if (isfinite(limit))
             s->bounds[s->bound_count++] = (h2p_bound){unknown, sign, gap, 1 / gap, 0, 0, 0, 0};
     }
+}
+
+/* Places every unknown, and returns the cost there. */
+static double place_all(h2p_ipm *s, const double *guess, double push, double size)
+{
+    s->bound_count = 0;
+    for (int j = 0; j < s->n; j++) s->x[j] = NAN;
+    for (int i = s->free_count - 1; i >= 0; i--) { /* the last of a chain has the bounds */
+        const h2p_link link = s->free_variables[i];
+        if (link.source < s->variable_count && isnan(s->x[link.unknown]))
+            place(s, link.source, guess[link.source], push, size);
+    }
+    const double cost = evaluate(s, s->x);
+    for (const h2p_row *row = s->rows; row < s->rows + s->m; row++)
+        if (row->target >= s->variable_count && s->unknown_of_variable[row->target] >= 0)
+            place(s, row->target, s->values[row->value], push, size);
+    return cost;
+}
+
+static double largest_residual(const h2p_ipm *s)
+{
+    double largest = 0;
+    for (const h2p_row *row = s->rows; row < s->rows + s->m; row++)
+        largest = h2p_max(largest, fabs(s->values[row->value] - s->variables[row->target]));
+    return largest;
 }
 
 /* An idle row depends on no unknown, so it holds now or never. */
@@ -153,17 +183,8 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
 {
     const double push = warm ? WARM_PUSH : COLD_PUSH;
     if (warm) guess = s->last_variables;
-    s->bound_count = 0;
-    for (int j = 0; j < s->n; j++) s->x[j] = NAN;
-    for (int i = s->free_count - 1; i >= 0; i--) { /* the last of a chain has the bounds */
-        const h2p_link link = s->free_variables[i];
-        if (link.source < s->variable_count && isnan(s->x[link.unknown]))
-            place(s, link.source, guess[link.source], push);
-    }
-    const double cost = evaluate(s, s->x);
-    for (const h2p_row *row = s->rows; row < s->rows + s->m; row++)
-        if (row->target >= s->variable_count && s->unknown_of_variable[row->target] >= 0)
-            place(s, row->target, s->values[row->value], push);
+    double cost = place_all(s, guess, push, 0);
+    if (!warm && s->bound_count) cost = place_all(s, guess, push, h2p_max(1, largest_residual(s)));
 
     memset(s->weights, 0, sizeof(double) * (size_t)s->value_count);
     for (int i = 0; i < s->n + s->m; i++) s->y[i] = 0, s->scale[i] = 1;
@@ -179,13 +200,16 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
     if (!judge(s, cost, 0, s->c, &s->merit)) return H2P_BAD_INPUT;
     if (!idle_rows_hold(s)) return H2P_INFEASIBLE;
 
+    /* A cold start's mu is about the cost at stake between a variable and its bound. */
+    h2p_bound *const end = s->bounds + s->bound_count;
     s->mu = warm ? WARM_MU : COLD_MU;
-    const double Z = 0;
-    for (h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++)
-        b->z = s->mu * b->inverse_gap +
-               (warm || Z ? h2p_max(0, b->sign * s->lagrangian_gradient[b->unknown]) : 0);
+    for (const h2p_bound *b = s->bounds; !warm && b < end; b++)
+        s->mu += fabs(s->gradient[b->unknown]) * b->gap / s->bound_count;
+    for (h2p_bound *b = s->bounds; b < end; b++)
+        b->z = s->mu * b->inverse_gap + h2p_max(0, b->sign * s->lagrangian_gradient[b->unknown]);
     s->first_violation = h2p_max(1, s->merit.violation);
+    s->most_violation = 100 * s->first_violation;
     s->regularisation = 0;
-    s->regularised_run = s->filter_count = 0;
+    s->filter_count = 0;
     return H2P_SOLVED;
 }

@@ -5,6 +5,8 @@
 
 #include "h2p_ipm.h"
 
+extern double h2p_T[26];
+#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 #define MAX_CORRECTIONS 3
 #define SHORTEST_STEP 1e-6
 
@@ -26,7 +28,7 @@ static int passes_filter(h2p_ipm *s, const h2p_merit *trial, double length, doub
 {
     const double violation = s->merit.violation, before = barrier(s, &s->merit);
     const double after = barrier(s, trial) - 100 * DBL_EPSILON * h2p_max(1, fabs(before));
-    if (trial->violation > 1e4 * s->first_violation) return 0;
+    if (trial->violation > s->most_violation) return 0;
     for (int f = 0; f < s->filter_count && f < H2P_FILTER_SIZE; f++)
         if (trial->violation >= s->filter[f].violation && after >= s->filter[f].barrier) return 0;
     if (violation <= 1e-4 * s->first_violation && slope < 0 &&
@@ -38,6 +40,18 @@ static int passes_filter(h2p_ipm *s, const h2p_merit *trial, double length, doub
     s->filter[s->filter_count % H2P_FILTER_SIZE].violation = less_violation;
     s->filter[s->filter_count++ % H2P_FILTER_SIZE].barrier = less_barrier;
     return 1;
+}
+
+/* Near a solution, the cost may rise by no more than what the rows' last residuals are worth. The
+ * filter cannot judge such a step, and the multipliers need it. */
+static int is_within_noise(const h2p_ipm *s, const h2p_merit *trial)
+{
+    double noise = s->tolerance;
+    for (int i = 0; i < s->m; i++) {
+        if (fabs(s->trial_c[i]) > s->tolerance * s->primal_scale) return 0;
+        noise += fabs(s->y[s->n + i]) * (fabs(s->c[i]) + fabs(s->trial_c[i]));
+    }
+    return barrier(s, trial) <= barrier(s, &s->merit) + noise;
 }
 
 /* Bends a rejected full step back onto the curved rows. Returns the length accepted, or 0. */
@@ -67,7 +81,7 @@ double h2p_ipm_search(h2p_ipm *s, int predicted)
     h2p_ipm_direction(s, s->c);
     double length = s->primal_length, slope = barrier_slope(s, s->gradient);
     if (h2p_ipm_try(s, length, &trial)) {
-        if (passes_filter(s, &trial, length, slope)) {
+        if (passes_filter(s, &trial, length, slope) || is_within_noise(s, &trial)) {
             h2p_ipm_accept(s, length, &trial);
             return length;
         }
@@ -83,6 +97,7 @@ double h2p_ipm_search(h2p_ipm *s, int predicted)
             h2p_ipm_accept(s, length, &trial);
             return length;
         }
+    h2p_ipm_try(s, 0, &trial); /* back to the iterate */
     return 0;
 }
 
@@ -124,8 +139,7 @@ h2p_status h2p_ipm_restore(h2p_ipm *s, double goal)
     const double outer_mu = s->mu, bounds = h2p_max(1, s->bound_count);
     const double unit = sqrt(2 * half_square(s->c, s->m));
     double damping = 1e-4;
-    h2p_merit unused;
-    h2p_ipm_try(s, 0, &unused);
+    s->most_violation = h2p_max(s->merit.violation, s->most_violation / 100);
     s->mu = 0.1 * unit / bounds;
     centre_multipliers(s);
     while (s->merit.violation > goal) {
@@ -140,8 +154,8 @@ h2p_status h2p_ipm_restore(h2p_ipm *s, double goal)
         const double misfit = half_square(s->c, s->m) / unit;
         const double share = descend(s, unit, slope);
         damping = share == 1 ? damping / 10 : h2p_max(damping, 1e-8) * (share ? 4 : 100);
-        if (share && -slope <= bounds * s->mu) {
-            if (bounds * s->mu <= 1e-6 * misfit) return H2P_INFEASIBLE;
+        if (-slope <= bounds * s->mu) {
+            if (bounds * s->mu <= 1e-4 * misfit) return H2P_INFEASIBLE;
             s->mu /= 10;
         }
     }
@@ -149,5 +163,6 @@ h2p_status h2p_ipm_restore(h2p_ipm *s, double goal)
     centre_multipliers(s);
     memset(s->y, 0, sizeof(double) * (size_t)(s->n + s->m));
     s->filter_count = 0;
+    h2p_ipm_estimate(s);
     return H2P_SOLVED;
 }

@@ -1,13 +1,14 @@
 /* The Newton step towards the central path. */
 #include "h2p_ipm.h"
+extern double h2p_T[26];
+#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 /* Rows are this soft, so that one which repeats another still leaves the matrix regular. */
 #define LEAST_SOFTNESS 1e-12
 
-static int has_right_inertia(h2p_ipm *s, double damping, double softness, int *too_few)
+static int has_right_inertia(h2p_ipm *s, double softness, int *too_few)
 {
     double *diagonal = s->kkt.diagonal;
-    for (int j = 0; j < s->n; j++) diagonal[j] = s->curvature[j] + damping;
     for (int i = s->n; i < s->n + s->m; i++) diagonal[i] = -softness;
     for (const h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++)
         diagonal[b->unknown] += b->z * b->inverse_gap;
@@ -16,20 +17,34 @@ static int has_right_inertia(h2p_ipm *s, double damping, double softness, int *t
     return negatives == s->m;
 }
 
-/* Factors the Newton matrix. Where the problem is not convex along the rows, the Hessian is raised
- * until it is (Wächter and Biegler, Math. Program. 106, 2006, section 3.1). */
+/* What each diagonal entry of the Hessian lacks for the whole to be diagonally dominant. */
+static void find_deficits(const h2p_ipm *s, double *deficit)
+{
+    for (int j = 0; j < s->n; j++) deficit[j] = -s->curvature[j];
+    for (const h2p_entry *e = s->kkt.entries; e < s->kkt.entries + s->entry_count; e++)
+        if (e->row < s->n) deficit[e->row] += fabs(e->value), deficit[e->column] += fabs(e->value);
+    for (int j = 0; j < s->n; j++) deficit[j] = h2p_max(deficit[j], 1e-12);
+}
+
+/* Factors the Newton matrix, with `damping` added to the Hessian and -`softness` under the rows.
+ * If the problem is not convex along the rows, a growing share of each deficit is added until it
+ * is. A multiple of the identity would also slow every variable that is not to blame. */
 int h2p_ipm_factor(h2p_ipm *s, double damping, double softness)
 {
+    double *const diagonal = s->kkt.diagonal, *const deficit = s->rhs;
     const double last = s->regularisation;
     int too_few = 0;
     softness = h2p_max(softness, LEAST_SOFTNESS);
     damping = h2p_max(damping, 1e-20);
-    if (has_right_inertia(s, damping, softness, &too_few)) return 1;
-    for (double added = last ? h2p_max(last / 3, 1e-14) : 1e-4; added < 1e20;
-         added *= last ? 8 : 100) {
+    for (int j = 0; j < s->n; j++) diagonal[j] = s->curvature[j] + damping;
+    if (has_right_inertia(s, softness, &too_few)) return 1;
+    find_deficits(s, deficit);
+    double share = last ? h2p_min(h2p_max(last / 3, 1e-6), 1.5) : 1.5;
+    for (; share < 1e25; share *= share < 2 ? 4 : 100) {
         if (too_few) softness = h2p_max(softness, 1e-9);
-        if (has_right_inertia(s, damping + added, softness, &too_few)) {
-            s->regularisation = added;
+        for (int j = 0; j < s->n; j++) diagonal[j] = s->curvature[j] + damping + share * deficit[j];
+        if (has_right_inertia(s, softness, &too_few)) {
+            s->regularisation = share;
             return 1;
         }
     }
@@ -68,8 +83,9 @@ void h2p_ipm_predict(h2p_ipm *s, double least_mu)
     const double primal = -1 / least, dual = 1 / (1 + most);
     const double ratio =
         ((1 - dual) * sum + (primal - dual) * first_moment - primal * dual * second_moment) / sum;
-    s->mu = h2p_max(least_mu, h2p_min(pow(ratio,3), 1) * sum / s->bound_count);
-    const double trust = h2p_min(1, 3 * pow(h2p_min(primal, dual),1));
+    s->mu = h2p_max(least_mu, h2p_min(ratio * ratio * ratio, 1) * sum / s->bound_count);
+    /* The shorter that step, the less its second-order term means. */
+    const double trust = h2p_min(1, 3 * h2p_min(primal, dual));
     for (h2p_bound *b = s->bounds; b < end; b++) b->target = s->mu + trust * b->target;
 }
 
@@ -94,4 +110,16 @@ void h2p_ipm_direction(h2p_ipm *s, const double *c)
     s->primal_length = -reach / least;
     s->dual_length = dual_length;
     s->rate_sum = rate_sum;
+}
+
+/* Sets y, from zero, to the multipliers that best explain the gradient. Under heavy damping, a
+ * Newton step is that least-squares fit. */
+void h2p_ipm_estimate(h2p_ipm *s)
+{
+    if (!h2p_ipm_differentiate(s, s->cost_scale) || !h2p_ipm_factor(s, 1e4, 0)) return;
+    h2p_ipm_aim(s);
+    h2p_ipm_direction(s, NULL);
+    for (int i = s->n; i < s->n + s->m; i++)
+        if (!(fabs(s->step[i]) < 1e3)) return;
+    for (int i = s->n; i < s->n + s->m; i++) s->y[i] = s->step[i];
 }

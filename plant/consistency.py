@@ -8,6 +8,7 @@ from plant.devices.grid import Grid
 from plant.devices.load import Load
 from plant.devices.tank import Tank
 from plant.errors import suggest
+from plant.modbus import check_links
 from plant.plant import Plant
 from plant.schema import SettingError
 
@@ -36,6 +37,7 @@ def check_plant(plant: Plant) -> None:
     _check_names(plant)
     _check_mix(plant)
     _check_strategy(plant)
+    check_links(plant)
     unit_names = [name for unit in plant.units for name in (plant.table_of[unit.name], unit.name)]
     for index, window in enumerate(plant.maintenance):
         if window.device not in unit_names:

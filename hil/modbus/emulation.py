@@ -1,0 +1,204 @@
+"""A device's registers and habits, emulated from its declaration alone."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from plant.devices.base import Device, State
+from plant.devices.grid import Grid
+from plant.devices.source import Source
+from plant.modbus import Link, Point
+from plant.modbus.link import SUNSPEC_BASES, SUNSPEC_END, SUNSPEC_MARKER
+from plant.modbus.point import STATE_NAMES, UnknownValueError, listed
+
+Memory = dict[str, dict[int, int]]
+"""One unit id's registers, by table and address. Devices that share the id share it."""
+
+_SUNSPEC_LENGTHS = {1: 66, 101: 50, 102: 50, 103: 50, 123: 24, 802: 62}
+_SUNSPEC_LENGTHS |= dict.fromkeys((201, 202, 203, 204), 105)
+_NO_SCALE_FACTOR = 0x8000
+
+
+def lay_out_sunspec(memory: Memory, links: list[Link]) -> dict[int, int]:
+    """Writes the chain of the models that the links need, and returns where each starts."""
+    lengths = {1: _SUNSPEC_LENGTHS[1]}
+    for link in links:
+        for _, point in link.every_point():
+            for model in listed(point.model)[:1]:
+                known = lengths.get(model, _SUNSPEC_LENGTHS.get(model, 0))
+                lengths[model] = max(known, point.span.stop - 2)
+    if not any(link.models for link in links):
+        return {}
+    words, starts = [*SUNSPEC_MARKER], {}
+    for model, length in sorted(lengths.items()):
+        starts[model] = SUNSPEC_BASES[0] + len(words)
+        words += [model, length, *[0] * length]
+    memory["holding"].update(enumerate([*words, SUNSPEC_END, 0], SUNSPEC_BASES[0]))
+    return starts
+
+
+class EmulatedDevice:
+    def __init__(
+        self, device: Device, link: Link, memory: Memory, clock: Callable[[], float]
+    ) -> None:
+        self.name = device.name
+        self.link = link
+        self.faults: dict[str, Any] = {}
+        self.measurements = {k: p for k, p in link.points.items() if k in device.MEASUREMENTS}
+        self.writes = 0
+        """Requests that wrote a command."""
+        self._commands = {k: p for k, p in link.points.items() if k in device.COMMANDS}
+        self._memory, self._clock = memory, clock
+        self._rests_at_zero = not isinstance(device, Source | Grid)
+        self._largest_kw: float = getattr(device, "rated_power_kw", 0.0)
+        self._shown: dict[str, float | None] = {}
+        self._image: Mapping[str, float] = {}
+        self._ordered: dict[str, float] = {}
+        self._fed_s = clock()
+        self._beat: list[int] = []
+        written = [*self._commands.values(), *link.constants.values(), link.heartbeat]
+        self.writable = {
+            (point.table, point.address + word)
+            for point in filter(None, written)
+            for word in range(point.width)
+        }
+        self.readable = {
+            (block.table, address)
+            for block in link.blocks(point for _, point in link.every_point())
+            for address in block.span
+        }
+        for table, address in self.readable:
+            memory[table].setdefault(address, 0)
+        self.show_settings()
+
+    def show_settings(self) -> None:
+        """Puts what does not change by itself into the registers, as the faults have it."""
+        for check in self.link.checks.values():
+            self._put(check, check.passing_words())
+        if point := self.link.watchdog:
+            self._put_value(point, self._watchdog_s)
+        for channel, point in self._commands.items():
+            if point.scale_factor is not None:
+                self._put_scale_factor(point, self._largest_kw)
+                if channel in self._ordered:
+                    self._put_value(point, self._ordered[channel])
+        self.publish(self._image)
+
+    def publish(self, image: Mapping[str, float]) -> None:
+        self._image = image
+        for channel, point in self.measurements.items():
+            value = image.get(f"{self.name}.{channel}")
+            if self.faults:
+                value = self._falsified(channel, value)
+            self._shown[channel] = value
+            if value is None or math.isnan(value):
+                self._put_no_value(point)
+            else:
+                self._put_measurement(point, value)
+            if self._suffers("swapped-words", channel):
+                self._put(point, point.words(self._memory[point.table])[::-1])
+        for check in self.link.checks.values():
+            if check.otherwise == "fault":
+                words = check.passing_words()
+                while self._shown.get("state") == State.FAULT and not check.failure(
+                    dict(enumerate(words, check.address))
+                ):
+                    words[-1] = (words[-1] + 1) % (2 if check.raw_range[1] == 1 else 0x10000)
+                self._put(check, words)
+
+    def note_write(self, table: str, span: range) -> None:
+        def touches(point: Point) -> bool:
+            start = point.address
+            return point.table == table and start < span.stop and span.start < start + point.width
+
+        registers, heartbeat = self._memory[table], self.link.heartbeat
+        for channel, point in self._commands.items():
+            if touches(point):
+                self.writes += 1
+                self._fed_s = self._fed_s if heartbeat else self._clock()
+                try:
+                    self._ordered[channel] = point.decode(registers)
+                except UnknownValueError:
+                    self._ordered.pop(channel, None)
+                if point.avoid_zero and point.raw(point.words(registers)) == 0:
+                    self._ordered.pop(channel, None)
+        if heartbeat and touches(heartbeat) and heartbeat.words(registers) != self._beat:
+            self._beat, self._fed_s = heartbeat.words(registers), self._clock()
+
+    def commands(self) -> Iterator[tuple[str, float]]:
+        if 0 < self._watchdog_s < self._clock() - self._fed_s:
+            self._lapse()
+        for constant in self.link.constants.values():
+            registers = self._memory[constant.table]
+            if constant.words(registers) != constant.encode(constant.value, registers):
+                return  # such as a limit that was never enabled
+        for channel, value in self._ordered.items():
+            yield f"{self.name}.{channel}", value
+
+    @property
+    def _watchdog_s(self) -> float:
+        fault = self.faults.get("watchdog")
+        return fault.timeout_s if fault else self.link.watchdog_s or 0.0
+
+    def _lapse(self) -> None:
+        """A unit stops and a battery rests. A limit or a grid setpoint no longer applies."""
+        for channel in self._ordered:
+            self._put_value(self._commands[channel], 0.0)
+        self._ordered = dict.fromkeys(self._ordered, 0.0) if self._rests_at_zero else {}
+
+    def _suffers(self, fault: str, channel: str) -> bool:
+        return fault in self.faults and self.faults[fault].channel in ("", channel)
+
+    def _falsified(self, channel: str, value: float | None) -> float | None:
+        if self._suffers("sentinel", channel):
+            return None
+        if self._suffers("wrong-value", channel):
+            return float(self.faults["wrong-value"].value)
+        return self._shown.get(channel) if self._suffers("frozen", channel) else value
+
+    def _put(self, point: Point, words: list[int], address: int | None = None) -> None:
+        start = point.address if address is None else address
+        self._memory[point.table].update(enumerate(words, start))
+
+    def _put_value(self, point: Point, value: float) -> None:
+        self._put(point, point.pack(point.to_raw(value, self._memory[point.table])))
+
+    def _put_scale_factor(self, point: Point, value: float) -> None:
+        """The finest that fits, so that it moves with the value, as some inverters' do."""
+        counts = max(abs(value / point.scale), 1.0)
+        exponent = max(math.ceil(math.log10(counts / min(point.raw_range[1], 32767))), -2)
+        if moved := self.faults.get("scale-factor"):
+            exponent += moved.by
+        self._put(point, [min(exponent, 10) & 0xFFFF], point.scale_factor)
+
+    def _put_measurement(self, point: Point, value: float) -> None:
+        if point.states and STATE_NAMES[int(value)] not in point.states:
+            if value == State.FAULT:
+                self._put_no_value(point)
+                return
+            value = State.PRODUCING if value == State.STARTING else State.OFF
+        if point.scale_factor is not None:
+            self._put_scale_factor(point, value)
+        try:
+            raw = point.to_raw(value, self._memory[point.table])
+        except UnknownValueError:
+            self._put_no_value(point)
+            return
+        if point.times is not None:
+            factor = math.ceil(math.sqrt(abs(raw))) or 1
+            self._put(point, point.pack(factor), point.times)
+            raw /= factor
+        share = raw / (1 + len(point.plus))
+        for address in point.plus:
+            words = point.pack(share)
+            self._put(point, words, address)
+            raw -= point.raw(words)
+        self._put(point, point.pack(raw))
+
+    def _put_no_value(self, point: Point) -> None:
+        """Its sentinel or NaN; failing those, all ones or the like, which no plant shows."""
+        low, high = point.raw_range
+        fallback = math.nan if point.is_float else low or high
+        self._put(point, point.pack(next(iter(point.raw_sentinels), fallback)))
+        if point.scale_factor is not None:
+            self._put(point, [_NO_SCALE_FACTOR], point.scale_factor)

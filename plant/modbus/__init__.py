@@ -1,0 +1,17 @@
+"""Where a device's values live on Modbus, as the plant file declares them."""
+
+from plant.modbus.bus import Bus
+from plant.modbus.link import Check, Constant, Link
+from plant.modbus.point import Point
+from plant.modbus.wiring import check_links, links_of, require_points
+
+__all__ = [
+    "Bus",
+    "Check",
+    "Constant",
+    "Link",
+    "Point",
+    "check_links",
+    "links_of",
+    "require_points",
+]

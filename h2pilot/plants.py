@@ -27,4 +27,8 @@ def open_plant(plant: str | Path, overrides: Iterable[str] = ()) -> Plant:
     for assignment in overrides:
         file.override(assignment)
     with file.locating_errors():
+        if any(kind in file.tables for kind in ("wind", "wave")):
+            from h2pilot.inputs.curves import inline_curves  # late: it brings numpy
+
+            inline_curves(file.tables, file.path.parent)
         return read_plant(file.tables)

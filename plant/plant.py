@@ -15,6 +15,7 @@ from plant.devices.source import Source
 from plant.devices.storage import Storage
 from plant.devices.tank import Tank
 from plant.devices.unit import Unit
+from plant.input_settings import InputSettings
 from plant.modbus import Bus
 from plant.schema import Table, setting
 
@@ -41,6 +42,7 @@ class Plant(Table):
     controller: ControllerSettings = setting("tuning", ControllerSettings().completed())
     bus: dict[str, Bus] = setting("the Modbus buses, by name", {})
     maintenance: tuple[Maintenance, ...] = setting("times at which a unit is out of service", ())
+    input: InputSettings = setting("how to read input files", InputSettings())
 
     devices: tuple[Device, ...]
     table_of: Mapping[str, str]

@@ -1,0 +1,91 @@
+"""The plant file's `[input]` table: what a file does not say about itself."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from fnmatch import fnmatchcase
+from typing import Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from plant.errors import suggest
+from plant.quantities import QUANTITIES
+from plant.schema import SettingError, Table, keys_of, setting
+
+TIME_UNITS_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+def find_zone(name: str) -> tzinfo | None:
+    """An IANA zone, or a fixed offset such as `UTC-3` or `+05:30`."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if match := re.fullmatch(r"(?i)(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnSetting(Table):
+    header: str = setting("the column's heading", "")
+    number: int | None = setting("the column's place, from 1", None, minimum=1)
+    unit: str = setting("the column's unit, if its heading does not give it", "")
+
+    def completed(self) -> Self:
+        if bool(self.header) == (self.number is not None):
+            raise SettingError((), "must name one column", "Give either header or number.")
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileSettings(Table):
+    columns: dict[str, ColumnSetting] = setting("where `time`, `date` and each series are", {})
+    time_zone: str = setting("of times without an offset, such as Europe/Paris or UTC-3", "")
+    date_order: str = setting("how to read 01/02/03", "", choices=("dmy", "mdy", "ymd"))
+    decimal_mark: str = setting("how to read 1,234", "", choices=(".", ","))
+    stamps: str = setting("which end of its row a table's time marks", "", choices=("start", "end"))
+    sheet: str = setting("the sheet of a workbook", "")
+    area: str = setting("the bidding zone, in a price file that has several", "")
+    start: datetime | None = setting("moves the file in time, so that it begins here", None)
+    typical_year: bool | None = setting("lay its days over the other inputs' dates", None)
+    max_gap_h: float | None = setting(
+        "longest gap to bridge; by default 8 for wind and waves, and else 2", None, minimum=0
+    )
+
+    def completed(self) -> Self:
+        if self.time_zone and not find_zone(self.time_zone):
+            remedy = "Give an IANA name such as Europe/Paris, or an offset such as UTC-3."
+            raise SettingError("time_zone", f"'{self.time_zone}' is not known", remedy)
+        for name, column in self.columns.items():
+            if quantity := QUANTITIES.get(name):
+                units = quantity.units
+                known = bool(quantity.size_of(column.unit) or quantity.amount_of(column.unit))
+            elif name in ("time", "date"):
+                units, known = list(TIME_UNITS_S), column.unit in TIME_UNITS_S
+            else:
+                remedy = suggest(name, ["time", "date", *QUANTITIES])
+                raise SettingError(("columns", name), "is not a known series", remedy)
+            if column.unit and not known:
+                cause = f"'{column.unit}' is not a unit of {name}"
+                raise SettingError(("columns", name, "unit"), cause, suggest(column.unit, units))
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSettings(FileSettings):
+    year: int = setting("in which a typical year runs alone", 2023, minimum=1900, maximum=2200)
+    files: dict[str, FileSettings] = setting("settings for one file, by name or pattern", {})
+
+    def for_file(self, name: str) -> FileSettings:
+        settings: FileSettings = self
+        for pattern, own in self.files.items():
+            if name == pattern or fnmatchcase(name.lower(), pattern.lower()):
+                given = {
+                    key: getattr(own, key)
+                    for key, declared in keys_of(FileSettings).items()
+                    if getattr(own, key) != declared.default
+                }
+                settings = replace(settings, **given)
+        return settings

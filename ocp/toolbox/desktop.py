@@ -1,7 +1,10 @@
 """Solves a problem with Ipopt, or with Bonmin if it has integer controls."""
 
+import io
 import math
+import sys
 import time
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -122,7 +125,9 @@ def _solve_on(
         is_integer[indices] = True
     solver = _solver(stagewise.nlp(), is_integer.tolist(), settings)
     started_s = time.monotonic()
-    result = solver(**stagewise.nlp_arguments(numbers))
+    # Bonmin logs each node whatever its log levels say. CasADi prints through Python.
+    with redirect_stdout(sys.stdout if settings.verbose else io.StringIO()):
+        result = solver(**stagewise.nlp_arguments(numbers))
     elapsed_s, stats = time.monotonic() - started_s, solver.stats()
     variables = result["x"].full().ravel()
     outputs = transcription.unpack(vector, np.where(is_integer, variables.round(), variables))
@@ -157,7 +162,5 @@ def _solver(nlp: dict[str, ca.SX], is_integer: list[bool], settings: _Settings) 
         ipopt |= {"bound_relax_factor": 0, "max_wall_time": left_s}
         ipopt["print_level"] = 5 * settings.verbose
         return ca.nlpsol("Ipopt", "ipopt", nlp, common | {"ipopt": ipopt})
-    logs = ("bb_log_level", "nlp_log_level", "oa_log_level", "fp_log_level", "milp_log_level")
-    bonmin = ipopt | dict.fromkeys(logs, int(settings.verbose))
-    bonmin |= {"algorithm": settings.search, "time_limit": left_s}
+    bonmin = ipopt | {"algorithm": settings.search, "time_limit": left_s}
     return ca.nlpsol("Bonmin", "bonmin", nlp, common | {"bonmin": bonmin, "discrete": is_integer})

@@ -83,7 +83,7 @@ class Layout:
 
     def given_symbols(self, inputs: Mapping[str, Array]) -> dict[Any, float]:
         """The value of each symbol that is constant and known, as far as these inputs go."""
-        known = {}
+        known: dict[Any, float] = {}
         for parameter in self.model.parameters:
             known |= dict(zip(symbols_in(parameter.symbols), inputs[parameter.name], strict=True))
         for phase in self.model.phases:

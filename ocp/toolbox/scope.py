@@ -121,7 +121,7 @@ class Scope:
 
 
 def as_column(value: Expression, key: str) -> ca.SX:
-    if isinstance(value, list | tuple | np.ndarray) and getattr(value, "ndim", 1):
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return column(as_column(item, key) for item in value)
     if isinstance(value, Real | np.ndarray | np.bool_):
         value = float(value)

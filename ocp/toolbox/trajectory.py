@@ -49,7 +49,7 @@ class Trajectory:
         return values.reshape(fractions.size, -1)
 
     def on_nodes(self, quantity: Quantity, symbol: ca.SX, nodes: Array) -> Array:
-        """The values of `symbol` that `quantity` has on another mesh, whose nodes go from 0 to 1."""
+        """`symbol` as `quantity` holds it on another mesh, whose nodes go from 0 to 1."""
         times = self.nodes[0] + nodes * (self.nodes[-1] - self.nodes[0])
         points = times[:-1] + np.outer(_POINTS, np.diff(times))
         # Just inside each new segment, so that each side of a jump keeps its own value.
@@ -63,8 +63,8 @@ class Trajectory:
     def errors(self) -> Array:
         """Each segment's largest relative error, in any state or in the running cost.
 
-        A state's error is the integral of |x' − f| over the segment, as in Betts, Practical Methods
-        for Optimal Control, relative to its scale plus its largest value.
+        A state's error is the integral of |x' − f| over the segment, relative to its scale plus its
+        largest value.
         """
         roots, weights = legendre.leggauss(4)  # on each half, as the residual is zero in the middle
         fractions, weights = np.append(1 + roots, 3 + roots) / 4, np.tile(weights, 2) / 4

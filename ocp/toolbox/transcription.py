@@ -40,7 +40,7 @@ class Transcription:
     """The stages, and three functions that stand between them and the user's named values.
 
     `inputs` and `outputs` are the vectors that `layout` describes, and a guess has the form of the
-    outputs. The functions loop over the segments, so their code does not grow with the mesh.
+    outputs. The functions loop over the segments, so they compile quickly on any mesh.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -101,7 +101,7 @@ class Transcription:
             self._variable_places(self._known.numel()),
         )
         # A free variable is read where it is chosen, since not every stage carries it.
-        chosen = {}
+        chosen: Places = {}
         for (kind, _), places in zip(self._runs[::2], scaled[::2], strict=True):
             chosen |= {x: places[x] for x in kind.scales if x not in chosen}
         unscaled = {x.symbol: x.symbol * x.scale for x in self.model.variables}
@@ -124,7 +124,7 @@ class Transcription:
         }
 
     def start(self, inputs: Mapping[str, Array], earlier: Solution | None) -> Array:
-        """The guess to start from: an earlier solution as far as it goes, else the problem's own."""
+        """The guess: an earlier solution as far as it goes, and else the problem's own."""
         own = self.guess(join(inputs)).full().ravel()
         given = own if earlier is None else as_guess(earlier, self.layout, inputs)
         return np.where(np.isfinite(given), given, own)

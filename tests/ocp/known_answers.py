@@ -1,7 +1,9 @@
 """Seven optimal-control problems whose optimum is known.
 
 Each has one constant as a parameter. `nearby` moves it by 5%, for tests of starting from the
-solution of a neighbouring problem.
+solution of a neighbouring problem. Bryson-Denham and the hypersensitive problem follow PSOPT's
+examples, the lander mpopt's, and the rocket TrajectoLab's, whose published optimum it must meet.
+The other optima are analytic.
 """
 
 import math
@@ -68,7 +70,7 @@ def brachistochrone():
 
 
 def hypersensitive():
-    """Rao and Mease (2000). The mesh has 170 segments, graded towards both ends."""
+    """The mesh has 170 segments, graded towards both ends."""
     problem = Problem()
     target = problem.parameter("target", 1.5)
     rest = problem.phase("rest", duration=10_000)

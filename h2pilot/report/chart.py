@@ -23,8 +23,9 @@ DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK, GREY)
 class Series:
     """One value for each cycle of a trace; NaN is a gap.
 
-    Areas stack, above and below zero. A line holds its value through the cycle, and a level
-    reaches it as the cycle ends. Where cycles are merged, dots show the highest value.
+    Areas stack above or below zero, so each keeps to one sign. A line holds its value through the
+    cycle, and a level reaches it as the cycle ends. Where cycles are merged, areas and lines show
+    the mean, a level its last value, and dots the highest.
     """
 
     label: str

@@ -32,7 +32,7 @@ def _units_kw(plant: Plant, columns: Columns) -> Values:
 
 def _units_running(plant: Plant, columns: Columns) -> Values:
     running = (State.PRODUCING, State.GENERATING)
-    each = (np.isin(columns[f"{unit.name}.state"], running) for unit in plant.units)
+    each = (np.isin(columns[f"{unit.name}.state"], running) * 1.0 for unit in plant.units)
     return sum(each, np.zeros(len(columns.trace)))
 
 
@@ -52,7 +52,7 @@ def _imported_kwh(plant: Plant, columns: Columns) -> Values:
 OVERLAYS = (
     Overlay("Hydrogen made so far", "kg", "level", _hydrogen_kg, against_first=True),
     Overlay("Power drawn by the units", "kW", "line", _units_kw),
-    Overlay("Units running", "units", "line", _units_running),
+    Overlay("Producing or generating", "units", "line", _units_running),
     Overlay("Tank level", "kg", "level", _tank_kg),
     Overlay("Energy in storage", "kWh", "level", _stored_kwh),
     Overlay("Grid import so far", "kWh", "level", _imported_kwh),

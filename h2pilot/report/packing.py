@@ -47,7 +47,7 @@ class _Block:
 
     def add(self, integers: NDArray[Any]) -> list[int]:
         """Returns offset and length. Differences, with like bytes together, compress best."""
-        steps = np.diff(integers.astype(np.int32), prepend=np.int32(0))
+        steps = np.diff(integers, prepend=0).astype(np.int32)
         unsigned = ((steps << 1) ^ (steps >> 31)).astype("<u4")  # 0, -1, 1, ... become 0, 1, 2, ...
         self._parts.append(unsigned.view(np.uint8).reshape(-1, 4).T.tobytes())
         offset, self._size = self._size, self._size + unsigned.nbytes
@@ -65,9 +65,9 @@ def _plot(plot: Plot, block: _Block, excess: float) -> dict[str, Any]:
 
 
 def _series(series: Series, block: _Block, excess: float, logarithmic: bool) -> dict[str, Any]:
-    # A merged series takes three values, its mean and both extremes, in place of each one.
+    # A merged series takes three values, the one shown and both extremes, in place of each one.
     merged = _cycles_to_merge(math.ceil(3 * excess), series.step_s) if excess > 1 else 1
-    arrays = _merge(series.values, merged) if merged > 1 else {"mean": series.values}
+    arrays = _merge(series, merged) if merged > 1 else {"shown": series.values}
     exponent = math.ceil(math.log10(max(np.nanmax(np.abs(series.values)), 1e-4)))
     quantum = 10.0 ** (exponent - _DIGITS)
     described = {**vars(series), "step_s": series.step_s * merged, "cycle_s": series.step_s}
@@ -88,12 +88,14 @@ def _cycles_to_merge(at_least: int, step_s: float) -> int:
     return at_least
 
 
-def _merge(values: Values, cycles: int) -> dict[str, Values]:
+def _merge(series: Series, cycles: int) -> dict[str, Values]:
+    values = series.values
     firsts = np.arange(0, len(values), cycles)
     counts = np.add.reduceat(~np.isnan(values), firsts, dtype=float)
     sums = np.add.reduceat(np.nan_to_num(values), firsts)
+    lasts = values[(firsts + cycles).clip(max=len(values)) - 1]
     return {
-        "mean": sums / np.where(counts > 0, counts, np.nan),
+        "shown": lasts if series.style == "level" else sums / np.where(counts, counts, np.nan),
         "low": np.fmin.reduceat(values, firsts),
         "high": np.fmax.reduceat(values, firsts),
     }

@@ -26,6 +26,7 @@ from h2pilot.report.figures import solver_name
 from plant.devices.base import Device, State
 from plant.plant import Plant
 
+_IMPORT, _EXPORT, _LOAD = "#6f63a5", "#eeb23c", "#cbbfa5"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
 _STATES: dict[int, Shade] = {
     State.PRODUCING: Shade("producing", BLUE),
@@ -59,9 +60,7 @@ def _unit_groups(plant: Plant) -> dict[str, list[Device]]:
 
 def events(plant: Plant, columns: Columns) -> Iterator[Panel]:
     codes = {
-        f"{kind}s": columns.highest(
-            [(e.time_s, code) for e in columns.trace.events if e.kind == kind]
-        )
+        kind: columns.highest([(e.time_s, code) for e in columns.trace.events if e.kind == kind])
         for code, kind in enumerate(_EVENTS)
     }
     happened = {name: each for name, each in codes.items() if not np.isnan(each).all()}
@@ -69,7 +68,7 @@ def events(plant: Plant, columns: Columns) -> Iterator[Panel]:
 
 
 def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    areas = columns.area("load", "#e9cf9a", columns.total(power_columns([plant.load])))
+    areas = columns.area("load", _LOAD, columns.total(power_columns([plant.load])))
     for (name, units), blue in zip(_unit_groups(plant).items(), _UNIT_BLUES, strict=False):
         drawn_kw = columns.total(power_columns(units))
         areas += columns.area(name, blue, drawn_kw.clip(min=0))
@@ -78,8 +77,8 @@ def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
     areas += columns.area("charging", PURPLE, charge_kw.clip(min=0))
     areas += columns.area("discharging", "#e3b5d0", charge_kw.clip(max=0))
     export_kw = -columns.total(power_columns([plant.grid]))
-    areas += columns.area("export", ORANGE, export_kw.clip(min=0))
-    areas += columns.area("import", RED, export_kw.clip(max=0))
+    areas += columns.area("export", _EXPORT, export_kw.clip(min=0))
+    areas += columns.area("import", _IMPORT, export_kw.clip(max=0))
     areas += columns.area("curtailed", PALE, columns["curtailed_kw"])
     supplied = any((area.values < 0).any() for area in areas)
     yield Plot(
@@ -101,7 +100,7 @@ def hydrogen(plant: Plant, columns: Columns) -> Iterator[Panel]:
     series = [
         columns.series("made", "#7cc9b2", "area", made_kg_h.clip(min=0)),
         *columns.area("used to generate", GREEN, made_kg_h.clip(max=0)),
-        *columns.area("demand not served", RED, columns["hydrogen_unmet_kg_h"].clip(min=0) * -1),
+        *columns.area("demand not served", RED, -columns["hydrogen_unmet_kg_h"].clip(min=0)),
         columns.series("demand", INK, "line", columns["hydrogen_demand_kg_h"]),
     ]
     yield Plot("Hydrogen", "kg/h", series)
@@ -139,23 +138,21 @@ def grid(plant: Plant, columns: Columns) -> Iterator[Panel]:
     if grid := plant.grid:
         name = f"{grid.name}.power_kw"
         flows = [
-            columns.series("import", RED, "area", columns[name].clip(min=0)),
-            columns.series("export", ORANGE, "area", columns[name].clip(max=0)),
+            columns.series("import", _IMPORT, "area", columns[name].clip(min=0)),
+            columns.series("export", _EXPORT, "area", columns[name].clip(max=0)),
             columns.plan("planned", INK, "line", name),
         ]
-        limits_kw = f"{grid.max_import_kw:,.6g} kW in and {grid.max_export_kw:,.6g} kW out"
-        yield Plot("Grid", "kW", flows, caption=f"The limits are {limits_kw}.")
+        yield Plot("Grid", "kW", flows, caption=f"Connection: {grid.describe()}.")
         prices = [
-            columns.series("import", RED, "line", columns["import_price_per_kwh"]),
-            columns.series("export", ORANGE, "line", columns["export_price_per_kwh"]),
+            columns.series("import", _IMPORT, "line", columns["import_price_per_kwh"]),
+            columns.series("export", _EXPORT, "line", columns["export_price_per_kwh"]),
         ]
-        if any((price.values != price.values[:1]).any() for price in prices):
-            yield Plot("Prices", "per kWh", prices, height_px=120)
+        yield Plot("Prices", "per kWh", prices, height_px=100)
 
 
 def load(plant: Plant, columns: Columns) -> Iterator[Panel]:
     served_kw = columns.total(power_columns([plant.load]))
-    yield Plot("Load", "kW", columns.area("served", "#e9cf9a", served_kw), height_px=120)
+    yield Plot("Load", "kW", columns.area("served", _LOAD, served_kw), height_px=100)
 
 
 def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:

@@ -24,9 +24,9 @@ async function unpack(data) {
     for (const series of panel.series ?? []) {
       const scaled = panel.logarithmic ? (n) => 10 ** (n * series.quantum) : (n) => n * series.quantum;
       const values = (place) => integers(place).map((n) => (n === data.gap ? NaN : scaled(n)));
-      series.mean = values(series.mean);
-      series.low = series.low ? values(series.low) : series.mean;
-      series.high = series.high ? values(series.high) : series.mean;
+      series.shown = values(series.shown);
+      series.low = series.low ? values(series.low) : series.shown;
+      series.high = series.high ? values(series.high) : series.shown;
     }
   }
   return data;
@@ -44,24 +44,25 @@ function bucketsFor(view, run, step_s, most) {
   return { span_s, count, edges_s, indexAt };
 }
 
-/** A series' mean and extremes in each bucket. */
+/** For each bucket, a series' extremes and the value that stands for it. */
 function reduce(series, { count, edges_s }) {
-  const [mean, low, high] = [0, 0, 0].map(() => new Float64Array(count).fill(NaN));
+  const [values, low, high] = [0, 0, 0].map(() => new Float64Array(count).fill(NaN));
   const position = (time_s) => (Math.min(time_s, series.end_s) - series.start_s) / series.step_s;
   for (let bucket = 0; bucket < count && edges_s[bucket] < series.end_s; bucket++) {
     const first = Math.max(Math.floor(position(edges_s[bucket]) + 1e-4), 0);
     const end = Math.ceil(position(edges_s[bucket + 1]) - 1e-4);
-    let [sum, known, least, most] = [0, 0, Infinity, -Infinity];
+    let [sum, known, last, least, most] = [0, 0, NaN, Infinity, -Infinity];
     for (let i = first; i < end; i++) {
-      if (Number.isNaN(series.mean[i])) continue;
-      sum += series.mean[i];
+      if (Number.isNaN(series.shown[i])) continue;
+      sum += last = series.shown[i];
       known++;
       least = Math.min(least, series.low[i]);
       most = Math.max(most, series.high[i]);
     }
-    if (known) [mean[bucket], low[bucket], high[bucket]] = [sum / known, least, most];
+    const value = { level: last, dots: most }[series.style] ?? sum / known;
+    if (known) [values[bucket], low[bucket], high[bucket]] = [value, least, most];
   }
-  return { mean, low, high };
+  return { values, low, high };
 }
 
 /** For each shade, the share of each bucket that a lane spends in it. */

@@ -21,7 +21,7 @@ class Timeline {
   layOut() {
     const { from_s, to_s } = this.view;
     this.width_px = this.container.clientWidth;
-    this.gutter_px = this.width_px < 600 ? 54 : 76;
+    this.gutter_px = this.width_px < 600 ? 58 : 76;
     const area_px = Math.max(this.width_px - this.gutter_px - PADDING_PX.right, 100);
     this.buckets = bucketsFor(this.view, this.run, this.step_s, area_px / MIN_BUCKET_PX);
     this.ticks = timeTicks(from_s, to_s, area_px / 64);

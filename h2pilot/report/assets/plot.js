@@ -6,9 +6,10 @@ class Plot extends Panel {
   constructor(spec, timeline) {
     super(spec, timeline);
     this.items = spec.series.map((series) => this.addToLegend(series));
-    // Each area reaches from zero to its top, so the highest is painted first.
-    const withStyle = (...styles) => this.items.filter((item) => styles.includes(item.series.style));
-    this.painted = [...withStyle("area").reverse(), ...withStyle("line", "level")];
+    // Last to first, since each area reaches from zero to its top, and the first line matters most.
+    const layer = ({ series }) => (series.style === "area" ? 0 : series.dashed ? 2 : 1);
+    this.painted = this.items.filter(({ series }) => series.style !== "dots").reverse();
+    this.painted.sort((a, b) => layer(a) - layer(b));
     this.mount({
       height_px: spec.height_px,
       yScale: { distr: spec.logarithmic ? 3 : 1, auto: true, range: () => this.range ?? [1, 10] },
@@ -28,7 +29,7 @@ class Plot extends Panel {
     const common = { points: { show: false }, ...(style !== "level" && { paths: steppedPaths }) };
     if (style === "area") return { ...common, fill: colour, width: 0 };
     const dash = dashed ? [3 * devicePixelRatio, 3 * devicePixelRatio] : [];
-    return { ...common, stroke: colour, width: style === "level" && !dashed ? 2 : 1, dash };
+    return { ...common, stroke: colour, width: style === "level" && !dashed ? 1.5 : 1, dash };
   }
 
   addToLegend(series) {
@@ -56,15 +57,14 @@ class Plot extends Panel {
     };
     for (const item of this.items) {
       Object.assign(item, reduce(item.series, this.buckets));
-      item.tops = item.mean;
+      item.tops = item.values;
       if (!item.shown) continue;
       if (item.series.style === "area") {
-        const stack = item.mean.some((value) => value < 0) ? below : above;
-        item.tops = item.mean.map((value, bucket) => (stack[bucket] += value || 0));
+        const stack = item.values.some((value) => value < 0) ? below : above;
+        item.tops = item.values.map((value, bucket) => (stack[bucket] += value || 0));
       }
       item.tops.forEach(include);
-      if (item.series.style !== "dots" && this.hasBand(item)) item.low.forEach(include);
-      if (item.series.style === "dots" || this.hasBand(item)) item.high.forEach(include);
+      if (this.hasBand(item)) for (const extremes of [item.low, item.high]) extremes.forEach(include);
     }
     for (const [, value] of this.spec.limits) include(value);
     this.range = this.rangeFor(...extent);
@@ -97,7 +97,7 @@ class Plot extends Panel {
     const values = Array.from(tops, (value) => (shown && !Number.isNaN(value) ? value : null));
     if (series.style !== "level") return [...values, values.at(-1)];
     const { edges_s, span_s } = this.buckets;
-    const [before] = reduce(series, { count: 1, edges_s: [edges_s[0] - span_s, edges_s[0]] }).mean;
+    const [before] = reduce(series, { count: 1, edges_s: [edges_s[0] - span_s, edges_s[0]] }).values;
     return [shown && !Number.isNaN(before) ? before : null, ...values];
   }
 
@@ -131,8 +131,8 @@ class Plot extends Panel {
   }
 
   readOut(bucket) {
-    for (const { series, output, mean, high } of this.items) {
-      output.value = bucket === null ? "" : formatNumber((series.style === "dots" ? high : mean)[bucket]);
+    for (const { series, output, values } of this.items) {
+      output.value = bucket === null ? "" : formatNumber(values[bucket]);
     }
   }
 }

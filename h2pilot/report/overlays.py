@@ -32,7 +32,7 @@ def _units_kw(plant: Plant, columns: Columns) -> Values:
 
 def _units_running(plant: Plant, columns: Columns) -> Values:
     running = (State.PRODUCING, State.GENERATING)
-    each = (np.isin(columns[f"{unit.name}.state"], running) * 1.0 for unit in plant.units)
+    each = (np.isin(columns[f"{unit.name}.state"], running).astype(float) for unit in plant.units)
     return sum(each, np.zeros(len(columns.trace)))
 
 

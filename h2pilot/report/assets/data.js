@@ -10,7 +10,11 @@ async function unpack(data) {
   function integers([offset, length]) {
     const values = new Float64Array(length);
     for (let i = 0, at = offset, value = 0; i < length; i++, at++) {
-      const step = bytes[at] | (bytes[at + length] << 8) | (bytes[at + 2 * length] << 16) | (bytes[at + 3 * length] << 24);
+      const step =
+        bytes[at] |
+        (bytes[at + length] << 8) |
+        (bytes[at + 2 * length] << 16) |
+        (bytes[at + 3 * length] << 24);
       values[i] = value += (step >>> 1) ^ -(step & 1);
     }
     return values;
@@ -22,7 +26,9 @@ async function unpack(data) {
       lane.codes = integers(lane.codes);
     }
     for (const series of panel.series ?? []) {
-      const scaled = panel.logarithmic ? (n) => 10 ** (n * series.quantum) : (n) => n * series.quantum;
+      const scaled = panel.logarithmic
+        ? (n) => 10 ** (n * series.quantum)
+        : (n) => n * series.quantum;
       const values = (place) => integers(place).map((n) => (n === data.gap ? NaN : scaled(n)));
       series.shown = values(series.shown);
       series.low = series.low ? values(series.low) : series.shown;
@@ -35,11 +41,14 @@ async function unpack(data) {
 /** Equal buckets of whole steps that cover a view. They stay put as the view moves. */
 function bucketsFor(view, run, step_s, most) {
   const steps = Math.max(Math.ceil((view.to_s - view.from_s) / step_s / most), 1);
-  const isNear = (span_s) => span_s % step_s === 0 && span_s >= steps * step_s && span_s <= 2.5 * steps * step_s;
+  const isNear = (span_s) =>
+    span_s % step_s === 0 && span_s >= steps * step_s && span_s <= 2.5 * steps * step_s;
   const span_s = steps === 1 ? step_s : (ROUND_SPANS_S.find(isNear) ?? steps * step_s);
   const first = Math.floor((view.from_s - run.start_s) / span_s + 1e-4);
   const count = Math.ceil((view.to_s - run.start_s) / span_s - 1e-4) - first;
-  const edges_s = Array.from({ length: count + 1 }, (_, i) => Math.min(run.start_s + (first + i) * span_s, run.end_s));
+  const edges_s = Array.from({ length: count + 1 }, (_, i) =>
+    Math.min(run.start_s + (first + i) * span_s, run.end_s),
+  );
   const indexAt = (time_s) => clamp(Math.floor((time_s - edges_s[0]) / span_s), 0, count - 1);
   return { span_s, count, edges_s, indexAt };
 }
@@ -72,7 +81,11 @@ function shares(panel, lane, { count, edges_s, indexAt }) {
   for (let i = 0; i < lane.ends.length && from_s < edges_s[count]; i++) {
     const to_s = panel.start_s + lane.ends[i] * panel.step_s;
     const share = byCode.get(lane.codes[i]);
-    for (let bucket = indexAt(from_s); share && bucket < count && edges_s[bucket] < to_s; bucket++) {
+    for (
+      let bucket = indexAt(from_s);
+      share && bucket < count && edges_s[bucket] < to_s;
+      bucket++
+    ) {
       const [left_s, right_s] = [edges_s[bucket], edges_s[bucket + 1]];
       const overlap_s = Math.min(to_s, right_s) - Math.max(from_s, left_s);
       if (overlap_s > 1e-3 * panel.step_s) share[bucket] += overlap_s / (right_s - left_s);

@@ -7,17 +7,25 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function formatNumber(value) {
   if (Number.isNaN(value)) return "–";
-  const digits = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
+  const digits =
+    Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
   return (value + 0).toLocaleString("en-US", digits).replace("-", "−");
 }
 
 function formatTick(value) {
-  const options = { maximumSignificantDigits: 6, notation: Math.abs(value) >= 1e6 ? "scientific" : "standard" };
+  const options = {
+    maximumSignificantDigits: 6,
+    notation: Math.abs(value) >= 1e6 ? "scientific" : "standard",
+  };
   return (value + 0).toLocaleString("en-US", options).replace("-", "−").replace("E", "e");
 }
 
 function formatDuration(span_s) {
-  const units = [[DAY_S, "d"], [3600, "h"], [60, "min"]];
+  const units = [
+    [DAY_S, "d"],
+    [3600, "h"],
+    [60, "min"],
+  ];
   const [size_s, name] = units.find(([size_s]) => span_s % size_s === 0) ?? [1, "s"];
   return `${formatNumber(span_s / size_s)} ${name}`;
 }
@@ -60,7 +68,11 @@ function timeTicks(from_s, to_s, most) {
   const least = least_s / (30.5 * DAY_S);
   const months = [1, 2, 3, 6].find((each) => each >= least) ?? 12 * Math.ceil(least / 12);
   const firstYear = new Date(from_s * 1000).getUTCFullYear();
-  for (let month = 0, time_s; (time_s = Date.UTC(firstYear, month) / 1000) <= to_s; month += months) {
+  for (
+    let month = 0, time_s;
+    (time_s = Date.UTC(firstYear, month) / 1000) <= to_s;
+    month += months
+  ) {
     const parts = timeParts(time_s);
     if (time_s >= from_s) ticks.push({ time_s, label: month % 12 ? parts.month : parts.year });
   }

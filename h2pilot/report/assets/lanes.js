@@ -5,7 +5,9 @@ const URGENT_MIN_PX = 3;
 class Lanes extends Panel {
   constructor(spec, timeline) {
     super(spec, timeline);
-    this.legend.append(...spec.shades.map((shade) => element("span", "", swatch(shade.colour), shade.label)));
+    this.legend.append(
+      ...spec.shades.map((shade) => element("span", "", swatch(shade.colour), shade.label)),
+    );
     this.pointed = element("output", "pointed");
     this.figure.append(this.pointed);
     this.lane_px = clamp(Math.floor(240 / spec.lanes.length), 12, 20);
@@ -30,7 +32,11 @@ class Lanes extends Panel {
     this.spec.lanes.forEach((lane, index) => {
       const top_px = index * this.lane_px;
       ctx.fillStyle = themeColour("muted");
-      ctx.fillText(shortened(ctx, lane.name, this.timeline.gutter_px - 6), -5, top_px + height_px / 2 + 0.5);
+      ctx.fillText(
+        shortened(ctx, lane.name, this.timeline.gutter_px - 6),
+        -5,
+        top_px + height_px / 2 + 0.5,
+      );
       ctx.fillStyle = themeColour("faint");
       ctx.fillRect(0, top_px, width_px, height_px);
       const filled = new Float64Array(this.buckets.count);
@@ -45,7 +51,13 @@ class Lanes extends Panel {
             const [left_px, wide_px] = [edges_px[first], edges_px[end] - edges_px[first]];
             const tall_px = share[first] * height_px;
             if (urgent) ctx.fillRect(left_px, top_px, Math.max(wide_px, URGENT_MIN_PX), height_px);
-            else ctx.fillRect(left_px, top_px + (1 - filled[first]) * height_px - tall_px, wide_px, tall_px);
+            else
+              ctx.fillRect(
+                left_px,
+                top_px + (1 - filled[first]) * height_px - tall_px,
+                wide_px,
+                tall_px,
+              );
           }
           if (!urgent) share.forEach((value, bucket) => (filled[bucket] += value));
         });

@@ -15,7 +15,9 @@ class Timeline {
     this.panels = run.panels.map((spec) => new (spec.lanes ? Lanes : Plot)(spec, this));
     container.append(...this.panels.map((panel) => panel.figure));
     this.redraw();
-    new ResizeObserver(() => container.clientWidth === this.width_px || this.redraw()).observe(container);
+    new ResizeObserver(() => container.clientWidth === this.width_px || this.redraw()).observe(
+      container,
+    );
   }
 
   layOut() {
@@ -37,7 +39,8 @@ class Timeline {
     byId("resolution").textContent = merged ? `${span} means, extremes shaded` : "every cycle";
     byId("earlier").disabled = view.from_s <= run.start_s;
     byId("later").disabled = view.to_s >= run.end_s;
-    byId("zoom-out").disabled = byId("whole").disabled = byId("earlier").disabled && byId("later").disabled;
+    byId("zoom-out").disabled = byId("whole").disabled =
+      byId("earlier").disabled && byId("later").disabled;
     byId("zoom-in").disabled = view.to_s - view.from_s < (MIN_STEPS_SHOWN + 0.5) * this.step_s;
   }
 
@@ -46,7 +49,11 @@ class Timeline {
     const { start_s, end_s } = this.run;
     const all = Math.ceil((end_s - start_s) / this.step_s - 1e-4);
     const steps = clamp(Math.round((to_s - from_s) / this.step_s), MIN_STEPS_SHOWN, all);
-    const first = clamp(Math.round(((from_s + to_s) / 2 - start_s) / this.step_s - steps / 2), 0, all - steps);
+    const first = clamp(
+      Math.round(((from_s + to_s) / 2 - start_s) / this.step_s - steps / 2),
+      0,
+      all - steps,
+    );
     const edge_s = (index) => (index === all ? end_s : start_s + index * this.step_s);
     this.view = { from_s: edge_s(first), to_s: edge_s(first + steps) };
     this.redraw();
@@ -72,7 +79,8 @@ class Timeline {
     if (time_s < view.from_s || time_s > view.to_s) time_s = null;
     for (const panel of this.panels) panel.point(time_s, panel === pointed ? top_px : NaN);
     const bucket = buckets.indexAt(time_s);
-    const span_s = time_s === null ? [view.from_s, view.to_s] : buckets.edges_s.slice(bucket, bucket + 2);
+    const span_s =
+      time_s === null ? [view.from_s, view.to_s] : buckets.edges_s.slice(bucket, bucket + 2);
     byId("when").textContent = formatSpan(...span_s);
   }
 }

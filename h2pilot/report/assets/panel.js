@@ -49,8 +49,16 @@ class Panel {
       height: height_px + TIME_AXIS_PX + PADDING_PX.top,
       padding: [PADDING_PX.top, PADDING_PX.right, 0, 0],
       legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 4 }, bind: { dblclick: () => null } },
-      scales: { x: { time: false, range: () => [timeline.view.from_s, timeline.view.to_s] }, y: yScale },
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { setScale: false, dist: 4 },
+        bind: { dblclick: () => null },
+      },
+      scales: {
+        x: { time: false, range: () => [timeline.view.from_s, timeline.view.to_s] },
+        y: yScale,
+      },
       axes: [timeAxis, { ...AXIS, size: () => timeline.gutter_px, ...yAxis }],
       series: [{}, ...series],
       hooks: {
@@ -73,7 +81,8 @@ class Panel {
     ctx.scale(ratio, ratio);
     ctx.font = font(11);
     ctx.setLineDash([]);
-    const x = (time_s) => Math.round(clamp(this.chart.valToPos(time_s, "x") * ratio, 0, width)) / ratio;
+    const x = (time_s) =>
+      Math.round(clamp(this.chart.valToPos(time_s, "x") * ratio, 0, width)) / ratio;
     draw(ctx, this.buckets.edges_s.map(x), width / ratio, height / ratio);
     ctx.restore();
   }
@@ -81,7 +90,8 @@ class Panel {
   show(columns) {
     const { chart, timeline } = this;
     chart.batch(() => {
-      if (chart.width !== timeline.width_px) chart.setSize({ width: timeline.width_px, height: chart.height });
+      if (chart.width !== timeline.width_px)
+        chart.setSize({ width: timeline.width_px, height: chart.height });
       chart.setData([this.buckets.edges_s, ...columns]);
     });
   }
@@ -94,11 +104,15 @@ class Panel {
 
   listen(area) {
     const { timeline } = this;
-    const timeOf = (event) => this.chart.posToVal(event.clientX - area.getBoundingClientRect().left, "x");
+    const timeOf = (event) =>
+      this.chart.posToVal(event.clientX - area.getBoundingClientRect().left, "x");
     for (const type of ["pointerdown", "pointermove"]) {
       area.addEventListener(type, (event) => timeline.point(timeOf(event), this, event.offsetY));
     }
-    area.addEventListener("pointerleave", (event) => event.pointerType === "touch" || timeline.point(null));
+    area.addEventListener(
+      "pointerleave",
+      (event) => event.pointerType === "touch" || timeline.point(null),
+    );
     area.addEventListener("dblclick", () => timeline.showAll());
     const onWheel = (event) => {
       if (!event.ctrlKey && !event.metaKey) return; // the plain wheel scrolls the page
@@ -111,7 +125,8 @@ class Panel {
   point(time_s, top_px) {
     const left_px = time_s === null ? -10 : this.chart.valToPos(time_s, "x");
     this.chart.over.querySelector(".u-cursor-x").classList.toggle("u-off", time_s === null);
-    this.chart.over.querySelector(".u-cursor-x").style.transform = `translateX(${Math.round(left_px)}px)`;
+    this.chart.over.querySelector(".u-cursor-x").style.transform =
+      `translateX(${Math.round(left_px)}px)`;
     this.readOut(time_s === null ? null : this.buckets.indexAt(time_s), top_px);
   }
 }

@@ -20,7 +20,10 @@ class Plot extends Panel {
         ...(spec.logarithmic && { splits: () => this.decades(), filter: (chart, ticks) => ticks }),
         ...(spec.unit === "units" && { incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500] }),
       },
-      series: [...this.painted.map(({ series }) => Plot.optionsFor(series)), { paths: () => null, points: { show: false } }],
+      series: [
+        ...this.painted.map(({ series }) => Plot.optionsFor(series)),
+        { paths: () => null, points: { show: false } },
+      ],
       draw: (...area) => this.drawOverlays(...area),
     });
   }
@@ -64,23 +67,29 @@ class Plot extends Panel {
         item.tops = item.values.map((value, bucket) => (stack[bucket] += value || 0));
       }
       item.tops.forEach(include);
-      if (this.hasBand(item)) for (const extremes of [item.low, item.high]) extremes.forEach(include);
+      if (this.hasBand(item))
+        for (const extremes of [item.low, item.high]) extremes.forEach(include);
     }
     for (const [, value] of this.spec.limits) include(value);
     this.range = this.rangeFor(...extent);
     // The last column draws nothing. It gives uPlot a value to scale by when all else is hidden.
-    this.show([...this.painted.map((item) => this.atEdges(item)), this.buckets.edges_s.map(() => 1)]);
+    this.show([
+      ...this.painted.map((item) => this.atEdges(item)),
+      this.buckets.edges_s.map(() => 1),
+    ]);
   }
 
   /** Whether the extremes within each bucket are shaded. In a stack they would mislead. */
   hasBand({ series }) {
-    if (series.style === "dots" || series.dashed || this.buckets.span_s <= series.cycle_s) return false;
+    if (series.style === "dots" || series.dashed || this.buckets.span_s <= series.cycle_s)
+      return false;
     return series.style !== "area" || this.spec.series[0].style === "area";
   }
 
   rangeFor(low, high) {
     if (low > high) return this.range;
-    if (this.spec.logarithmic) return [10 ** Math.floor(Math.log10(low) - 0.01), 10 ** Math.ceil(Math.log10(high) + 0.01)];
+    if (this.spec.logarithmic)
+      return [10 ** Math.floor(Math.log10(low) - 0.01), 10 ** Math.ceil(Math.log10(high) + 0.01)];
     const isLevel = this.items.every((item) => item.series.style === "level");
     if (!isLevel || low === high) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
     const margin = 0.06 * (high - low) || 1;
@@ -97,7 +106,10 @@ class Plot extends Panel {
     const values = Array.from(tops, (value) => (shown && !Number.isNaN(value) ? value : null));
     if (series.style !== "level") return [...values, values.at(-1)];
     const { edges_s, span_s } = this.buckets;
-    const [before] = reduce(series, { count: 1, edges_s: [edges_s[0] - span_s, edges_s[0]] }).values;
+    const [before] = reduce(series, {
+      count: 1,
+      edges_s: [edges_s[0] - span_s, edges_s[0]],
+    }).values;
     return [shown && !Number.isNaN(before) ? before : null, ...values];
   }
 
@@ -120,7 +132,12 @@ class Plot extends Panel {
       ctx.fillStyle = item.series.colour;
       ctx.fill();
     }
-    Object.assign(ctx, { globalCompositeOperation: "source-over", globalAlpha: 1, textAlign: "right", textBaseline: "bottom" });
+    Object.assign(ctx, {
+      globalCompositeOperation: "source-over",
+      globalAlpha: 1,
+      textAlign: "right",
+      textBaseline: "bottom",
+    });
     for (const [label, value] of this.spec.limits) {
       const top_px = Math.round(y(value));
       ctx.fillStyle = "#d55e0080";

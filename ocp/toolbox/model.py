@@ -52,10 +52,9 @@ class PhaseModel:
     def symbols(self) -> list[ca.SX]:
         """All that the phase's segments depend on."""
         stated = self.stated
-        used = column(
-            [self.running_cost, *stated.rates.values(), *(x.sides for x in self.constraints)]
-        )
-        return symbols_in(substitute(used, {stated.time: stated.start_time}), stated.duration)
+        sides = [relation.sides for relation in self.constraints]
+        used = symbols_in(self.running_cost, stated.duration, *stated.rates.values(), *sides)
+        return symbols_in(*used, stated.start_time) if stated.time in set(used) else used
 
     def _segment(self) -> Segment:
         stated = self.stated

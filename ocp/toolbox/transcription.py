@@ -55,6 +55,9 @@ class Transcription:
         self.stagewise = StagewiseProblem([kind.stage for kind, n in self._runs for _ in range(n)])
         self._inputs = ca.MX.sym("inputs", sum(layout.inputs.values()))
         self._known, self._places = self._lay_out_knowns()
+        for kind, _ in self._runs:  # an unknown that was not carried would be held at its guess
+            fixed = [values for name, values in kind.numbers.items() if name != "guess"]
+            assert all(symbol in self._places for symbol in symbols_in(*fixed))
 
     @cached_property
     def guess(self) -> ca.Function:

@@ -1,0 +1,1 @@
+"""The planner's problem, assembled from whatever devices a plant has."""

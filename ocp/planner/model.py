@@ -1,0 +1,138 @@
+"""A plant in CasADi symbols: every mode of every actuator, with its flows and its cost."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+
+from ocp.planner.objectives import OBJECTIVES
+from plant.devices.base import Actuator, Conditions, Device, Mode, Number
+from plant.devices.unit import Unit
+from plant.planning import (
+    StoreTerms,
+    Terms,
+    actuators_of,
+    condition_count,
+    parameter_keys,
+    planned_devices,
+)
+from plant.plant import Plant
+
+MAX_MODES = 3
+"""As `H2P_MAX_MODES` in C."""
+
+
+@dataclass(frozen=True)
+class SymbolicActuator:
+    device: Device
+    """With a symbol in place of each number."""
+    parameters: ca.SX
+    first_parameter: int
+    actuator: Actuator
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One mode of one actuator, as expressions in its load."""
+
+    owner: SymbolicActuator
+    mode: Mode
+    load: ca.SX
+    cost_per_h: ca.SX
+    power_kw: ca.SX
+    inflow_per_h: ca.SX
+    """Into each of the planned stores."""
+
+    @property
+    def has_range(self) -> bool:
+        return not ca.is_equal(ca.SX(self.mode.min_load), ca.SX(self.mode.max_load))
+
+
+class PlantModel:
+    def __init__(self, plant: Plant, objective: str) -> None:
+        self.steps = plant.controller.plan_steps
+        self.units = len(plant.units)
+        self._objective = OBJECTIVES[objective]
+        self._store_names = [store.name for store in plant.planned_stores]
+        self.terms = Terms(*_symbols("terms", len(Terms._fields)))
+        self.stores = [
+            StoreTerms(*_symbols("store", len(StoreTerms._fields))) for _ in self._store_names
+        ]
+        self.conditions = ca.SX.sym("conditions", condition_count(plant))
+        self.actuators: list[SymbolicActuator] = []
+        self.devices = ca.SX(0, 1)
+        for device in planned_devices(plant):
+            self._add(device)
+        self.curves = [
+            self._curve(owner, mode) for owner in self.actuators for mode in owner.actuator.modes
+        ]
+
+    def _add(self, device: Device) -> None:
+        keys = parameter_keys(device)
+        parameters = ca.SX.sym("device", len(keys))
+        symbols: dict[str, Any] = {
+            key: parameters[i] for i, key in enumerate(keys) if getattr(device, key) is not None
+        }
+        symbolic = replace(device, **symbols)
+        self.actuators += [
+            SymbolicActuator(symbolic, parameters, self.devices.numel(), actuator)
+            for actuator in actuators_of(symbolic, Conditions(*self.conditions.elements()), ca)
+        ]
+        self.devices = ca.vertcat(self.devices, parameters)
+
+    def _curve(self, owner: SymbolicActuator, mode: Mode) -> Curve:
+        load = ca.SX.sym("load")
+        flow = mode.flow(load)
+        cost_per_h = flow.cost_per_h
+        if isinstance(owner.device, Unit):
+            cost_per_h += self._objective.running_per_h(owner.device, mode.state, flow, self.terms)
+        inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
+        return Curve(owner, mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+
+    def priced_curve(self, curve: Curve, name: str) -> ca.Function:
+        """A curve and its slopes, with its inflows credited at given prices: `h2p_point` in C."""
+        prices = ca.SX.sym("prices", len(self.stores))
+        cost = curve.cost_per_h - ca.dot(prices, curve.inflow_per_h)
+        cost_slope, power_slope = (ca.jacobian(f, curve.load) for f in (cost, curve.power_kw))
+        point = column([cost, cost_slope, curve.power_kw, power_slope, curve.inflow_per_h])
+        arguments = [
+            curve.load,
+            curve.owner.parameters,
+            column(self.terms),
+            self.conditions,
+            prices,
+        ]
+        return ca.Function(name, arguments, [point], {"cse": True})
+
+    def constants(self, name: str) -> ca.Function:
+        """Each mode's `h2p_limits` and each unit's `h2p_switching`."""
+        limits = [load for c in self.curves for load in (c.mode.min_load, c.mode.max_load)]
+        switching = [n for owner in self.actuators[: self.units] for n in self._switching(owner)]
+        return ca.Function(
+            name, [self.devices, column(self.terms)], [column(limits), column(switching)]
+        )
+
+    def _switching(self, owner: SymbolicActuator) -> list[Number]:
+        unit, states = owner.device, [mode.state for mode in owner.actuator.modes]
+        assert isinstance(unit, Unit)
+        costs = [
+            self._objective.switching(unit, states[before], states[after], self.terms)
+            if after != before and max(before, after) < len(states)
+            else 0.0
+            for before in range(MAX_MODES)
+            for after in range(MAX_MODES)
+        ]
+        # A plan shows when a unit draws power, so its start-up lengthens each rest.
+        return [
+            *costs,
+            unit.min_on_time_min / 60,
+            unit.min_off_time_min / 60 + unit.startup_s / 3600,
+        ]
+
+
+def _symbols(name: str, count: int) -> list[ca.SX]:
+    return list(ca.SX.sym(name, count).elements())
+
+
+def column(numbers: Any) -> ca.SX:
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *numbers))

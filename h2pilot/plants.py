@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from h2pilot.examples import EXAMPLES
+from h2pilot.profiles import inline_profiles
 from plant.errors import InputError, suggest
 from plant.plant import Plant
 from plant.plantfile import read_plant
@@ -31,4 +32,5 @@ def open_plant(plant: str | Path, overrides: Iterable[str] = ()) -> Plant:
             from h2pilot.inputs.curves import inline_curves  # late: it brings numpy
 
             inline_curves(file.tables, file.path.parent)
+        inline_profiles(file.tables, file.path.parent)
         return read_plant(file.tables)

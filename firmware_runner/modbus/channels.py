@@ -42,7 +42,8 @@ class Command:
         self.point = point
         self.registers: Registers | None = None
         """What the device held in this cycle's read, for a point that is read."""
-        self._written: list[int] | None = None
+        self._held: list[int] | None = None
+        self._just_written = False
         self._value = math.nan
         # Half of a day's writes may come in a burst and half trickle in, so no 24 h has more.
         self._allowance = self._burst = point.writes_per_day / 2
@@ -59,8 +60,9 @@ class Command:
     def take(self, registers: Registers, now_s: float) -> None:
         """Raises `UnknownValueError` if the device does not hold what was last written."""
         self.registers = registers
-        written, self._written = self._written, None
-        if self.is_compared and written is not None and self.point.words(registers) != written:
+        expected = self._held if self._just_written and self.is_compared else None
+        self._held, self._just_written = self.point.words(registers), False
+        if expected not in (None, self._held):
             raise UnknownValueError("the device did not keep the value that was written")
 
     def words_to_write(self, value: float, now_s: float, refreshing: bool) -> list[int] | None:
@@ -69,15 +71,16 @@ class Command:
         if self.registers is None and point.scale_factor is not None:
             raise UnknownValueError("its scale factor could not be read")
         words = point.encode(value, self.registers or {})
-        held = self._written or (self.registers and point.words(self.registers))
-        if self.is_compared and words == held and (point.stored or not refreshing):
+        was_read = point.read_back and self.registers is not None
+        known_good = was_read and not refreshing and not math.isnan(self._value)
+        if words == self._held and (point.stored or known_good):
             return None
         if point.stored:
             self._spend_a_write(now_s, stopping=value == 0 and self._value != 0)
         return words
 
     def confirm(self, value: float, words: list[int]) -> None:
-        self._value, self._written = value, words
+        self._value, self._held, self._just_written = value, words, True
 
     def _spend_a_write(self, now_s: float, stopping: bool) -> None:
         """A stop is never held back. It is borrowed, and there is at most one for each start."""

@@ -26,11 +26,16 @@ _EXCEPTIONS = {
     10: "the gateway has no path to it",
     11: "the gateway gets no reply from it",
 }
+_WRONG_REQUEST_EXCEPTIONS = (1, 2, 3)
 _GATEWAY_EXCEPTIONS = (10, 11)
 
 
 class RefusedError(ModbusError):
-    """The device is there, and answered with an exception code."""
+    """The device is there, and will not do what was asked."""
+
+
+class BusyError(RefusedError):
+    """The refusal says nothing against the request, and may pass."""
 
 
 class Client:
@@ -73,7 +78,8 @@ class Client:
             meaning = f"exception {code}: {_EXCEPTIONS.get(code, 'not a standard one')}"
             if code in _GATEWAY_EXCEPTIONS:
                 raise NoReplyError(f"no reply from unit id {self.unit_id} ({meaning})")
-            raise RefusedError(f"the device refuses to {purpose} ({meaning})")
+            refusal = RefusedError if code in _WRONG_REQUEST_EXCEPTIONS else BusyError
+            raise refusal(f"the device refuses to {purpose} ({meaning})")
         if reply[0] != request[0]:
             raise BadReplyError(f"it answered function {request[0]} with function {reply[0]}")
         if len(reply) != reply_bytes:
@@ -108,6 +114,8 @@ class SunSpecWalk:
             try:
                 if self._pair(base) == SUNSPEC_MARKER:
                     return base + 2
+            except BusyError:
+                raise
             except RefusedError:
                 continue
         raise RefusedError(f"it has no SunSpec marker at any of {SUNSPEC_BASES}")

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from firmware_runner.modbus.channels import Command, Measurement
-from firmware_runner.modbus.client import Client, RefusedError, SunSpecWalk
+from firmware_runner.modbus.client import BusyError, Client, RefusedError, SunSpecWalk
 from firmware_runner.modbus.framing import ModbusError, NoReplyError, OutOfTimeError
 from plant.devices.base import Device, State
 from plant.modbus import Link, Point
@@ -14,6 +15,21 @@ from plant.modbus.point import ADDRESSES, Registers, UnknownValueError
 _RECHECK_S = 600.0
 _HEARTBEAT_COUNTS = 32767  # fits any type
 _FAILURES_UNTIL_DEAD = 2
+_SHORTEST_WATCHDOG_S = 0.15  # so that a nonsensical reading cannot flood the bus
+
+
+def watchdog_trouble(link: Link, point: Point, registers: Registers) -> str:
+    """Empty if the device's watchdog is set as the plant file says."""
+    expected_s = link.watchdog_s or 0.0
+    try:
+        actual_s = point.decode(registers)
+    except UnknownValueError as error:
+        return f"cannot be checked: {error}"
+    if actual_s <= 0:
+        return f"it is off, so commands would outlive the controller; set it to {expected_s:g} s"
+    if not math.isclose(actual_s, expected_s, rel_tol=1e-6):
+        return f"it is set to {actual_s:g} s, and watchdog_s says {expected_s:g} s"
+    return ""
 
 
 class RemoteDevice:
@@ -41,7 +57,7 @@ class RemoteDevice:
         }
         self._constants = {name: Command(point) for name, point in link.constants.items()}
         self._blocks: dict[Block, dict[str, Measurement | Command]] = {}
-        self._identified = self._silent = self._faulty = False
+        self._identified = self._silent = self._faulty = self._write_failed = False
         self._check_due_s = self._fed_s = -math.inf
         self._watchdog_s = link.watchdog_s or math.inf
         self._beats = 0
@@ -49,6 +65,10 @@ class RemoteDevice:
     @property
     def is_dead(self) -> bool:
         return self.failures >= _FAILURES_UNTIL_DEAD
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.failures > 0 or self._write_failed
 
     @property
     def is_writable(self) -> bool:
@@ -85,6 +105,8 @@ class RemoteDevice:
         except OutOfTimeError as error:
             self.troubles["read", ""] = str(error)
             return
+        except BusyError as error:
+            self.troubles["read", ""] = str(error)
         except RefusedError as error:
             self.troubles["read", ""] = f"not used, because {error}"
             self._disown()
@@ -130,8 +152,10 @@ class RemoteDevice:
             raise RefusedError("its SunSpec models run past the last address")
         self._link = link
         read: list[tuple[str, Measurement | Command]] = [*self._measurements.items()]
-        for name, channel in (*self._measurements.items(), *self._commands.items()):
-            channel.point = link.points[name]
+        for name, measurement in self._measurements.items():
+            measurement.point = link.points[name]
+        for name, command in self._commands.items():
+            command.point = link.points[name]
         for name, constant in self._constants.items():
             constant.point = link.constants[name]
         commands = (*self._commands.items(), *self._constants.items())
@@ -143,21 +167,17 @@ class RemoteDevice:
         }
 
     def _check_watchdog(self, point: Point) -> None:
-        expected_s = self._declared.watchdog_s or 0.0
+        """Refreshes keep up with the device's own time, even if it is not the declared one."""
         try:
-            actual_s = point.decode(self._fetch(point))
-        except (RefusedError, UnknownValueError) as error:
+            registers = self._fetch(point)
+        except RefusedError as error:
             self.troubles["check", "watchdog"] = f"cannot be checked: {error}"
             return
-        self._watchdog_s = actual_s if actual_s > 0 else expected_s
-        if actual_s <= 0:
-            self.troubles["check", "watchdog"] = (
-                "it is off, so the last command would stand if the controller died; "
-                f"set it to {expected_s:g} s"
-            )
-        elif not math.isclose(actual_s, expected_s, rel_tol=1e-6):
-            trouble = f"it is set to {actual_s:g} s, and watchdog_s says {expected_s:g} s"
+        if trouble := watchdog_trouble(self._link, point, registers):
             self.troubles["check", "watchdog"] = trouble
+        with suppress(UnknownValueError):
+            if (actual_s := point.decode(registers)) > 0:
+                self._watchdog_s = max(actual_s, _SHORTEST_WATCHDOG_S)
 
     def _fetch(self, point: Point) -> Registers:
         return self.client.read(point.table, point.span)
@@ -206,8 +226,10 @@ class RemoteDevice:
                 self._send(name, self._constants[name], constant.value, now_s, refreshing)
             if heartbeat := self._link.heartbeat:
                 self._beat(heartbeat)
+            self._write_failed = False
         except ModbusError as error:
             self.troubles["write", ""] = f"a write was not confirmed: {error}"
+            self._write_failed |= not isinstance(error, OutOfTimeError)
         if refreshing:
             self._fed_s = now_s
 

@@ -195,7 +195,7 @@ class RtuConnection(Connection):
                 if not intact:
                     raise BadReplyError("its reply was garbled; check wiring, baud and parity")
             except BadReplyError:
-                if self._received.startswith(sent):
+                if len(self._received) >= 5 and sent.startswith(self._received[: len(sent)]):
                     raise BadReplyError("the adapter echoes requests; set echo = true") from None
                 raise
             frame = self._take(size)

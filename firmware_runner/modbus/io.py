@@ -82,7 +82,7 @@ class ModbusIo:
         for device in self._devices:
             device.want(commands)
         self._write(
-            sorted(self._devices, key=lambda each: (each.failures > 0, rises_kw.get(each.name, 0)))
+            sorted(self._devices, key=lambda each: (each.is_suspect, rises_kw.get(each.name, 0)))
         )
 
     def refresh(self) -> float:
@@ -111,5 +111,5 @@ class ModbusIo:
         drawn_kw = commands.get(f"{name}.setpoint_kw", by_load_kw)
         if commands.get(f"{name}.mode") == State.OFF or not math.isfinite(drawn_kw):
             drawn_kw = 0.0
-        before_kw, self._drawn_kw[name] = self._drawn_kw.get(name, drawn_kw / 2), drawn_kw
+        before_kw, self._drawn_kw[name] = self._drawn_kw.get(name, 0.0), drawn_kw
         return drawn_kw - before_kw

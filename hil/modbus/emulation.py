@@ -16,7 +16,7 @@ Memory = dict[str, dict[int, int]]
 
 _SUNSPEC_LENGTHS = {1: 66, 101: 50, 102: 50, 103: 50, 123: 24, 802: 62}
 _SUNSPEC_LENGTHS |= dict.fromkeys((201, 202, 203, 204), 105)
-_NO_SCALE_FACTOR = 0x8000
+_FINEST_EXPONENT, _COARSEST_EXPONENT = -2, 10
 
 
 def lay_out_sunspec(memory: Memory, links: list[Link]) -> dict[int, int]:
@@ -48,10 +48,11 @@ class EmulatedDevice:
         self.writes = 0
         """Requests that wrote a command."""
         self._commands = {k: p for k, p in link.points.items() if k in device.COMMANDS}
-        self._memory, self._clock = memory, clock
+        self.memory, self._clock = memory, clock
         self._rests_at_zero = not isinstance(device, Source | Grid)
         self._largest_kw: float = getattr(device, "rated_power_kw", 0.0)
-        self._shown: dict[str, float | None] = {}
+        self._shown: dict[str, float] = {}
+        self._scaled = {k: p for k, p in link.points.items() if p.scale_factor is not None}
         self._image: Mapping[str, float] = {}
         self._ordered: dict[str, float] = {}
         self._fed_s = clock()
@@ -77,26 +78,22 @@ class EmulatedDevice:
             self._put(check, check.passing_words())
         if point := self.link.watchdog:
             self._put_value(point, self._watchdog_s)
-        for channel, point in self._commands.items():
-            if point.scale_factor is not None:
-                self._put_scale_factor(point, self._largest_kw)
-                if channel in self._ordered:
-                    self._put_value(point, self._ordered[channel])
         self.publish(self._image)
 
     def publish(self, image: Mapping[str, float]) -> None:
         self._image = image
+        for channel in self.measurements:
+            value = image.get(f"{self.name}.{channel}", math.nan)
+            self._shown[channel] = self._falsified(channel, value) if self.faults else value
+        if self._scaled:
+            self._put_scale_factors()
         for channel, point in self.measurements.items():
-            value = image.get(f"{self.name}.{channel}")
-            if self.faults:
-                value = self._falsified(channel, value)
-            self._shown[channel] = value
-            if value is None or math.isnan(value):
+            if not math.isfinite(value := self._shown[channel]):
                 self._put_no_value(point)
             else:
                 self._put_measurement(point, value)
             if self._suffers("swapped-words", channel):
-                self._put(point, point.words(self._memory[point.table])[::-1])
+                self._put(point, point.words(self.memory[point.table])[::-1])
         for check in self.link.checks.values():
             if check.otherwise == "fault":
                 words = check.passing_words()
@@ -111,7 +108,7 @@ class EmulatedDevice:
             start = point.address
             return point.table == table and start < span.stop and span.start < start + point.width
 
-        registers, heartbeat = self._memory[table], self.link.heartbeat
+        registers, heartbeat = self.memory[table], self.link.heartbeat
         for channel, point in self._commands.items():
             if touches(point):
                 self.writes += 1
@@ -129,7 +126,7 @@ class EmulatedDevice:
         if 0 < self._watchdog_s < self._clock() - self._fed_s:
             self._lapse()
         for constant in self.link.constants.values():
-            registers = self._memory[constant.table]
+            registers = self.memory[constant.table]
             if constant.words(registers) != constant.encode(constant.value, registers):
                 return  # such as a limit that was never enabled
         for channel, value in self._ordered.items():
@@ -149,38 +146,47 @@ class EmulatedDevice:
     def _suffers(self, fault: str, channel: str) -> bool:
         return fault in self.faults and self.faults[fault].channel in ("", channel)
 
-    def _falsified(self, channel: str, value: float | None) -> float | None:
+    def _falsified(self, channel: str, value: float) -> float:
         if self._suffers("sentinel", channel):
-            return None
+            return math.nan
         if self._suffers("wrong-value", channel):
             return float(self.faults["wrong-value"].value)
-        return self._shown.get(channel) if self._suffers("frozen", channel) else value
+        return self._shown.get(channel, value) if self._suffers("frozen", channel) else value
 
     def _put(self, point: Point, words: list[int], address: int | None = None) -> None:
         start = point.address if address is None else address
-        self._memory[point.table].update(enumerate(words, start))
+        self.memory[point.table].update(enumerate(words, start))
 
     def _put_value(self, point: Point, value: float) -> None:
-        self._put(point, point.pack(point.to_raw(value, self._memory[point.table])))
+        self._put(point, point.pack(point.to_raw(value, self.memory[point.table])))
 
-    def _put_scale_factor(self, point: Point, value: float) -> None:
-        """The finest that fits, so that it moves with the value, as some inverters' do."""
-        counts = max(abs(value / point.scale), 1.0)
-        exponent = max(math.ceil(math.log10(counts / min(point.raw_range[1], 32767))), -2)
-        if moved := self.faults.get("scale-factor"):
-            exponent += moved.by
-        self._put(point, [min(exponent, 10) & 0xFFFF], point.scale_factor)
+    def _put_scale_factors(self) -> None:
+        """The finest that fit, so that they move with the values, as some inverters' do."""
+        exponents: dict[tuple[str, int], int] = {}
+        for channel, point in self._scaled.items():
+            value = self._shown.get(channel, self._largest_kw)
+            counts = max(abs(value / point.scale), 1.0) if math.isfinite(value) else 1.0
+            exponent = math.ceil(math.log10(counts / min(point.raw_range[1], 32767)))
+            place = (point.table, point.scale_factor or 0)
+            exponents[place] = max(exponent, exponents.get(place, _FINEST_EXPONENT))
+        moved_by = self.faults["scale-factor"].by if "scale-factor" in self.faults else 0
+        for (table, address), exponent in exponents.items():
+            self.memory[table][address] = min(exponent + moved_by, _COARSEST_EXPONENT) & 0xFFFF
+        for channel in self._scaled.keys() & self._ordered.keys():
+            self._put_value(self._scaled[channel], self._ordered[channel])
 
     def _put_measurement(self, point: Point, value: float) -> None:
-        if point.states and STATE_NAMES[int(value)] not in point.states:
+        if (
+            point.states
+            and value in range(len(State))
+            and STATE_NAMES[int(value)] not in point.states
+        ):
             if value == State.FAULT:
                 self._put_no_value(point)
                 return
             value = State.PRODUCING if value == State.STARTING else State.OFF
-        if point.scale_factor is not None:
-            self._put_scale_factor(point, value)
         try:
-            raw = point.to_raw(value, self._memory[point.table])
+            raw = point.to_raw(value, self.memory[point.table])
         except UnknownValueError:
             self._put_no_value(point)
             return
@@ -200,5 +206,3 @@ class EmulatedDevice:
         low, high = point.raw_range
         fallback = math.nan if point.is_float else low or high
         self._put(point, point.pack(next(iter(point.raw_sentinels), fallback)))
-        if point.scale_factor is not None:
-            self._put(point, [_NO_SCALE_FACTOR], point.scale_factor)

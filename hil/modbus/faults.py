@@ -41,7 +41,7 @@ class Shift(Fault):
 
 @dataclass(frozen=True, kw_only=True)
 class ScaleFactor(Fault):
-    by: int = setting("added to each scale factor", 1, minimum=-3, maximum=3)
+    by: int = setting("added to each scale factor", 1, minimum=1, maximum=3)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -190,7 +190,8 @@ class RigServer:
 
 def _encoding(point: Point) -> str:
     parts = ["text" if getattr(point, "texts", ()) else point.type]
-    parts += [f"{key} {point.word_order}" for key in ["words"] if point.word_order != "high-first"]
+    parts += ["low word first"] if point.word_order == "low-first" else []
+    parts += ["low byte first"] if point.byte_order == "low-first" else []
     parts += [f"plus {address}" for address in point.plus]
     parts += [f"times {point.times}"] if point.times is not None else []
     parts += [f"× {point.scale:g}"] if point.scale != 1 else []

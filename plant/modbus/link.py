@@ -89,6 +89,8 @@ class Link(Table):
     max_gap: int = setting("unused registers that a request may cover", 0, minimum=0)
 
     def completed(self) -> Self:
+        if self.profile:  # the laptop replaces it with its keys
+            raise SettingError("profile", "cannot be used here", "Write its points out.")
         for path, point in self.every_point():
             if len(point.span) > self.max_registers:
                 cause = f"spans {len(point.span)} registers, which one request cannot read"

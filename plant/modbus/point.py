@@ -108,9 +108,14 @@ class Point(Table):
         return self._format.size // 2
 
     @cached_property
+    def starts(self) -> tuple[int, ...]:
+        """The address of each value that goes into it."""
+        return (self.address, *self.plus, *(() if self.times is None else (self.times,)))
+
+    @cached_property
     def span(self) -> range:
         """The addresses that one request must cover, so that all parts are of one instant."""
-        starts = [self.address, *self.plus, *([] if self.times is None else [self.times])]
+        starts = list(self.starts)
         ends = [start + self.width for start in starts]
         if self.scale_factor is not None:
             starts.append(self.scale_factor)
@@ -200,14 +205,13 @@ class Point(Table):
 
     def decode(self, registers: Registers) -> float:
         """Raises `UnknownValueError`. It does not apply the plausible range."""
-        raws = [self.raw(self.words(registers, start)) for start in (self.address, *self.plus)]
-        factor = 1 if self.times is None else self.raw(self.words(registers, self.times))
-        for raw in raws if self.times is None else (*raws, factor):
+        raws = [self.raw(self.words(registers, start)) for start in self.starts]
+        for raw in raws:
             if math.isnan(raw) or raw in self.raw_sentinels:
                 if self.sentinel_means == "zero":
                     return 0.0
                 raise UnknownValueError("the device says that it has no value")
-        raw = sum(raws) * factor
+        raw = sum(raws) if self.times is None else sum(raws[:-1]) * raws[-1]
         if not math.isfinite(raw):
             raise UnknownValueError("it reads infinity")
         if not self.states:

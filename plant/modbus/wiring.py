@@ -41,7 +41,10 @@ def links_of(plant: Plant) -> dict[str, Link]:
 
 def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Point:
     if point.share_of:
-        point = replace(point, scale=point.scale * getattr(device, point.share_of), share_of="")
+        whole = getattr(device, point.share_of)
+        point = replace(point, scale=point.scale * whole, share_of="")
+        if channel in device.COMMANDS:
+            point = replace(point, maximum=min(point.maximum, whole))
     if channel in device.COMMANDS:
         return point
     low, high = _PLAUSIBLE.get(channel, (-math.inf, math.inf))

@@ -75,7 +75,9 @@ class FileSettings(Table):
 
 @dataclass(frozen=True, kw_only=True)
 class InputSettings(FileSettings):
-    year: int = setting("in which a typical year runs alone", 2023, minimum=1900, maximum=2200)
+    year: int | None = setting(
+        "in which a typical year runs alone", None, minimum=1900, maximum=2200
+    )
     files: dict[str, FileSettings] = setting("settings for one file, by name or pattern", {})
 
     def for_file(self, name: str) -> FileSettings:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -11,13 +11,16 @@ from plant.controller_settings import ControllerSettings
 from plant.devices.base import Device, Store
 from plant.devices.grid import Grid
 from plant.devices.load import Load
+from plant.devices.pv import Pv
 from plant.devices.source import Source
 from plant.devices.storage import Storage
 from plant.devices.tank import Tank
 from plant.devices.unit import Unit
+from plant.forecast_settings import FeedSettings
 from plant.input_settings import InputSettings
 from plant.modbus import Bus
-from plant.schema import Table, setting
+from plant.schema import SettingError, Table, setting
+from plant.site import Site
 
 D = TypeVar("D", bound=Device)
 
@@ -43,12 +46,22 @@ class Plant(Table):
     bus: dict[str, Bus] = setting("the Modbus buses, by name", {})
     maintenance: tuple[Maintenance, ...] = setting("times at which a unit is out of service", ())
     input: InputSettings = setting("how to read input files", InputSettings())
+    site: Site | None = setting("where it stands, for tilted PV and for forecasts", None)
+    forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
 
     devices: tuple[Device, ...]
     table_of: Mapping[str, str]
     """For each device, the name of the table that it came from."""
     document: Mapping[str, Any] = field(repr=False, compare=False)
     """The tables that it was read from, with nothing left in other files."""
+
+    def completed(self) -> Self:
+        tilted = any(pv.tilt_deg is not None for pv in self.all(Pv))
+        if not self.site and (tilted or any(feed.service for feed in self.forecast.values())):
+            cause = f"is missing, and {'tilted PV' if tilted else 'a forecast service'} needs it"
+            raise SettingError("site", cause, "Add [site], with latitude_deg and longitude_deg.")
+        placed = (replace(d, site=self.site) if isinstance(d, Pv) else d for d in self.devices)
+        return replace(self, devices=tuple(placed))
 
     def all(self, kind: type[D]) -> tuple[D, ...]:
         return tuple(device for device in self.devices if isinstance(device, kind))

@@ -1,5 +1,6 @@
 """For each plain column: the units that it is found in, and the values that it can take."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -21,6 +22,12 @@ class Quantity:
     signed: bool = False
     max_gap_h: float = 2.0
     """The longest gap that is bridged by default."""
+
+    def screened(self, value: float) -> float:
+        """NaN if it is impossible, and zero if it is a sensor's offset."""
+        if not self.lowest <= value <= self.highest:
+            return math.nan
+        return value if self.signed else max(value, 0.0)
 
     def size_of(self, unit: str) -> float | None:
         return _look_up(unit, {self.unit: 1.0, **self.sizes})

@@ -1,7 +1,7 @@
 """Puts series on one step without changing their energy, and typical years on other dates."""
 
 from calendar import isleap
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +36,7 @@ def resample(track: Track, edges_s: Floats) -> Floats:
 def resample_by_calendar(track: Track, edges_s: Floats) -> Floats:
     """Each day takes the same day of the track's year; a 29 February that it lacks, the 28th."""
     start_s, end_s = track.edges_s[0], track.edges_s[-1]
-    year = datetime.fromtimestamp((start_s + end_s) / 2, UTC).year
+    year = _year_of(start_s, end_s)
     year_s = DAY_S * round((end_s - start_s) / DAY_S)
     if year_s in (365 * DAY_S, 366 * DAY_S):  # a whole year: its end runs on into its start
         rounds = [track.edges_s[:-1] + shift_s for shift_s in (-year_s, 0, year_s)]
@@ -50,6 +50,18 @@ def resample_by_calendar(track: Track, edges_s: Floats) -> Floats:
             for begin, end in pairwise(bounds)
         ]
     )
+
+
+def move_to_year(start_s: float, end_s: float, year: int) -> tuple[float, float]:
+    """The same span of the calendar, in another year."""
+    years = year - _year_of(start_s, end_s)
+    days = (_EPOCH + timedelta(time_s // DAY_S) for time_s in (start_s, end_s))
+    start_shift_s, end_shift_s = (_shift_s(day, day.year + years) for day in days)
+    return start_s + start_shift_s, end_s + end_shift_s
+
+
+def _year_of(start_s: float, end_s: float) -> int:
+    return (_EPOCH + timedelta(seconds=(start_s + end_s) / 2)).year
 
 
 def _shift_s(day: date, year: int) -> float:

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from h2pilot.inputs.formats import open_sheet
 from h2pilot.inputs.headers import bracketed, words
 from h2pilot.inputs.numbers import find_decimal_mark, looks_numeric, read_numbers
-from h2pilot.inputs.sheet import Row, Sheet, text_sheet
+from h2pilot.inputs.sheet import Row, Sheet
 from plant.devices.wave import PowerMatrix
 from plant.devices.wind import PowerCurve
 from plant.errors import InputError
-from plant.files import decode, read_bytes
 from plant.quantities import QUANTITIES
 from plant.schema import SettingError, read_table
 
@@ -51,7 +51,7 @@ def inline_curves(document: dict[str, Any], folder: Path) -> None:
 
 
 def read_power_curve(path: Path) -> dict[str, Any]:
-    sheet = _open(read_bytes(path, MAX_BYTES))
+    sheet = open_sheet(path, MAX_BYTES)
     titles, body = _split(sheet)
     headers, places = _curve_headers(titles)
     for line, cells in body:
@@ -108,9 +108,9 @@ def _size(name: str, header: str) -> float:
 
 def read_power_matrix(path: Path) -> dict[str, Any]:
     """Energy periods along the first row, significant heights down the first column, and kW."""
-    content = read_bytes(path, MAX_BYTES)
-    text = decode(content)
-    sheet = _yaml_sheet(text) if re.search(r"power_matrix *:", text) else _open(content)
+    sheet = open_sheet(path, MAX_BYTES)
+    if re.search(r"power_matrix *:", sheet.text):
+        sheet = _yaml_sheet(sheet.text)
     titles, body = _split(sheet)
     margin = min(
         next(i for i, cell in enumerate(cells) if looks_numeric(cell)) for _, cells in body
@@ -165,10 +165,6 @@ def _yaml_sheet(text: str) -> Sheet:
         cause = f"is not valid YAML ({' '.join(str(error).split())})"
         raise InputError(cause, remedy="Mend it, or give the matrix as CSV.") from None
     return Sheet(lambda: iter(rows), ",")
-
-
-def _open(content: bytes) -> Sheet:
-    return text_sheet(decode(content))
 
 
 def _split(sheet: Sheet) -> tuple[list[Row], list[Row]]:

@@ -15,7 +15,7 @@ _NAMES = {
     "wind_speed_m_s": r"(avg |mean )?(wind( ?speed)?|wspd|ws)( at)?( ?(?P<height>\d+) ?m)?",
     "wave_height_m": r"(significant )?wave ?height|wvht|hs|hm0|swh",
     "wave_period_s": r"(peak |dominant )?wave ?(peak )?period|dpd|tp",
-    "irradiance_w_m2": r"(solar |global (horizontal )?)?(irradiance|irradiation|radiation)|ghi",
+    "irradiance_w_m2": r"(solar |global (horizontal )?)?(irradiance|(ir)?radiation)|ghi|glo avg",
     "hydrogen_demand_g_min": r"(hydrogen|h2) demand",
     "load_kw": r"(electrical |electricity )?(load|consumption)",
     "price_per_kwh": r"(day ahead |spot |market |electricity )?price",
@@ -66,7 +66,18 @@ def names_time(header: str) -> bool:
 
 def find_layout(headers: list[str], mapped: dict[str, ColumnSetting], width: int) -> Layout:
     """`mapped` is what the plant file says, and `width` the number of columns."""
-    given = {name: _find_mapped(name, column, headers, width) for name, column in mapped.items()}
+    # The plant file's mapping may be meant for another of the inputs.
+    plain = any(header.lower() in QUANTITIES for header in headers)
+    understood = any(_recognise(0, header)[0] for header in headers)
+    given = {
+        name: _find_mapped(name, column, headers, width)
+        for name, column in mapped.items()
+        if (
+            not understood or find_header(column.header, headers) >= 0
+            if column.header
+            else not plain
+        )
+    }
     layout = Layout(series={name: place for name, place in given.items() if name in QUANTITIES})
     layout.times = [given[key] for key in ("date", "time") if key in given] or _times(headers)
     taken = {place.index for place in (*layout.times, *layout.series.values())}
@@ -150,7 +161,8 @@ def _times(headers: list[str]) -> list[Place]:
     names = [words(header) for header in headers]
     if all(part in names for part in _CALENDAR[:4]):
         return [Place(names.index(part), part) for part in _CALENDAR if part in names]
-    dates, clocks = [], []
+    dates: list[Place] = []
+    clocks: list[Place] = []
     for index, name in enumerate(names):
         if match := _TIME.fullmatch(name):
             (dates if match["date"] else clocks).append(Place(index, headers[index]))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from h2pilot.inputs.align import resample, resample_by_calendar
+from h2pilot.inputs.align import move_to_year, resample, resample_by_calendar
 from h2pilot.inputs.formats import read_file
 from h2pilot.inputs.needs import check_complete, fit_to_plant
 from h2pilot.inputs.quality import Cleaned, clean
@@ -19,7 +19,7 @@ from plant.errors import InputError
 from plant.input_settings import FileSettings
 from plant.plant import Plant
 from plant.series import Series
-from plant.units import DAY_S, format_duration
+from plant.units import DAY_S, format_duration, format_time
 
 
 @dataclass
@@ -39,7 +39,7 @@ def load_inputs(paths: Sequence[Path], plant: Plant, *, complete: bool = True) -
         with _naming(file.name):
             cleaned.append(clean(file.reading, file.settings.max_gap_h))
     with _naming(label):
-        start_s, end_s = _overlap(files, cleaned)
+        start_s, end_s = _overlap(files, cleaned, plant.input.year)
         step_s = min(each.step_s for each in cleaned)
         check_row_count((end_s - start_s) / step_s)
     edges_s = start_s + step_s * np.arange(math.floor((end_s - start_s) / step_s + 1e-4) + 1)
@@ -49,7 +49,7 @@ def load_inputs(paths: Sequence[Path], plant: Plant, *, complete: bool = True) -
         findings = [*file.reading.notes, *each.notes]
         laid = file.reading.typical_year and (each.start_s, each.end_s) != (start_s, end_s)
         if laid:
-            findings.append("its days are laid over the dates of the other input")
+            findings.append(f"its days are laid over those from {format_time(start_s)[:10]}")
         for name, track in each.tracks.items():
             values = (resample_by_calendar if laid else resample)(track, edges_s)
             if name in columns:
@@ -88,6 +88,8 @@ def _open(path: Path, plant: Plant) -> _File:
         reading = read_file(path, settings)
         if reading.lengths_s is None or not len(reading.times_s):
             usual_step_s(reading.times_s)  # refuses a file with too few rows
+        if not reading.columns:
+            raise InputError(f"has no wind, irradiance or other series, as {reading.format}")
         if settings.typical_year is not None:
             reading.typical_year = settings.typical_year
         if settings.start:
@@ -145,10 +147,12 @@ def _place_undated(files: list[_File]) -> None:
             file.reading.times_s += max(starts_s) - file.reading.times_s.min()
 
 
-def _overlap(files: list[_File], cleaned: list[Cleaned]) -> tuple[float, float]:
+def _overlap(files: list[_File], cleaned: list[Cleaned], year: int | None) -> tuple[float, float]:
     pairs = list(zip(files, cleaned, strict=True))
     fixed = [pair for pair in pairs if not pair[0].reading.typical_year] or pairs[:1]
     start_s, end_s = max(each.start_s for _, each in fixed), min(each.end_s for _, each in fixed)
+    if year and fixed[0][0].reading.typical_year:
+        return move_to_year(start_s, end_s, year)
     if end_s - start_s < 0.9999 * min(each.step_s for each in cleaned):
         spans = "; ".join(f"{f.name} is {describe_span(c.start_s, c.end_s)}" for f, c in fixed)
         name = fixed[-1][0].name

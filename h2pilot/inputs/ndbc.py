@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from h2pilot.inputs.numbers import read_numbers
-from h2pilot.inputs.reading import Column, Reading, check_row_count
+from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.zones import calendar_s
 from plant.errors import InputError
@@ -44,7 +44,6 @@ def read(sheet: Sheet, settings: FileSettings) -> Reading:
                 cause = f"has {len(row)} fields, and the NDBC header has {len(names)}"
                 raise InputError(cause, remedy="Mend the row, or download it again.", line=line)
             lines.append(line)
-            check_row_count(len(lines))
             for place in wanted:
                 cells[place].append(row[place])
     values = {place: read_numbers(cells[place], ".", lines, names[place]) for place in wanted}

@@ -4,10 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from h2pilot.inputs.reading import Reading
+from h2pilot.inputs.reading import Floats, Reading, usual_step_s
+from plant.devices.pv import Pv
 from plant.devices.wind import Wind
 from plant.errors import InputError
 from plant.plant import Plant
+from plant.site import Site
 
 _STEADY_VALUE = {
     "load_kw": "set load_kw in the load's table",
@@ -51,18 +53,12 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
 def fit_to_plant(reading: Reading, plant: Plant) -> None:
     """Brings the wind to the plant's height of measurement, and notes what looks wrong."""
     wind, turbines = reading.columns.get("wind_speed_m_s"), plant.all(Wind)
-    if (
-        wind
-        and turbines
-        and reading.wind_height_m not in (None, 0, turbines[0].measurement_height_m)
-    ):
-        assert reading.wind_height_m
-        height_m = turbines[0].measurement_height_m
-        wind.values = wind.values * (height_m / reading.wind_height_m) ** turbines[0].shear_exponent
-        reading.notes.append(
-            f"wind at {reading.wind_height_m:g} m is scaled to the plant's "
-            f"measurement_height_m of {height_m:g}"
-        )
+    if wind and turbines and (from_m := reading.wind_height_m):
+        to_m = turbines[0].measurement_height_m
+        wind.values = wind.values * turbines[0].shear(from_m, to_m)
+        if from_m != to_m:
+            note = f"wind at {from_m:g} m is scaled to the plant's measurement_height_m of {to_m:g}"
+            reading.notes.append(note)
     if (offer := reading.columns.get("available_kw")) and plant.sources:
         peak_kw = np.fmax.reduce(offer.values, initial=0.0)
         if peak_kw and not 0.002 < peak_kw / plant.source_rating_kw < 1.5:
@@ -70,3 +66,20 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
                 f"available_kw peaks at {peak_kw:,.6g}, and the sources are rated at "
                 f"{plant.source_rating_kw:,.6g} kW; check the unit"
             )
+    if (irradiance := reading.columns.get("irradiance_w_m2")) and plant.site:
+        if reading.in_plane and any(pv.tilt_deg is not None for pv in plant.all(Pv)):
+            cause = "has irradiance on a tilted plane, and the PV's tilt_deg needs horizontal"
+            raise InputError(cause, remedy="Download horizontal irradiance, or remove tilt_deg.")
+        if (share := _share_by_night(reading.times_s, irradiance.values, plant.site)) > 0.01:
+            reading.notes.append(
+                f"{share:.0%} of its sunshine falls in the night at [site]; "
+                "check the location and input.time_zone"
+            )
+
+
+def _share_by_night(times_s: Floats, irradiance_w_m2: Floats, site: Site) -> float:
+    lit = np.flatnonzero((irradiance_w_m2 > 20) & (irradiance_w_m2 < 1500))
+    sample = lit[:: len(lit) // 2000 + 1]
+    middles_s = times_s[sample] + (usual_step_s(times_s) / 2 if len(times_s) > 1 else 0)
+    dark = np.array([site.sun(time_s).up < -0.05 for time_s in middles_s.tolist()], bool)
+    return float(irradiance_w_m2[sample][dark].sum() / max(1.0, irradiance_w_m2[sample].sum()))

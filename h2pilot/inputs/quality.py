@@ -41,6 +41,10 @@ def clean(reading: Reading, max_gap_h: float | None) -> Cleaned:
     lengths_s = None if reading.lengths_s is None else reading.lengths_s[kept]
     step_s = usual_step_s(times_s) if lengths_s is None else float(lengths_s.min())
     edges_s, slots = _fill_in_rows(times_s, lengths_s, step_s)
+    # Where the cadence changes, as from hourly to quarter-hourly prices, keep the finer one.
+    finest_s = round(float(np.quantile(np.diff(edges_s), 0.02, method="lower")), 3)
+    if 0 < finest_s < step_s / GAP_STEPS and step_s % finest_s == 0:
+        step_s = finest_s
     cleaned = Cleaned({}, step_s, float(edges_s[0]), float(edges_s[-1]))
     repeats = len(reading.times_s) - len(kept)
     cleaned.counts = {"rows": len(reading.times_s), "duplicate_rows": repeats}
@@ -97,11 +101,11 @@ def _screen(name: str, track: Track, counts: dict[str, float]) -> list[str]:
     counts["impossible"], counts["distrusted"] = len(impossible), 0
     if len(impossible):
         notes.append(f"{counted(len(impossible), 'impossible value')} dropped")
-    # A sensor that keeps giving impossible values is not to be believed in between.
+    # A sensor that keeps giving impossible values is not believed between them, nor next to them.
     breaks = np.flatnonzero(np.diff(track.edges_s[impossible]) > DAY_S) + 1
     for spell in np.split(impossible, breaks):
         if len(spell) >= _FAULT_VALUES and len(spell) >= _FAULT_SHARE * (spell[-1] - spell[0]):
-            between = values[spell[0] : spell[-1]]
+            between = values[max(0, spell[0] - 1) : spell[-1] + 2]
             dropped = int((~np.isnan(between)).sum())
             between[:] = np.nan
             counts["distrusted"] += dropped

@@ -10,6 +10,7 @@ from plant.errors import InputError
 Floats = NDArray[np.float64]
 
 MAX_BYTES = 500_000_000
+MAX_JSON_BYTES = 100_000_000
 MAX_ROWS = 12_000_000
 
 NOMINAL_START_S = 1780272000.0

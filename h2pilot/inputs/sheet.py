@@ -20,7 +20,9 @@ _BLOCK_CHARACTERS = 1 << 20
 class Sheet:
     rows: Callable[[], Iterator[Row]]
     separator: str
-    """Empty for a workbook."""
+    text: str = ""
+    """Both are empty for a workbook."""
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def head(self) -> list[Row]:
@@ -48,7 +50,7 @@ def text_sheet(text: str) -> Sheet:
             cause = f"is not a readable table ({error})"
             raise InputError(cause, remedy="Save it again as CSV.", line=line) from None
 
-    return Sheet(rows, separator)
+    return Sheet(rows, separator, text)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -148,7 +148,7 @@ def _choose_order(
         row = max(int(np.argmax(np.isnan(times_s))) for times_s in options.values())
         raise _not_a_time(cells[row], lines[row])
     # Nobody who writes dates with dots puts the month first.
-    if len(valid) == 1 or np.array_equal(*valid) or re.match(r"\D*\d+\. ?\d+\.", cells[0]):
+    if len(valid) == 1 or (valid[0] == valid[1]).all() or re.match(r"\D*\d+\. ?\d+\.", cells[0]):
         return Stamps(valid[0], offsets_s)
     # Rows within the day run on across midnight when read the right way, and else jump a month.
     steps_s = [np.diff(np.unique(times_s)) for times_s in valid]

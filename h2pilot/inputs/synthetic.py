@@ -61,7 +61,8 @@ class _World:
 
     @cached_property
     def solar_hour(self) -> Floats:
-        return (self.start_s + self.elapsed_s) % DAY_S / HOUR_S
+        east_deg = self.plant.site.longitude_deg if self.plant.site else 0.0
+        return ((self.start_s + self.elapsed_s) / HOUR_S + east_deg / 15) % 24
 
     def peak(self, hour: float, width_h: float) -> Floats:
         away_h = (self.solar_hour - hour + 12) % 24 - 12
@@ -92,7 +93,11 @@ class _World:
 
     @cached_property
     def sun_height(self) -> Floats:
-        """The sine of the sun's elevation."""
+        """The sine of the sun's elevation: at the site, or else on a day of twelve hours."""
+        if site := self.plant.site:
+            knots_s = 300.0 * np.arange(self.elapsed_s[-1] // 300 + 2)
+            heights = [site.sun(self.start_s + knot_s).up for knot_s in knots_s.tolist()]
+            return np.asarray(np.interp(self.elapsed_s, knots_s, heights))
         return np.asarray(0.93 * np.cos(np.pi * (self.solar_hour - 12) / 12))
 
     @cached_property
@@ -109,7 +114,7 @@ class _World:
         """For sources without a model: a small wind turbine's offer, which is seldom nil."""
         weather = 0.9 * self.noise("weather", 6 * HOUR_S) + 0.5 * self.noise("lulls", 600.0)
         gusts = 0.3 * self.noise("gusts", 30.0) + 0.1 * self.noise("eddies", 4.0)
-        return self.plant.source_rating_kw / (1 + np.exp(-1.3 * (weather + gusts)))
+        return np.asarray(self.plant.source_rating_kw / (1 + np.exp(-1.3 * (weather + gusts))))
 
     @cached_property
     def supply_kw(self) -> float:

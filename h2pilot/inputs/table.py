@@ -17,11 +17,9 @@ from h2pilot.inputs.headers import (
 )
 from h2pilot.inputs.numbers import find_decimal_mark, looks_numeric, read_numbers
 from h2pilot.inputs.reading import (
-    MAX_ROWS,
     Column,
     Floats,
     Reading,
-    check_row_count,
     counted,
     usual_step_s,
 )
@@ -46,7 +44,7 @@ class Body:
     """The wanted columns, by their index."""
 
 
-def read(sheet: Sheet, settings: FileSettings, format_name: str = "") -> Reading:
+def read(sheet: Sheet, settings: FileSettings) -> Reading:
     headers, first_line, width = find_headers(sheet, settings)
     layout = find_layout(headers, settings.columns, width)
     _check_layout(layout, headers)
@@ -70,8 +68,7 @@ def read(sheet: Sheet, settings: FileSettings, format_name: str = "") -> Reading
         reading.wind_height_m = reading.wind_height_m or place.height_m
     reading.times_s = reading.times_s[exists]
     plain = all(place.header == name for name, place in layout.series.items())
-    kind = "workbook" if not sheet.separator else "plain CSV" if plain else "table"
-    reading.format = format_name or kind
+    reading.format = "workbook" if not sheet.separator else "plain CSV" if plain else "table"
     reading.ignored = layout.ignored
     reading.notes += notes
     return reading
@@ -123,7 +120,7 @@ def _check_layout(layout: Layout, headers: list[str]) -> None:
     found = f"its columns are {shown}" if headers else "it has no header"
     if not layout.times:
         hint = mapping_hint("time", Place(0, headers[0] if headers else ""))
-        raise InputError(f"has no time column: {found}", remedy=f"Head one 'time' or, {hint}")
+        raise InputError(f"has no time column: {found}", remedy=f"Call one 'time' or, {hint}")
     if not layout.series:
         hint = mapping_hint("load_kw", Place(1, layout.ignored[0] if layout.ignored else ""))
         remedy = f"Use the headings {', '.join(QUANTITIES)}, or name a column: for example, {hint}"
@@ -149,8 +146,6 @@ def _collect(sheet: Sheet, layout: Layout, headers: list[str], first_line: int, 
                 cause = f"has {len(cells)} cells, and the table has {width} columns"
                 raise InputError(cause, remedy=remedy, line=line)
             cells = cells + [""] * (width - len(cells))
-        if line > MAX_ROWS:
-            check_row_count(line - first_line)
         body.lines.append(line)
         for index, append in appends:
             append(cells[index])
@@ -192,7 +187,11 @@ def _in_plain_unit(name: str, place: Place, values: Floats, times_s: Floats) -> 
     if len(rises) > 24 and not (rises < 0).any() and (rises > 0).sum() > len(rises) / 4:
         remedy = "Give the amount in each row, not the meter's running total."
         raise InputError("only ever rises, like a meter reading", remedy=remedy, key=header)
-    return values * amount * HOUR_S / usual_step_s(times_s)
+    step_s = usual_step_s(times_s)
+    if np.mean(np.abs(np.diff(np.unique(times_s)) / step_s - 1) > 0.05) > 0.1:
+        remedy = f"Give it in {quantity.unit}, or on an even step."
+        raise InputError(f"is in {place.unit} a row, on uneven steps", remedy=remedy, key=header)
+    return values * amount * HOUR_S / step_s
 
 
 def _without_sentinels(values: Floats, *, signed: bool) -> Floats:

@@ -43,7 +43,9 @@ def read_times(
     says_end = re.search(r"\bend(ing)?\b", words(heading))
     ending = settings.stamps == "end" or (not settings.stamps and (stamps.hour_ending or says_end))
     if naive.any():
-        zone = find_zone(settings.time_zone) if settings.time_zone else _zone_in(heading)
+        zone = _zone_in(heading)
+        if settings.time_zone and zone is not UTC:
+            zone = find_zone(settings.time_zone)
         if not zone and not naive.all():
             cause = "has a time without an offset, among times that have one"
             remedy = "Add the offset, or set input.time_zone in the plant file."

@@ -16,7 +16,7 @@ _QUARTER_S = 900.0  # clocks change on a quarter hour
 
 
 def calendar_s(
-    year: Floats, month: Floats, day: Floats, seconds: Floats, lines: Sequence[int]
+    year: Floats, month: Floats, day: Floats, seconds: Floats, lines: Sequence[int] | None
 ) -> Floats:
     """Seconds since 1970, on the clock that the fields are in."""
     valid = (year >= 1900) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
@@ -25,8 +25,9 @@ def calendar_s(
     days = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(int)
     valid &= days.astype("M8[M]") == months
     if not valid.all():
-        line = lines[int(np.argmin(valid))]
-        raise InputError("has no valid date and time", remedy="Mend the row.", line=line)
+        row = int(np.argmin(valid))
+        cause = "has no valid date and time" + ("" if lines else f" in row {row + 1}")
+        raise InputError(cause, remedy="Mend the row.", line=lines[row] if lines else None)
     return np.asarray(days.astype(np.float64) * DAY_S + seconds)
 
 

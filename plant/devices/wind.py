@@ -58,8 +58,12 @@ class Wind(Source):
             raise SettingError("rated_power_kw", "is missing", "Add it, or give a power_curve.")
         return self
 
+    def shear(self, from_height_m: float, to_height_m: float) -> float:
+        """The wind's speed at one height, over that at another."""
+        return math.pow(to_height_m / from_height_m, self.shear_exponent)
+
     def available_kw(self, weather: Mapping[str, float], time_s: float) -> float:
-        shear = math.pow(self.hub_height_m / self.measurement_height_m, self.shear_exponent)
+        shear = self.shear(self.measurement_height_m, self.hub_height_m)
         speed_m_s = weather["wind_speed_m_s"] * shear
         if self.power_curve:
             return self.rated_power_kw * self.power_curve.share_of_peak(speed_m_s)

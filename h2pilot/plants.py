@@ -5,10 +5,14 @@ from pathlib import Path
 
 from h2pilot.examples import EXAMPLES
 from h2pilot.profiles import inline_profiles
+from plant.consistency import strategies_for
 from plant.errors import InputError, suggest
+from plant.modbus import require_points
 from plant.plant import Plant
 from plant.plantfile import read_plant
-from plant.toml_file import read_toml
+from plant.schema import SettingError
+from plant.toml_file import dotted, read_toml
+from plant.units import format_duration, format_time
 
 
 def find_plant_file(plant: str | Path) -> Path:
@@ -22,8 +26,11 @@ def find_plant_file(plant: str | Path) -> Path:
     )
 
 
-def open_plant(plant: str | Path, overrides: Iterable[str] = ()) -> Plant:
-    """The plant, with each `KEY=VALUE` of `overrides` applied."""
+def open_plant(plant: str | Path, overrides: Iterable[str] = (), *, wired: bool = False) -> Plant:
+    """The plant, with each `KEY=VALUE` of `overrides` applied.
+
+    With `wired`, it must have the Modbus points that controlling it takes.
+    """
     file = read_toml(find_plant_file(plant))
     for assignment in overrides:
         file.override(assignment)
@@ -33,4 +40,34 @@ def open_plant(plant: str | Path, overrides: Iterable[str] = ()) -> Plant:
 
             inline_curves(file.tables, file.path.parent)
         inline_profiles(file.tables, file.path.parent)
-        return read_plant(file.tables)
+        opened = read_plant(file.tables)
+        if wired:
+            require_points(opened)
+        return opened
+
+
+def describe_plant(plant: Plant) -> list[str]:
+    """What `check` prints."""
+    settings = plant.controller
+    rows = [(device.name, device.KIND, device.describe()) for device in plant.devices]
+    name_width, kind_width = (max(len(row[column]) for row in rows) for column in (0, 1))
+    lines = [plant.name]
+    lines += [f"  {name:<{name_width}}  {kind:<{kind_width}}  {size}" for name, kind, size in rows]
+    for window in plant.maintenance:
+        start, end = (format_time(moment.timestamp()) for moment in (window.start, window.end))
+        lines.append(f"Maintenance: {window.device}, {start} to {end}")
+    others = ", ".join(name for name in strategies_for(plant) if name != settings.strategy)
+    lines.append(f"Strategy: {settings.strategy} (also fit: {others})")
+    if settings.strategy in ("economic", "tracking"):
+        lines.append(
+            f"Plan: {settings.plan_steps} steps of {format_duration(settings.plan_step_s)}"
+        )
+    on_board, simulated = map(format_duration, (settings.cycle_s, settings.simulation_cycle_s))
+    lines.append(f"Cycle: {on_board} on the board, {simulated} in simulation")
+    try:
+        require_points(plant)
+    except SettingError as error:
+        lines.append(f"Modbus: not ready for `build` or `hil`: {dotted(error.path)} {error.cause}")
+    else:
+        lines.append(f"Modbus: ready, on {', '.join(bus.endpoint for bus in plant.bus.values())}")
+    return lines

@@ -49,6 +49,10 @@ def actuators_of(
     return device.actuators(conditions or Conditions(), maths)
 
 
+def actuator_names(plant: Plant) -> list[str]:
+    return [each.name for device in planned_devices(plant) for each in actuators_of(device)]
+
+
 def parameter_keys(device: Device) -> list[str]:
     """A device's numbers. They are all parameters of the solver, so retuning compiles nothing."""
     return [name for name, key in keys_of(type(device)).items() if key.is_number]

@@ -1,6 +1,7 @@
 """A whole plant: its devices, grouped as the controller and the simulation need them."""
 
 import math
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -20,6 +21,7 @@ from plant.forecast_settings import FeedSettings
 from plant.input_settings import InputSettings
 from plant.modbus import Bus
 from plant.schema import SettingError, Table, setting
+from plant.series import Series
 from plant.site import Site
 
 D = TypeVar("D", bound=Device)
@@ -134,6 +136,15 @@ class Plant(Table):
     def in_maintenance(self, unit_name: str, from_s: float, to_s: float) -> bool:
         windows = self.outages_s.get(unit_name)
         return any(start < to_s and from_s < end for start, end in windows) if windows else False
+
+    def with_available_power(self, series: Series) -> Series:
+        """The series, with the sources' whole offer worked out from the weather if need be."""
+        if "available_kw" in series.columns:
+            return series
+        begins_s = (series.start_s + row * series.step_s for row in range(len(series)))
+        offers = (self.offers_kw(series.row(t), t + series.step_s / 2) for t in begins_s)
+        columns = {**series.columns, "available_kw": array("d", map(sum, offers))}
+        return Series(series.start_s, series.step_s, columns)
 
     def offers_kw(self, row: Mapping[str, float], time_s: float) -> list[float]:
         """What each source offers, given a row of input; NaN where the row does not tell.

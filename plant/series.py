@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 COLUMNS = (
     "available_kw",
@@ -43,6 +44,17 @@ class Series:
         if not 0 <= index < len(self):
             return {}
         return {name: values[index] for name, values in self.columns.items()}
+
+    def between(self, from_s: float, to_s: float) -> "Series":
+        """The rows that hold at some time in an interval."""
+        first = max(self.index(from_s), 0)
+        rows = slice(first, self.index(to_s) + 1)
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Series(self.start_s + first * self.step_s, self.step_s, columns)
+
+    def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
+        """The mean between each edge and the next."""
+        return [self.mean(name, from_s, to_s) for from_s, to_s in pairwise(edges_s)]
 
     def mean(self, name: str, from_s: float, to_s: float) -> float:
         """The mean over an interval; NaN if any of it is missing or outside the series."""

@@ -87,6 +87,15 @@ class Store:
     """The series that drains it, if any, and how much an hour for each of that series' units."""
     drain_per_demand: float = 1.0
 
+    def limits(self, margin: float) -> tuple[float, float]:
+        """Its least and greatest level, with a share of its range kept clear at both ends."""
+        clear = margin * (self.maximum - self.minimum)
+        return self.minimum + clear, self.maximum - clear
+
+    def fill(self, level: float) -> float:
+        """From 0 at its least level to 1 at its greatest."""
+        return (level - self.minimum) / (self.maximum - self.minimum)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Device(Table):

@@ -1,0 +1,34 @@
+"""The solvers that a plant's strategy needs, compiled into one library."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from codegen.backends import Generated, place_libraries
+from codegen.planner import generate_planner
+from codegen.toolchain import compile_library
+from firmware_runner.native import Interface
+from plant.plant import Plant
+
+
+@dataclass(frozen=True)
+class Solvers:
+    library: Path | None
+    """Its folder in the cache also holds its sources and the libraries that it needs."""
+    interfaces: list[Interface]
+
+
+def generate_solvers(plant: Plant, backend: str) -> list[Generated]:
+    if plant.controller.strategy == "rules":
+        return []
+    return [generate_planner(plant, backend)]
+
+
+def build_solvers(plant: Plant, backend: str = "casadi") -> Solvers:
+    solvers = generate_solvers(plant, backend)
+    if not solvers:
+        return Solvers(None, [])
+    sources = {name: text for solver in solvers for name, text in solver.sources.items()}
+    flags = dict.fromkeys(tuple(solver.flags) for solver in solvers)
+    library = compile_library(sources, [flag for each in flags for flag in each])
+    place_libraries([path for solver in solvers for path in solver.libraries], library.parent)
+    return Solvers(library, [solver.interface for solver in solvers])

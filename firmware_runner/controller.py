@@ -1,0 +1,105 @@
+"""The control cycle. `simulate` and the board run this same code; only the I/O differs."""
+
+from collections.abc import Mapping
+
+from firmware_runner.dispatch import Dispatcher, Setpoints
+from firmware_runner.fleet import Fleet
+from firmware_runner.forecast import Forecast
+from firmware_runner.observation import Image, Now, Observation, Observer
+from firmware_runner.plan import Plan, PlanReader
+from firmware_runner.planner import RollingPlanner
+from firmware_runner.planning import Planning
+from firmware_runner.report import CycleReport
+from firmware_runner.rules import Rules
+from firmware_runner.solving import Solver
+from firmware_runner.target import Target
+from plant.devices.base import State
+from plant.plant import Plant
+
+
+class Controller:
+    def __init__(
+        self, plant: Plant, cycle_s: float, forecast: Forecast, solvers: Mapping[str, Solver]
+    ) -> None:
+        self._plant, self._cycle_s, self._forecast = plant, cycle_s, forecast
+        self.fleet = Fleet(plant, cycle_s)
+        self._observer = Observer(plant)
+        self._rules = Rules(plant, self.fleet, cycle_s)
+        self._dispatcher = Dispatcher(plant, self.fleet, cycle_s)
+        self._reader = PlanReader(plant, self.fleet)
+        self.planning: Planning | None = None
+        if plant.controller.strategy != "rules":
+            planner = RollingPlanner(plant, self.fleet, forecast, cycle_s)
+            self.planning = Planning(plant, self.fleet, planner, solvers[planner.solver_name])
+
+    def cycle(self, now: Now, image: Image) -> tuple[dict[str, float], CycleReport]:
+        """From measurements to commands, both by `device.channel`."""
+        report = CycleReport()
+        self.fleet.observe(now, image)
+        seen = self._observer.observe(now, image)
+        if seen.missing:
+            report.basis = "safe state"
+            report.notes.append(f"no reading of {', '.join(seen.missing)}")
+            return self.make_safe(now), report
+        self._forecast.observe(seen)
+        setpoints = self._dispatcher.fit(self._target(seen, report), seen)
+        for name, reason in setpoints.forced_stops.items():
+            report.notes.append(f"{name} stopped: {reason}")
+            if self.planning:
+                self.planning.surprise()
+        return self._command(now, setpoints, seen.offers_kw), report
+
+    def make_safe(self, now: Now) -> dict[str, float]:
+        """The commands of the safe state: every unit off, and storage at rest."""
+        if self.planning:
+            self.planning.forget()
+        units, storages = len(self._plant.units), len(self._plant.storages)
+        at_rest = Setpoints([State.OFF] * units, [0.0] * units, [0.0] * storages)
+        return self._command(now, at_rest, [0.0] * len(self._plant.sources))
+
+    def _target(self, seen: Observation, report: CycleReport) -> Target:
+        """From the plan; failing that from the last good plan, and then from the rules."""
+        if planning := self.planning:
+            planning.update(seen, report)
+            plan = planning.plan
+            if plan and (step := plan.step_at(seen.now.time_s)) is not None:
+                report.basis = "last good plan" if planning.failing else "plan"
+                report.planned = self._foreseen(plan, step, seen.now)
+                return self._reader.target(plan, step, seen)
+        report.basis, target = "rules", self._rules.target(seen)
+        if planning and planning.pending and not planning.failing:
+            report.basis = "holding"  # the first plan is on its way: start and stop nothing
+            target.modes = [member.mode for member in self.fleet.members]
+            target.unit_kw = [member.power_kw for member in self.fleet.members]
+        return target
+
+    def _foreseen(self, plan: Plan, step: int, now: Now) -> dict[str, float]:
+        foreseen = {"available_kw": plan.available_kw[step]}
+        for unit, powers_kw in zip(self._plant.units, plan.power_kw, strict=False):
+            foreseen[f"{unit.name}.power_kw"] = powers_kw[step]
+        for index, store in enumerate(self._plant.planned_stores):
+            level = plan.level_at(index, step, now.time_s + self._cycle_s)
+            foreseen[store.channel] = level / store.level_per_reading
+        return foreseen
+
+    def _command(self, now: Now, setpoints: Setpoints, offers_kw: list[float]) -> dict[str, float]:
+        plant, commands = self._plant, {}
+        for member, mode, power_kw in zip(
+            self.fleet.members, setpoints.modes, setpoints.unit_kw, strict=True
+        ):
+            member.record(now, mode, power_kw)
+            name = member.unit.name
+            commands[f"{name}.mode"] = float(mode)
+            commands[f"{name}.setpoint_kw"] = power_kw
+            commands[f"{name}.load"] = member.unit.load_at(mode, power_kw)
+        for storage, power_kw in zip(plant.storages, setpoints.storage_kw, strict=True):
+            commands[f"{storage.name}.setpoint_kw"] = power_kw
+        # Off grid the sources curtail themselves. With a grid, they must be told to.
+        cut = 0.0
+        if plant.grid:
+            commands[f"{plant.grid.name}.setpoint_kw"] = setpoints.grid_kw
+            cut = setpoints.curtailed_kw / (sum(offers_kw) or 1.0)
+        for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
+            free_kw = max(source.rated_power_kw, offer_kw)
+            commands[f"{source.name}.limit_kw"] = (1 - cut) * offer_kw if cut > 1e-4 else free_kw
+        return commands

@@ -1,0 +1,132 @@
+"""What the controller remembers of each unit, and what that allows the unit to do."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from firmware_runner.observation import Image, Now
+from plant.devices.base import State
+from plant.devices.unit import Unit
+from plant.planning import parameter_keys
+from plant.plant import Plant
+from plant.units import DAY_S
+
+_ROUNDING_S = 1e-3
+_RUNNING = (State.PRODUCING, State.STANDBY, State.GENERATING)
+
+# A unit that shows "off" for this long after it was told to run has tripped.
+_TRIP_CYCLES = 3
+_TRIP_S = 30.0
+
+
+@dataclass(slots=True)
+class Member:
+    """Its times are on the steady clock."""
+
+    unit: Unit
+    mode: State = State.OFF
+    """As last commanded."""
+    power_kw: float = 0.0
+    available: bool = True
+    switched_s: float = -math.inf
+    """When it last started or stopped."""
+    ready_s: float = -math.inf
+    """When its start-up ends."""
+    run_s: float = 0.0
+    starts_s: deque[float] = field(default_factory=deque)
+    """Its starts in the last 24 h."""
+    heard: bool = False
+    unresponsive_s: float = 0.0
+
+    def hold_s(self, now: Now) -> float:
+        """For how much longer it must stay on, or off."""
+        if self.mode is State.OFF:
+            until_s = self.switched_s + 60 * self.unit.min_off_time_min
+        else:
+            until_s = self.switched_s + self.unit.startup_s + 60 * self.unit.min_on_time_min
+        return until_s - now.steady_s if until_s > now.steady_s + _ROUNDING_S else 0.0
+
+    def must_run(self, now: Now) -> bool:
+        if not (self.mode and self.available and self.unit.min_on_time_min):
+            return False
+        return self.hold_s(now) > 0
+
+    def starts_left(self, steady_s: float) -> float:
+        """How many more starts it may have made by a given time."""
+        if self.unit.max_starts_per_day is None:
+            return math.inf
+        recent = sum(start_s > steady_s - DAY_S + _ROUNDING_S for start_s in self.starts_s)
+        return max(self.unit.max_starts_per_day - recent, 0)
+
+    def may_run(self, now: Now) -> bool:
+        if self.mode or not self.available:
+            return self.available
+        return not self.hold_s(now) and self.starts_left(now.steady_s) > 0
+
+    def record(self, now: Now, mode: State, power_kw: float) -> None:
+        if bool(mode) != bool(self.mode):
+            self.switched_s = now.steady_s
+            if mode:
+                self.ready_s = now.steady_s + self.unit.startup_s
+                self.starts_s.append(now.steady_s)
+                while self.starts_s[0] < now.steady_s - DAY_S:
+                    self.starts_s.popleft()
+        self.mode, self.power_kw = mode, power_kw
+
+
+class Fleet:
+    def __init__(self, plant: Plant, cycle_s: float) -> None:
+        self._plant = plant
+        self._cycle_s = cycle_s
+        self._last_s: float | None = None
+        self.members = [Member(unit) for unit in plant.units]
+        self.twins = _identical_groups(plant)
+        """The indices of each group of two or more identical units."""
+
+    def observe(self, now: Now, image: Image) -> None:
+        elapsed_s = 0.0 if self._last_s is None else now.steady_s - self._last_s
+        self._last_s = now.steady_s
+        cycle_ends_s = now.time_s + self._cycle_s
+        for member in self.members:
+            name = member.unit.name
+            state = image.get(f"{name}.state", State.FAULT)
+            member.available = state != State.FAULT and not self._plant.in_maintenance(
+                name, now.time_s, cycle_ends_s
+            )
+            if state in _RUNNING:
+                member.run_s += elapsed_s
+                member.ready_s = min(member.ready_s, now.steady_s)
+            if not member.heard and state != State.FAULT:
+                self._take_over(member, now, State(int(state)), image.get(f"{name}.power_kw"))
+            ignored = member.mode and state == State.OFF and now.steady_s >= member.ready_s
+            member.unresponsive_s = member.unresponsive_s + elapsed_s if ignored else 0.0
+            if member.unresponsive_s >= max(_TRIP_S, _TRIP_CYCLES * self._cycle_s):
+                member.record(now, State.OFF, 0.0)
+
+    @staticmethod
+    def _take_over(member: Member, now: Now, state: State, power_kw: float | None) -> None:
+        """A unit that is running when it is first heard from keeps running."""
+        member.heard = True
+        if state is State.STARTING:
+            state, member.ready_s = State.PRODUCING, now.steady_s
+        member.mode = state if state in member.unit.mode else State.OFF
+        least_kw, most_kw = sorted(member.unit.power_range_kw[member.mode])
+        member.power_kw = min(max(power_kw or 0.0, least_kw), most_kw)
+
+    def in_turn(self) -> list[int]:
+        """The listed order; among identical units, the running first and then the least used."""
+        order = list(range(len(self.members)))
+        for group in self.twins:
+            ranked = sorted(group, key=lambda i: (not self.members[i].mode, self.members[i].run_s))
+            for place, index in zip(group, ranked, strict=True):
+                order[place] = index
+        return order
+
+
+def _identical_groups(plant: Plant) -> list[list[int]]:
+    tracking = plant.controller.strategy == "tracking"
+    groups: dict[object, list[int]] = {}
+    for index, unit in enumerate(plant.units):
+        keys = [key for key in parameter_keys(unit) if tracking or not key.startswith("tracking_")]
+        groups.setdefault((unit.KIND, *(getattr(unit, key) for key in keys)), []).append(index)
+    return [group for group in groups.values() if len(group) > 1]

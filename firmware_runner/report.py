@@ -1,0 +1,15 @@
+"""What one cycle has to say for itself."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class CycleReport:
+    basis: str = ""
+    """What the commands rest on: `plan`, `last good plan`, `rules`, `holding` or `safe state`."""
+    fallback: str = ""
+    """Why a plan that was due is not being followed."""
+    notes: list[str] = field(default_factory=list)
+    solve_ms: dict[str, float] = field(default_factory=dict)
+    planned: dict[str, float] = field(default_factory=dict)
+    """What the plan in force foresaw for this cycle, by `device.channel`."""

@@ -1,0 +1,157 @@
+"""The commands that run a plant in closed loop."""
+
+import json
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from h2pilot.cli import options
+from h2pilot.cli.progress import progress_bar
+from plant.errors import InputError
+
+if TYPE_CHECKING:
+    from h2pilot.report import Run
+    from h2pilot.runs.setup import RunOptions
+
+
+def with_strategy(overrides: tuple[str, ...], strategy: str | None) -> tuple[str, ...]:
+    return (*overrides, f"controller.strategy={json.dumps(strategy)}") if strategy else overrides
+
+
+def run_options_from(backend: str | None, **given: Any) -> "RunOptions":
+    from h2pilot.runs.setup import RunOptions
+
+    return RunOptions(backend=backend or "casadi", **given)
+
+
+@click.command()
+@click.argument("plant")
+@options.run_options
+def simulate(
+    plant: str,
+    strategy: str | None,
+    overrides: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Run the controller against the simulated plant, in memory."""
+    from h2pilot.plants import open_plant
+    from h2pilot.runs import execute, setup
+
+    prepared = setup.set_up(
+        open_plant(plant, with_strategy(overrides, strategy)), run_options_from(**given)
+    )
+    with progress_bar("Simulating", prepared.timing.steps) as progress:
+        run = execute.simulate(prepared, progress)
+    show(run, out, as_json)
+
+
+@click.command()
+@click.argument("plant")
+@options.run_options
+def compare(
+    plant: str,
+    strategy: str | None,
+    overrides: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Simulate each strategy that fits, side by side.
+
+    To choose among them, give --strategy a list such as economic,rules.
+    """
+    from h2pilot.plants import open_plant
+    from h2pilot.report import save_comparison
+    from h2pilot.report.terminal import print_comparison
+    from h2pilot.runs import execute, setup
+    from plant.consistency import strategies_for
+
+    names = strategy.split(",") if strategy else strategies_for(open_plant(plant, overrides))
+    plants = [
+        open_plant(plant, with_strategy(overrides, name.strip())) for name in dict.fromkeys(names)
+    ]
+    runs = []
+    for each in plants:
+        prepared = setup.set_up(each, run_options_from(**given))
+        with progress_bar(each.controller.strategy, prepared.timing.steps) as progress:
+            runs.append(execute.simulate(prepared, progress))
+    if as_json:
+        click.echo(json.dumps({"runs": {run.label: run.summary for run in runs}}, indent=2))
+    else:
+        print_comparison(runs)
+    finish(runs, out and save_comparison(out, runs), as_json)
+
+
+@click.command()
+@click.argument("plant", metavar="PLANT|BUNDLE")
+@options.run_options
+@click.option(
+    "--transport",
+    type=click.Choice(["tcp", "rtu"]),
+    default="tcp",
+    show_default=True,
+    help="Loopback, or pseudo-terminals.",
+)
+@click.option(
+    "--real-time", is_flag=True, help="Run at the board's cycle by the clock, not in lockstep."
+)
+def hil(
+    plant: str,
+    strategy: str | None,
+    overrides: tuple[str, ...],
+    out: Path | None,
+    as_json: bool,
+    transport: str,
+    **given: Any,
+) -> None:
+    """Run a bundle's runner against the simulated plant, over Modbus."""
+    from firmware_runner.bundle import is_bundle, open_bundle
+    from h2pilot.plants import open_plant
+    from h2pilot.runs import execute, setup
+    from hil.over_modbus import RunnerFailedError
+
+    with tempfile.TemporaryDirectory(prefix="h2pilot-") as scratch:
+        if is_bundle(folder := Path(plant)):
+            if strategy or overrides or given["backend"]:
+                cause = "is a bundle, so its strategy, settings and back end are fixed"
+                raise InputError(cause, remedy="Give the plant file, or build again.", file=plant)
+            bundle = open_bundle(folder)
+            built_with = replace(run_options_from(**given), backend=bundle.manifest["backend"])
+            prepared = setup.set_up(bundle.plant, built_with)
+        else:
+            from codegen.bundle import build_bundle
+
+            opened = open_plant(plant, with_strategy(overrides, strategy), wired=True)
+            prepared = setup.set_up(opened, run_options_from(**given))
+            build_bundle(opened, folder := Path(scratch) / "bundle", prepared.options.backend)
+        try:
+            with progress_bar("Running over Modbus", prepared.timing.steps) as progress:
+                run = execute.run_bundle(prepared, folder, transport, progress)
+        except RunnerFailedError as error:
+            raise click.ClickException(str(error)) from None
+    show(run, out, as_json)
+
+
+def show(run: "Run", out: Path | None, as_json: bool) -> None:
+    from h2pilot.report import save_run
+
+    if as_json:
+        click.echo(json.dumps(run.summary, indent=2))
+    else:
+        from h2pilot.report.terminal import print_summary
+
+        print_summary(run)
+    finish([run], out and save_run(out, run), as_json)
+
+
+def finish(runs: "list[Run]", report: Path | None, as_json: bool) -> None:
+    if report:
+        click.echo(f"\nReport: {report.resolve()}", err=as_json)
+    if any(run.summary["violations"] for run in runs):
+        sys.exit(1)

@@ -1,0 +1,66 @@
+"""Carries out a run, in memory or over Modbus."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from firmware_runner.controller import Controller
+from firmware_runner.forecast import make_forecast
+from firmware_runner.solving import InlineSolver
+from h2pilot.report import Run
+from h2pilot.runs.setup import Setup
+from h2pilot.runs.summary import totals
+from hil.in_memory import InMemoryPilot
+from hil.loop import Pilot, run_loop
+from hil.simulation import SimulatedPlant
+from plant.units import HOUR_S, format_time
+
+Progress = Callable[[int], None]
+
+
+def _quiet(steps_done: int) -> None:
+    pass
+
+
+def simulate(setup: Setup, progress: Progress = _quiet) -> Run:
+    from codegen.solvers import build_solvers
+
+    plant, cycle_s = setup.plant, setup.timing.cycle_s
+    built = build_solvers(plant, setup.options.backend)
+    solvers = {
+        each.name: InlineSolver(built.library, each) for each in built.interfaces if built.library
+    }
+    controller = Controller(
+        plant, cycle_s, make_forecast(plant, cycle_s, setup.known_forecast), solvers
+    )
+    return run_with(InMemoryPilot(controller, setup.timing), setup, "simulate", progress)
+
+
+def run_bundle(
+    setup: Setup, bundle: Path, transport: str = "tcp", progress: Progress = _quiet
+) -> Run:
+    from hil.over_modbus import ModbusPilot
+
+    with ModbusPilot(setup.plant, bundle, setup.timing, setup.known_forecast, transport) as pilot:
+        return run_with(pilot, setup, "hil", progress)
+
+
+def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet) -> Run:
+    plant, timing, options = setup.plant, setup.timing, setup.options
+    simulated = SimulatedPlant(plant, setup.inputs.series, timing.step_s, timing.reaction_s)
+    trace = run_loop(simulated, pilot, timing, progress)
+    summary = {
+        "plant": plant.name,
+        "mode": mode,
+        "strategy": plant.controller.strategy,
+        "forecast": options.forecast,
+        "backend": options.backend,
+        "input": setup.inputs.label,
+        "synthetic": setup.inputs.synthetic,
+        "start": format_time(timing.start_s),
+        "duration_h": timing.steps * timing.step_s / HOUR_S,
+        "cycle_s": timing.cycle_s,
+        **totals(simulated, trace),
+        "input_quality": setup.inputs.quality,
+        "notes": setup.notes,
+    }
+    return Run(plant, trace, summary, plant.controller.strategy)

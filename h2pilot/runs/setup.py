@@ -1,0 +1,125 @@
+"""Works out a run's input, timing and forecast from its options."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
+from hil.loop import Timing
+from plant.errors import InputError, suggest
+from plant.plant import Plant
+from plant.series import Series
+from plant.units import DAY_S, HOUR_S, format_duration, format_time
+
+# On synthetic weather, a run lasts a week unless that would take more cycles than this.
+_DEFAULT_CYCLES = 3600
+_MAX_STEPS = 40_000_000
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    inputs: Sequence[Path] = ()
+    forecast: str = "persistence"
+    backend: str = "casadi"
+    start_s: float | None = None
+    duration_s: float | None = None
+    board_cycle: bool = False
+    """Whether the controller keeps the board's cycle, in place of the simulation's."""
+    real_time: bool = False
+
+
+@dataclass(frozen=True)
+class Setup:
+    plant: Plant
+    options: RunOptions
+    inputs: Inputs
+    timing: Timing
+    known_forecast: Series | None
+    notes: list[str]
+
+
+def set_up(plant: Plant, options: RunOptions) -> Setup:
+    settings = plant.controller
+    on_board = options.board_cycle or options.real_time
+    cycle_s = settings.cycle_s if on_board else settings.simulation_cycle_s
+    duration_s = options.duration_s
+    if options.inputs:
+        inputs = load_inputs(options.inputs, plant)
+    else:
+        usual_s = min(7 * DAY_S, _DEFAULT_CYCLES * cycle_s)
+        duration_s = duration_s or (60.0 if options.real_time else usual_s)
+        ahead_s = settings.horizon_h * HOUR_S * (options.forecast == "perfect")
+        inputs = synthetic_inputs(plant, options.start_s, duration_s + ahead_s, cycle_s)
+
+    series = inputs.series
+    step_s = _step_s(cycle_s, series.step_s, on_board)
+    start_s, steps = _span(inputs, options.start_s, duration_s, step_s)
+    timing = Timing(start_s, steps, step_s, cycle_s if on_board else step_s, options.real_time)
+    forecast, notes = _forecast(plant, options.forecast, series, timing)
+    return Setup(plant, options, inputs, timing, forecast, [*inputs.notes, *notes])
+
+
+def _step_s(cycle_s: float, input_step_s: float, keep_cycle: bool) -> float:
+    """The plant steps with the cycle, but never past a row of the input."""
+    if keep_cycle:
+        return cycle_s / math.ceil(cycle_s / input_step_s - 1e-9)
+    return input_step_s / math.ceil(input_step_s / cycle_s - 1e-9)
+
+
+def _span(
+    inputs: Inputs, start_s: float | None, duration_s: float | None, step_s: float
+) -> tuple[float, int]:
+    series = inputs.series
+    covered = f"{inputs.label} covers {format_time(series.start_s)} to {format_time(series.end_s)}."
+    start_s = series.start_s if start_s is None else start_s
+    if not series.start_s <= start_s < series.end_s:
+        raise InputError(
+            f"{format_time(start_s)} is outside the input", remedy=covered, key="--start"
+        )
+    left_s = series.end_s - start_s
+    if duration_s and duration_s > left_s + 1e-3:
+        cause = f"is longer than the {format_duration(left_s)} of input from the start"
+        raise InputError(cause, remedy=covered, key="--duration")
+    steps = math.ceil((duration_s or left_s) / step_s - 1e-6)
+    steps = max(1, min(steps, math.floor(left_s / step_s + 1e-6)))
+    if steps > _MAX_STEPS:
+        cause = f"the run would take {steps:,} cycles, and the limit is {_MAX_STEPS:,}"
+        raise InputError(cause, remedy="Give a shorter --duration, or lengthen the cycle.")
+    return start_s, steps
+
+
+def _forecast(
+    plant: Plant, choice: str, actual: Series, timing: Timing
+) -> tuple[Series | None, list[str]]:
+    if choice == "persistence":
+        return None, []
+    end_s = timing.start_s + timing.steps * timing.step_s
+    until_s = end_s + plant.controller.plan_steps * plant.controller.plan_step_s
+    if choice == "perfect":
+        return plant.with_available_power(actual.between(timing.start_s, until_s)), []
+    if not Path(choice).exists():
+        remedy = suggest(choice, ["perfect", "persistence"])
+        raise InputError(
+            f"'{choice}' is neither a kind of forecast nor a file", remedy=remedy, key="--forecast"
+        )
+    given = load_inputs([Path(choice)], plant, complete=False)
+    overlap_s = min(end_s, given.series.end_s) - max(timing.start_s, given.series.start_s)
+    if overlap_s <= 0:
+        run = f"The run is from {format_time(timing.start_s)} to {format_time(end_s)}."
+        raise InputError("forecasts no part of the run", remedy=run, file=choice)
+    series = plant.with_available_power(given.series.between(timing.start_s, until_s))
+    columns = {
+        n: v
+        for n, v in series.columns.items()
+        if n in plant.series_defaults and not all(map(math.isnan, v))
+    }
+    if not columns:
+        remedy = f"It needs the sources' weather, or one of: {', '.join(plant.series_defaults)}."
+        raise InputError("forecasts nothing that this plant uses", remedy=remedy, file=choice)
+    coverage = f"{overlap_s / (end_s - timing.start_s):.0%}"
+    note = f"{given.label} forecasts {', '.join(columns)} for {coverage} of the run."
+    return Series(series.start_s, series.step_s, columns), [
+        *given.notes,
+        f"{note} The rest is persistence.",
+    ]

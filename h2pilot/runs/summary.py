@@ -1,0 +1,75 @@
+"""The totals of a run, under the keys that `--json` promises."""
+
+import statistics
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hil.simulation import SimulatedPlant
+from hil.trace import Trace
+from plant.devices.base import HYDROGEN, State
+from plant.units import HOUR_S
+
+
+def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
+    plant, step_h = simulated.plant, trace.step_s / HOUR_S
+    column = {name: np.asarray(values) for name, values in trace.columns.items()}
+
+    def total(rate_per_h: NDArray[np.float64]) -> float:
+        return float(rate_per_h.sum() * step_h)
+
+    units_kw = np.array([column[f"{unit.name}.power_kw"] for unit in plant.units])
+    producing = np.array([column[f"{unit.name}.state"] == State.PRODUCING for unit in plant.units])
+    hydrogen_kg = total(column["hydrogen_kg_h"])
+    start_costs_kg = sum(each.starts * each.unit.start_cost_kg for each in simulated.units)
+    figures: dict[str, Any] = {
+        "hydrogen_kg": hydrogen_kg,
+        "hydrogen_net_kg": hydrogen_kg - start_costs_kg,
+        "energy_available_kwh": total(column["available_kw"]),
+        "energy_electrolysis_kwh": total(units_kw.clip(min=0)),
+        "energy_curtailed_kwh": total(column["curtailed_kw"]),
+    }
+    if any(State.GENERATING in unit.mode for unit in plant.units):
+        figures["energy_generated_kwh"] = total((-units_kw).clip(min=0))
+    if plant.tank:
+        figures["hydrogen_unmet_kg"] = total(column["hydrogen_unmet_kg_h"])
+        figures["tank_final_kg"] = simulated.levels[HYDROGEN]
+    if plant.load:
+        figures["load_unserved_kwh"] = total(column["load_unserved_kw"])
+    if plant.storages:
+        figures["energy_stored_kwh"] = sum(
+            simulated.levels[each.name] - each.store().initial for each in simulated.plant.storages
+        )
+
+    payments = [
+        storage.wear_cost_per_kwh * total((-column[f"{storage.name}.power_kw"]).clip(min=0))
+        for storage in plant.storages
+        if storage.wear_cost_per_kwh
+    ]
+    if plant.grid:
+        grid_kw = column[f"{plant.grid.name}.power_kw"]
+        bought_kw, sold_kw = grid_kw.clip(min=0), (-grid_kw).clip(min=0)
+        figures["grid_import_kwh"], figures["grid_export_kwh"] = total(bought_kw), total(sold_kw)
+        payments.append(total(bought_kw * column["import_price_per_kwh"]))
+        payments.append(-total(sold_kw * column["export_price_per_kwh"]))
+    if plant.controller.hydrogen_value_per_kg is not None and not plant.tank:
+        payments.append(-plant.controller.hydrogen_value_per_kg * hydrogen_kg)
+    if payments:
+        figures["cost"] = sum(payments)
+
+    return figures | {
+        "starts": sum(each.starts for each in simulated.units),
+        "power_travel_kw": float(
+            abs(np.diff(units_kw))[producing[:, 1:] & producing[:, :-1]].sum()
+        ),
+        "violations": sum(event.kind == "violation" for event in trace.events),
+        "fallbacks": sum(event.kind == "fallback" for event in trace.events),
+        "solve_ms": {
+            solver: {
+                "median": statistics.median(ms for _, ms in solves),
+                "max": max(ms for _, ms in solves),
+            }
+            for solver, solves in trace.solves.items()
+        },
+    }

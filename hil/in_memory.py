@@ -1,0 +1,23 @@
+"""The board's controller, called directly."""
+
+from collections.abc import Mapping
+
+from firmware_runner.controller import Controller
+from firmware_runner.observation import Now
+from firmware_runner.report import CycleReport
+from hil.loop import Timing
+
+
+class InMemoryPilot:
+    def __init__(self, controller: Controller, timing: Timing) -> None:
+        self._controller, self._timing = controller, timing
+        self._commands: Mapping[str, float] = {}
+
+    def exchange(
+        self, time_s: float, image: Mapping[str, float]
+    ) -> tuple[Mapping[str, float], list[CycleReport]]:
+        if not self._timing.is_cycle(time_s):
+            return self._commands, []
+        now = Now(time_s, time_s - self._timing.start_s)
+        self._commands, report = self._controller.cycle(now, image)
+        return self._commands, [report]

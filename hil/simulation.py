@@ -1,0 +1,236 @@
+"""The simulated plant. It, and not the controller, says when a limit is broken."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hil.units import TOLERANCE, SimulatedUnit
+from plant.devices.base import HYDROGEN, State
+from plant.devices.storage import Storage
+from plant.devices.unit import hydrogen_kg_h
+from plant.plant import Plant
+from plant.series import Series
+from plant.units import HOUR_S
+
+Commands = Mapping[str, float]
+
+
+@dataclass(slots=True)
+class _Bus:
+    """Where the power goes in one step."""
+
+    delivered_kw: float
+    load_kw: float
+    units_kw: float
+    storage_kw: list[float]
+    grid_kw: float = 0.0
+
+    @property
+    def surplus_kw(self) -> float:
+        return (
+            self.delivered_kw + self.grid_kw - self.load_kw - self.units_kw - sum(self.storage_kw)
+        )
+
+
+class SimulatedPlant:
+    """Call `measure` and then `advance` for each step.
+
+    A controller is not blamed for a drop in power until it has had `reaction_s` to see it.
+    """
+
+    def __init__(self, plant: Plant, series: Series, step_s: float, reaction_s: float) -> None:
+        self.plant, self._series, self.step_s = plant, series, step_s
+        self.units = [SimulatedUnit(unit, max(step_s, reaction_s)) for unit in plant.units]
+        self.levels = {name: store.initial for name, store in plant.stores.items()}
+        self._reaction_s = reaction_s
+        self._recent_kw: deque[float] = deque(maxlen=1 + math.ceil(reaction_s / step_s - 1e-6))
+        self._defaults = {name: value or 0.0 for name, value in plant.series_defaults.items()}
+        self._slack_kw = TOLERANCE * plant.unit_rating_kw
+        self._meters: dict[str, float] = {}
+
+    def measure(self, time_s: float) -> dict[str, float]:
+        """The process image as a step begins. A gap in the input leaves its readings out."""
+        plant, row = self.plant, self._series.row(time_s)
+        offers_kw = plant.offers_kw(row, time_s + self.step_s / 2)
+        image = dict(self._meters)
+        for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
+            image[f"{source.name}.available_kw"] = offer_kw
+            image.update((f"{source.name}.{key}", row[key]) for key in source.WEATHER if key in row)
+        for device in (plant.load, plant.tank, plant.grid):
+            for name in device.MEASUREMENTS if device else ():
+                if device and name in self._defaults:
+                    image[f"{device.name}.{name}"] = row.get(name, self._defaults[name])
+        for simulated in self.units:
+            image[f"{simulated.unit.name}.state"] = float(simulated.state(time_s))
+            image[f"{simulated.unit.name}.power_kw"] = simulated.power_kw
+        for name, store in plant.stores.items():
+            image[store.channel] = self.levels[name] / store.level_per_reading
+
+        self._offers_kw = [offer_kw if offer_kw > 0 else 0.0 for offer_kw in offers_kw]
+        self._row = {**self._defaults, **{k: x for k, x in row.items() if not math.isnan(x)}}
+        return {channel: value for channel, value in image.items() if not math.isnan(value)}
+
+    def advance(self, time_s: float, commands: Commands) -> tuple[dict[str, float], list[str]]:
+        """The step's row of the trace, and the limits that were broken in it."""
+        plant = self.plant
+        broken: list[str] = []
+        load_kw = max(self._row.get("load_kw", 0.0), 0.0)
+        self._recent_kw.append(sum(self._offers_kw) - load_kw)
+        self._command_units(time_s, commands, broken)
+        runs = [simulated.run(time_s, self.step_s, broken) for simulated in self.units]
+        allowed_kw = [
+            min(offer_kw, max(commands.get(f"{source.name}.limit_kw", math.inf), 0.0))
+            for source, offer_kw in zip(plant.sources, self._offers_kw, strict=True)
+        ]
+        bus = _Bus(sum(allowed_kw), load_kw, sum(flow.power_kw * share for flow, share in runs), [])
+        self._command_storage(bus, commands, broken)
+        self._balance(bus)
+
+        # What is still short starves the units and then the load; what is over stalls a fuel cell.
+        off_kw = bus.surplus_kw
+        cause_kw = sum(abs(f.power_kw) * share for f, share in runs if f.power_kw * off_kw < 0)
+        cut_kw = min(abs(off_kw), cause_kw)
+        if cut_kw > self._slack_kw + max(abs(kw - self._recent_kw[-1]) for kw in self._recent_kw):
+            broken.append(
+                "the units drew more power than there was"
+                if off_kw < 0
+                else "a fuel cell's power had nowhere to go"
+            )
+        unserved_kw = max(-off_kw - cut_kw, 0.0)
+
+        row = {"available_kw": sum(self._offers_kw)}
+        row["curtailed_kw"] = row["available_kw"] - bus.delivered_kw
+        made_kg_h = used_kg_h = 0.0
+        for simulated, (flow, share) in zip(self.units, runs, strict=True):
+            kept = 1 - cut_kw / cause_kw if flow.power_kw * off_kw < 0 else 1.0
+            simulated.power_kw = flow.power_kw * share * kept
+            made_kg_h += max(hydrogen_kg_h(flow), 0.0) * share * kept
+            used_kg_h -= min(hydrogen_kg_h(flow), 0.0) * share * kept
+            row[f"{simulated.unit.name}.power_kw"] = simulated.power_kw
+            row[f"{simulated.unit.name}.state"] = (
+                simulated.mode if share else simulated.state(time_s)
+            )
+        row["hydrogen_kg_h"] = made_kg_h
+        self._meter(bus, allowed_kw, unserved_kw, row)
+        self._fill_stores(bus, made_kg_h - used_kg_h, row, broken)
+        if plant.grid:
+            prices = plant.grid.prices_per_kwh(time_s, self._row.get("price_per_kwh", 0.0))
+            row["import_price_per_kwh"], row["export_price_per_kwh"] = prices
+        return row, broken
+
+    def _command_units(self, time_s: float, commands: Commands, broken: list[str]) -> None:
+        plant = self.plant
+        held = [each for each in self.units if each.must_run(time_s) and not each.faulted]
+        for simulated in self.units:
+            simulated.command(time_s, commands, broken)
+            name, overdue_s = simulated.unit.name, time_s - self._reaction_s
+            if simulated.mode and all(
+                plant.in_maintenance(name, t, t + 1e-3) for t in (overdue_s, time_s)
+            ):
+                broken.append(f"{name} ran during its maintenance")
+        for simulated in held:
+            if not simulated.mode and self._could_have_run(simulated, held, time_s):
+                broken.append(f"{simulated.unit.name} was stopped before its least run was over")
+
+    def _could_have_run(
+        self, stopped: SimulatedUnit, held: list[SimulatedUnit], time_s: float
+    ) -> bool:
+        """A least run time gives way to maintenance, a lack of power, and the tank's limits."""
+        plant, ahead_s = self.plant, max(self.step_s, self._reaction_s)
+        if (
+            plant.in_maintenance(stopped.unit.name, time_s, time_s + ahead_s)
+            or stopped.unit.ramp_kw_s < math.inf
+        ):
+            return False
+        if plant.tank:
+            tank, reach_kg = (
+                plant.stores[HYDROGEN],
+                sum(each.unit.full_output_kg_h for each in held) * ahead_s / HOUR_S,
+            )
+            _, ceiling = tank.limits(plant.controller.store_margin)
+            if self.levels[HYDROGEN] + reach_kg > ceiling or State.GENERATING in stopped.unit.mode:
+                return False
+        least_kw = sum(each.unit.power_range_kw[State.PRODUCING][0] for each in held)
+        supply_kw = min(self._recent_kw) + (plant.grid.max_import_kw if plant.grid else 0.0)
+        return supply_kw > least_kw + self._slack_kw
+
+    def _storage_range_kw(self, storage: Storage) -> tuple[float, float]:
+        store, level = self.plant.stores[storage.name], self.levels[storage.name]
+        return storage.power_range_kw(
+            store.maximum - level, level - store.minimum, self.step_s / HOUR_S
+        )
+
+    def _command_storage(self, bus: _Bus, commands: Commands, broken: list[str]) -> None:
+        """Storage without a setpoint of its own holds the grid's, as a hybrid inverter does."""
+        plant = self.plant
+        grid_kw = commands.get(f"{plant.grid.name}.setpoint_kw") if plant.grid else None
+        for storage in plant.storages:
+            power_kw = commands.get(f"{storage.name}.setpoint_kw", 0.0)
+            if not abs(power_kw) <= storage.rated_power_kw * (1 + 2 * TOLERANCE):
+                broken.append(f"{storage.name} was given a setpoint outside its limits")
+                power_kw = 0.0
+            level, span_h = self.levels[storage.name], self.step_s / HOUR_S
+            low_kw, high_kw = storage.power_range_kw(storage.capacity_kwh - level, level, span_h)
+            bus.storage_kw.append(min(max(power_kw, low_kw), high_kw))
+        for index, storage in enumerate(plant.storages):
+            if grid_kw is not None and f"{storage.name}.setpoint_kw" not in commands:
+                low_kw, high_kw = self._storage_range_kw(storage)
+                bus.storage_kw[index] = min(max(bus.surplus_kw + grid_kw, low_kw), high_kw)
+
+    def _balance(self, bus: _Bus) -> None:
+        """The grid takes up any difference. Past its limits, sources are curtailed, and storage
+        leaves its setpoints as a grid-forming inverter does."""
+        plant = self.plant
+        if grid := plant.grid:
+            bus.grid_kw = min(max(-bus.surplus_kw, -grid.max_export_kw), grid.max_import_kw)
+        bus.delivered_kw -= min(max(bus.surplus_kw, 0.0), bus.delivered_kw)
+        for index, storage in enumerate(plant.storages):
+            if surplus_kw := bus.surplus_kw:
+                (low_kw, high_kw), set_kw = self._storage_range_kw(storage), bus.storage_kw[index]
+                bus.storage_kw[index] = min(
+                    max(set_kw + surplus_kw, min(low_kw, set_kw)), max(high_kw, set_kw)
+                )
+
+    def _meter(
+        self, bus: _Bus, allowed_kw: list[float], unserved_kw: float, row: dict[str, float]
+    ) -> None:
+        plant, meters = self.plant, self._meters
+        delivered = bus.delivered_kw / (sum(allowed_kw) or 1.0)
+        for source, power_kw in zip(plant.sources, allowed_kw, strict=True):
+            meters[f"{source.name}.power_kw"] = power_kw * delivered
+        for storage, power_kw in zip(plant.storages, bus.storage_kw, strict=True):
+            meters[f"{storage.name}.power_kw"] = power_kw
+        if plant.grid:
+            meters[f"{plant.grid.name}.power_kw"] = bus.grid_kw
+        row.update(meters)
+        if plant.load:
+            row[f"{plant.load.name}.power_kw"] = bus.load_kw - unserved_kw
+            row["load_unserved_kw"] = unserved_kw
+
+    def _fill_stores(
+        self, bus: _Bus, hydrogen_kg_h: float, row: dict[str, float], broken: list[str]
+    ) -> None:
+        plant, span_h = self.plant, self.step_s / HOUR_S
+        gains = {
+            storage.name: storage.flow(power_kw).inflow_per_h[storage.name] * span_h
+            for storage, power_kw in zip(plant.storages, bus.storage_kw, strict=True)
+        }
+        if plant.tank:
+            tank = plant.stores[HYDROGEN]
+            demand_kg_h = max(self._row[tank.demand_series], 0.0) * tank.drain_per_demand
+            above_floor_kg = self.levels[HYDROGEN] + hydrogen_kg_h * span_h - tank.minimum
+            served_kg_h = min(demand_kg_h, max(above_floor_kg, 0.0) / span_h)
+            gains[HYDROGEN] = (hydrogen_kg_h - served_kg_h) * span_h
+            row["hydrogen_demand_kg_h"] = demand_kg_h
+            row["hydrogen_unmet_kg_h"] = demand_kg_h - served_kg_h
+        for name, gain in gains.items():
+            store = plant.stores[name]
+            self.levels[name] += gain
+            fill = store.fill(self.levels[name])
+            # A store that is outside its limits, but not going further out, is being steered back.
+            if (fill > 1 + TOLERANCE and gain > 1e-9 * store.capacity) or (
+                fill < -TOLERANCE and gain < -1e-9 * store.capacity
+            ):
+                broken.append(f"{store.channel} went {'above' if gain > 0 else 'below'} its limit")
+            row[store.channel] = self.levels[name] / store.level_per_reading

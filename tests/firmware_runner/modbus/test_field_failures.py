@@ -186,7 +186,7 @@ def test_an_unplugged_adapter_is_let_go_and_reopened_by_its_stable_name():
 
 
 @pytest.mark.parametrize("transport", ["tcp", "rtu"])
-def test_a_dead_device_is_asked_last_and_less_often_and_its_return_is_soon_seen(transport):
+def test_a_dead_device_is_asked_less_often_and_its_return_is_soon_seen(transport):
     with wired(transport=transport) as wire:
         wire.rig.inject("silent", "sun")
         wire.cycle(), wire.cycle()
@@ -209,6 +209,17 @@ def test_many_dead_devices_cannot_take_more_than_the_cycles_share():
         assert wire.cycle(after_s=HOUR_S) == {"sun.available_kw": 12.0}
         assert wire.rig.requests - before <= 4  # the sun, and the timeouts that fit
         assert len(wire.io.problems) == 12
+
+
+def test_healthy_devices_are_read_before_dead_ones_can_use_up_the_time():
+    with wired("controller.cycle_s = 1\nelectrolyzer.cell.count = 5") as wire:
+        wire.rig.publish({"cell-5.state": 0.0})
+        for name in ("sun", "cell-1", "cell-2", "cell-3", "cell-4"):
+            wire.rig.inject("exception", name, code=11)
+        wire.cycle()
+        for name in ("sun", "cell-1", "cell-2", "cell-3", "cell-4"):
+            wire.rig.inject("silent", name)
+        assert wire.cycle(after_s=HOUR_S) == {"cell-5.state": 0.0}
 
 
 def test_a_stored_register_is_written_only_on_change_even_after_a_restart():
@@ -235,9 +246,9 @@ def test_a_stored_register_keeps_to_its_daily_budget_but_a_stop_always_passes():
 def test_a_volatile_setpoint_is_refreshed_between_slow_cycles():
     with wired(f"controller.cycle_s = 60\n{CELL}.watchdog_s = 10") as wire:
         wire.cycle(COMMANDS)
-        next_cycle_s = wire.now_s + 60
-        while wire.now_s < next_cycle_s:
-            wire.now_s += min(wire.io.refresh(), 60)
+        for _ in range(59):
+            wire.now_s += 1
+            assert 0 < wire.io.refresh() <= 10 / 3 + 1e-9
             assert wire.rig.commands() == COMMANDS
 
 

@@ -15,7 +15,7 @@ Style = Literal["area", "line", "level", "dots"]
 # The hues are Okabe and Ito's, which stay apart under the common kinds of colour blindness.
 BLUE, SKY, GREEN = "#0072b2", "#56b4e9", "#009e73"
 ORANGE, RED, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
-INK, GREY, PALE = "#1c2733", "#7d8894", "#d9dee3"
+INK, GREY = "#1c2733", "#7d8894"
 DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK, GREY)
 
 

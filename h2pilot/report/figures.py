@@ -21,7 +21,7 @@ GROUPS = {
     "Hydrogen": (
         Figure("hydrogen_kg", "Hydrogen made", "kg"),
         Figure("hydrogen_net_kg", "Net of start costs", "kg"),
-        Figure("hydrogen_unmet_kg", "Demand not served", "kg", is_trouble=True),
+        Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
         Figure("tank_final_kg", "In the tank at the end", "kg"),
     ),
     "Water": (Figure("water_m3", "Water made", "m³"),),

@@ -30,10 +30,12 @@ def _units_kw(plant: Plant, columns: Columns) -> Values:
     return columns.total(power_columns(plant.units))
 
 
-def _units_running(plant: Plant, columns: Columns) -> Values:
-    running = (State.PRODUCING, State.GENERATING)
-    each = (np.isin(columns[f"{unit.name}.state"], running).astype(float) for unit in plant.units)
-    return sum(each, np.zeros(len(columns.trace)))
+def _starts(plant: Plant, columns: Columns) -> Values:
+    starts = np.zeros(len(columns.trace))
+    for unit in plant.units:
+        is_off = np.isin(columns[f"{unit.name}.state"], (State.OFF, State.FAULT))
+        starts += np.append(True, is_off[:-1]) & ~is_off
+    return starts.cumsum()
 
 
 def _tank_kg(plant: Plant, columns: Columns) -> Values:
@@ -51,8 +53,8 @@ def _imported_kwh(plant: Plant, columns: Columns) -> Values:
 
 OVERLAYS = (
     Overlay("Hydrogen made so far", "kg", "level", _hydrogen_kg, against_first=True),
+    Overlay("Starts so far", "count", "level", _starts),
     Overlay("Power drawn by the units", "kW", "line", _units_kw),
-    Overlay("Producing or generating", "units", "line", _units_running),
     Overlay("Tank level", "kg", "level", _tank_kg),
     Overlay("Energy in storage", "kWh", "level", _stored_kwh),
     Overlay("Grid import so far", "kWh", "level", _imported_kwh),

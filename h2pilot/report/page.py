@@ -24,7 +24,7 @@ _MAX_SPELLS = 200
 
 def run_page(run: Run) -> str:
     columns = Columns(run.trace)
-    found = spells(run.trace)
+    found = spells(run)
     return _render(
         "run.html",
         [run],

@@ -12,7 +12,6 @@ from h2pilot.report.chart import (
     GREY,
     INK,
     ORANGE,
-    PALE,
     PURPLE,
     RED,
     SKY,
@@ -26,7 +25,7 @@ from h2pilot.report.figures import solver_name
 from plant.devices.base import Device, State
 from plant.plant import Plant
 
-_IMPORT, _EXPORT, _LOAD = "#6f63a5", "#eeb23c", "#cbbfa5"
+_IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
 _STATES: dict[int, Shade] = {
     State.PRODUCING: Shade("producing", BLUE),
@@ -79,7 +78,7 @@ def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
     export_kw = -columns.total(power_columns([plant.grid]))
     areas += columns.area("export", _EXPORT, export_kw.clip(min=0))
     areas += columns.area("import", _IMPORT, export_kw.clip(max=0))
-    areas += columns.area("curtailed", PALE, columns["curtailed_kw"])
+    areas += columns.area("curtailed", _CURTAILED, columns["curtailed_kw"])
     supplied = any((area.values < 0).any() for area in areas)
     yield Plot(
         "Power",
@@ -100,7 +99,7 @@ def hydrogen(plant: Plant, columns: Columns) -> Iterator[Panel]:
     series = [
         columns.series("made", "#7cc9b2", "area", made_kg_h.clip(min=0)),
         *columns.area("used to generate", GREEN, made_kg_h.clip(max=0)),
-        *columns.area("demand not served", RED, -columns["hydrogen_unmet_kg_h"].clip(min=0)),
+        *columns.area("demand not met", RED, -columns["hydrogen_unmet_kg_h"].clip(min=0)),
         columns.series("demand", INK, "line", columns["hydrogen_demand_kg_h"]),
     ]
     yield Plot("Hydrogen", "kg/h", series)
@@ -162,8 +161,10 @@ def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:
         ("drawn by the units", "planned", (SKY, BLUE), power_columns(plant.units)),
     ):
         foreseen = columns.plan(planned_label, colours[1], "line", *names)
-        if not np.isnan(foreseen.values).all():
-            series += [columns.series(label, colours[0], "line", columns.total(names)), foreseen]
+        actual = columns.series(label, colours[0], "line", columns.total(names))
+        # A plan that is made anew in every cycle comes true, and its line would tell nothing.
+        if (abs(foreseen.values - actual.values) > 1e-4 * plant.unit_rating_kw).any():
+            series += [actual, foreseen]
     yield Plot("The plan against what happened", "kW", series, height_px=180)
 
 

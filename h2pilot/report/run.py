@@ -25,6 +25,11 @@ class Run:
     def end_s(self) -> float:
         return self.trace.start_s + len(self.trace) * self.trace.step_s
 
+    @property
+    def cycle_s(self) -> float:
+        """The controller's cycle, which may span several steps of the trace."""
+        return float(self.summary.get("cycle_s", self.trace.step_s))
+
     def settings(self) -> dict[str, str]:
         """How it was run, by heading."""
         summary, trace = self.summary, self.trace
@@ -40,7 +45,7 @@ class Run:
             "Input": source,
             "From": f"{clock(trace.start_s)} UTC",
             "Duration": format_duration(self.end_s - trace.start_s),
-            "Cycle": format_duration(trace.step_s),
+            "Cycle": format_duration(self.cycle_s),
         }
         return {heading: str(text) for heading, text in settings.items() if text}
 

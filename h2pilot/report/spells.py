@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from hil.trace import Trace
+from h2pilot.report.run import Run
 
 _NUMBER = re.compile(r"(?<![\w-])-?\d[\d,.]*(?:e[-+]?\d+)?")
 
@@ -15,19 +15,19 @@ class Spell:
     """That of its first event."""
     first_s: float
     last_s: float
-    cycles: int = 1
+    count: int = 1
 
 
-def spells(trace: Trace) -> list[Spell]:
+def spells(run: Run) -> list[Spell]:
     """Joins the events of consecutive cycles that differ only in their numbers."""
     found: list[Spell] = []
     latest: dict[tuple[str, str], Spell] = {}
-    for event in sorted(trace.events, key=lambda event: event.time_s):
+    for event in sorted(run.trace.events, key=lambda event: event.time_s):
         subject = (event.kind, _NUMBER.sub("", event.text))
         spell = latest.get(subject)
-        if spell and 0 < event.time_s - spell.last_s < 1.5 * trace.step_s:
+        if spell and 0 < event.time_s - spell.last_s < 1.5 * run.cycle_s:
             spell.last_s = event.time_s
-            spell.cycles += 1
+            spell.count += 1
         else:
             latest[subject] = Spell(event.kind, event.text, event.time_s, event.time_s)
             found.append(latest[subject])

@@ -80,10 +80,10 @@ def _figures(runs: Sequence[Run], labels: Sequence[str], some: slice = slice(Non
 
 
 def _trouble(run: Run) -> list[Text]:
-    found = [spell for spell in spells(run.trace) if spell.kind != "note"]
+    found = [spell for spell in spells(run) if spell.kind != "note"]
     lines = []
     for spell in most_serious(found, _MAX_SPELLS):
-        length = f", for {spell.cycles:,} cycles" if spell.cycles > 1 else ""
+        length = f", {spell.count:,} times in a row" if spell.count > 1 else ""
         when = f"{spell.kind.capitalize()} at {clock(spell.first_s)} UTC{length}: "
         colour = "red" if spell.kind == "violation" else "yellow"
         lines.append(Text.assemble((when, colour), _text(spell.text)))

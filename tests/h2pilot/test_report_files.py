@@ -121,8 +121,8 @@ def test_consecutive_events_of_one_subject_are_one_spell():
         for hour in (1, 2, 3, 9)
         for unit in ("stack-1", "stack-2")
     ]
-    found = spells(made_up_run(events=[Event(START_S, "fallback", "late"), *events]).trace)
-    assert [spell.cycles for spell in found] == [1, 3, 3, 1, 1]
+    found = spells(made_up_run(events=[Event(START_S, "fallback", "late"), *events]))
+    assert [spell.count for spell in found] == [1, 3, 3, 1, 1]
     assert {spell.kind for spell in most_serious(found, 4)} == {"violation"}
 
 

@@ -131,7 +131,7 @@ def test_dragging_zooms_and_the_buttons_move(report, tmp_path):
 
 def test_the_legend_hides_a_series(report, tmp_path):
     report.open(save_run(tmp_path, made_up_run()))
-    curtailed = [217, 222, 227]
+    curtailed = [245, 223, 166]
     assert report.pixels("Power", curtailed) > 1000
     for panel in ("Power", "Solve"):
         for button in report.panel(panel).find_elements(By.TAG_NAME, "button"):
@@ -201,6 +201,16 @@ def test_a_comparison_overlays_plants_with_different_cycles(report, tmp_path):
     totals_kg = [run.summary["hydrogen_kg"] for run in runs]
     assert report.read_out("Hydrogen made") == pytest.approx(totals_kg, rel=1e-3)
     assert len(report.read_out("Tank")) == 1
+
+
+def test_a_comparison_counts_starts_and_the_lead_over_the_first_run(report, tmp_path):
+    runs = [made_up_run(4, units=1, label=label) for label in ("a", "bb")]
+    runs[1].trace.columns["stack.state"][:] = [State.STARTING, State.PRODUCING, 0, State.PRODUCING]
+    runs[1].trace.columns["hydrogen_kg_h"] = runs[0].trace.columns["hydrogen_kg_h"] - 0.25
+    report.open(save_comparison(tmp_path, runs))
+    report.point("Starts", 0.9).perform()
+    assert report.read_out("Starts") == [1, 2]
+    assert report.read_out("Hydrogen made so far, relative to a") == [-1]
 
 
 def test_pages_fit_a_phone(report, tmp_path):

@@ -42,7 +42,7 @@ async function unpack(data) {
 function bucketsFor(view, run, step_s, most) {
   const steps = Math.max(Math.ceil((view.to_s - view.from_s) / step_s / most), 1);
   const isNear = (span_s) =>
-    span_s % step_s === 0 && span_s >= steps * step_s && span_s <= 2.5 * steps * step_s;
+    span_s % step_s === 0 && span_s >= steps * step_s && span_s <= 2 * steps * step_s;
   const span_s = steps === 1 ? step_s : (ROUND_SPANS_S.find(isNear) ?? steps * step_s);
   const first = Math.floor((view.from_s - run.start_s) / span_s + 1e-4);
   const count = Math.ceil((view.to_s - run.start_s) / span_s - 1e-4) - first;

@@ -1,6 +1,7 @@
 // The span of time that all panels show, and the controls that move it.
 
-const MIN_BUCKET_PX = 1.25;
+const MIN_STEP_PX = 1.25;
+const MIN_BUCKET_PX = 2.5; // once steps must be merged, fewer and wider is easier to read
 const MIN_STEPS_SHOWN = 4;
 const byId = (id) => document.getElementById(id);
 
@@ -25,7 +26,9 @@ class Timeline {
     this.width_px = this.container.clientWidth;
     this.gutter_px = this.width_px < 600 ? 58 : 76;
     const area_px = Math.max(this.width_px - this.gutter_px - PADDING_PX.right, 100);
-    this.buckets = bucketsFor(this.view, this.run, this.step_s, area_px / MIN_BUCKET_PX);
+    const fits = (to_s - from_s) / this.step_s <= area_px / MIN_STEP_PX;
+    const most = area_px / (fits ? MIN_STEP_PX : MIN_BUCKET_PX);
+    this.buckets = bucketsFor(this.view, this.run, this.step_s, most);
     this.ticks = timeTicks(from_s, to_s, area_px / 64);
   }
 
@@ -36,7 +39,7 @@ class Timeline {
     this.point(null);
     const merged = this.buckets.span_s > run.step_s;
     const span = formatDuration(this.buckets.span_s);
-    byId("resolution").textContent = merged ? `${span} means, extremes shaded` : "every cycle";
+    byId("resolution").textContent = merged ? `${span} means, extremes shaded` : `${span} steps`;
     byId("earlier").disabled = view.from_s <= run.start_s;
     byId("later").disabled = view.to_s >= run.end_s;
     byId("zoom-out").disabled = byId("whole").disabled =

@@ -39,6 +39,7 @@ class Panel {
     const timeAxis = {
       ...AXIS,
       size: TIME_AXIS_PX,
+      gap: 7,
       grid: GRID,
       space: 1,
       splits: () => ticks().map((tick) => tick.time_s),

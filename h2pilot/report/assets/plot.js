@@ -1,6 +1,7 @@
 // A panel of stacked areas, lines, levels and dots.
 
 const steppedPaths = uPlot.paths.stepped({ align: 1 });
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
 
 class Plot extends Panel {
   constructor(spec, timeline) {
@@ -18,7 +19,7 @@ class Plot extends Panel {
         space: 28,
         values: (chart, ticks) => ticks.map((tick) => (tick === null ? "" : formatTick(tick))),
         ...(spec.logarithmic && { splits: () => this.decades(), filter: (chart, ticks) => ticks }),
-        ...(spec.unit === "units" && { incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500] }),
+        ...(spec.unit === "count" && { incrs: WHOLE_STEPS }),
       },
       series: [
         ...this.painted.map(({ series }) => Plot.optionsFor(series)),
@@ -115,6 +116,7 @@ class Plot extends Panel {
 
   drawOverlays(ctx, edges_px, width_px) {
     const y = (value) => this.chart.valToPos(value, "y");
+    const bands = this.items.filter((item) => item.shown && this.hasBand(item)).length;
     for (const item of this.items.filter((each) => each.shown)) {
       const isDots = item.series.style === "dots";
       if (!isDots && !this.hasBand(item)) continue;
@@ -128,7 +130,7 @@ class Plot extends Panel {
       });
       // A band goes behind what is already painted.
       ctx.globalCompositeOperation = isDots ? "source-over" : "destination-over";
-      ctx.globalAlpha = isDots ? 0.85 : item.series.style === "area" ? 0.3 : 0.13;
+      ctx.globalAlpha = isDots ? 0.85 : item.series.style === "area" ? 0.3 : 0.1 / Math.sqrt(bands);
       ctx.fillStyle = item.series.colour;
       ctx.fill();
     }

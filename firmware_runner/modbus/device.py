@@ -214,7 +214,7 @@ class RemoteDevice:
             return
         # The next chance may be a cycle away, so a refresh that is nearly due is done now.
         refreshing = now_s + self._cycle_s >= self.refresh_due_s
-        stopping = self.wanted.get("mode") == State.OFF
+        stopping = self.wanted.get("mode") in (State.OFF, State.STANDBY)
         try:
             for channel in sorted(self.wanted, key=lambda channel: (channel == "mode") != stopping):
                 if channel == "mode" and not stopping and self._has("write"):

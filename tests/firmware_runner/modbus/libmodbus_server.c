@@ -2,19 +2,31 @@
  *
  *     libmodbus_server            serves TCP on a free port of loopback, and prints the port
  *     libmodbus_server TERMINAL   serves RTU there, as unit id 10 only, and prints 0
+ *
+ * Then it prints the mode and the setpoint of each unit that starts or stops.
  */
 #include <arpa/inet.h>
 #include <errno.h>
 #include <modbus/modbus.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
-enum { AVAILABLE_W = 7000, FIRST_UNIT = 10, REGISTERS = 16 };
+enum { AVAILABLE_W = 7000, FIRST_UNIT = 10, REGISTERS = 16, LIFETIME_S = 120 };
 
 /* A unit shows the state that it is told, and draws its setpoint while it produces. */
 static void obey(modbus_mapping_t *unit)
 {
     const uint16_t mode = unit->tab_registers[0];
+    const uint32_t bits = (uint32_t)unit->tab_registers[1] << 16 | unit->tab_registers[2];
+    float setpoint_kw;
+
+    memcpy(&setpoint_kw, &bits, sizeof bits);
+    if (mode != unit->tab_input_registers[0]) {
+        printf("%d %g\n", mode, setpoint_kw);
+        fflush(stdout);
+    }
     unit->tab_input_registers[0] = mode;
     unit->tab_input_registers[1] = mode ? unit->tab_registers[1] : 0;
     unit->tab_input_registers[2] = mode ? unit->tab_registers[2] : 0;
@@ -30,6 +42,7 @@ int main(int argc, char **argv)
     socklen_t size = sizeof address;
     int listener = -1;
 
+    alarm(LIFETIME_S); /* so that no test waits for ever */
     units[0] = modbus_mapping_new(0, 0, REGISTERS, REGISTERS);
     units[1] = modbus_mapping_new(0, 0, REGISTERS, REGISTERS);
     source->tab_input_registers[11] = AVAILABLE_W;

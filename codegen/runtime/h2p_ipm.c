@@ -10,7 +10,6 @@
 extern double h2p_T[26];
 #define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
-#define DEFAULT_TOLERANCE 1e-8
 #define DEFAULT_ITERATIONS 500
 #define WARM_ITERATIONS 30 /* after which a warm start gives way to the guess */
 #define PATIENCE 10        /* iterations without a new least error, before mu is held */
@@ -145,23 +144,13 @@ h2p_status h2p_ipm_solve(const h2p_problem *problem, const double *inputs, doubl
     const double began_s = h2p_clock_s();
     h2p_ipm s;
     h2p_ipm_lay_out(&s, problem, workspace);
-    s.tolerance = options->tolerance > 0 ? options->tolerance : DEFAULT_TOLERANCE;
+    s.tolerance = options->tolerance > 0 ? options->tolerance : H2P_DEFAULT_TOLERANCE;
     s.max_iterations = options->max_iterations > 0 ? options->max_iterations : DEFAULT_ITERATIONS;
     s.ends_at_s = options->deadline_s ? began_s + options->deadline_s : 0;
 
     const h2p_status status = solve(&s, inputs, options->warm_start && *s.has_solution);
-    if (status == H2P_SOLVED) {
-        const double *lower = inputs + s.variable_count, *upper = lower + s.variable_count;
-        h2p_ipm_expand(&s, outputs);
-        for (int j = 0; j < s.variable_count; j++) /* the bounds were relaxed by a hair */
-            outputs[j] = h2p_min(h2p_max(outputs[j], lower[j]), upper[j]);
-        memcpy(s.last_variables, outputs, sizeof(double) * (size_t)s.variable_count);
-        memcpy(s.last_weights, s.weights, sizeof(double) * (size_t)s.value_count);
-        *s.has_solution = 1;
-    } else { /* so that a failure cannot be taken for a solution */
-        for (int i = 0; i < s.variable_count + s.value_count - problem->stages; i++)
-            outputs[i] = NAN;
-    }
+    if (status == H2P_SOLVED) h2p_ipm_expand(&s, inputs);
+    h2p_write_outputs(problem, &s.total, status, s.last_variables, s.last_weights, outputs);
     info->iterations = s.iterations;
     info->objective = status == H2P_SOLVED ? s.merit.cost / s.cost_scale : (double)NAN;
     info->elapsed_s = h2p_clock_s() - began_s;

@@ -18,13 +18,7 @@
 
 #define H2P_FILTER_SIZE 24
 
-/* Where a stage begins in the arrays that hold all stages. */
-typedef struct {
-    const h2p_kind *kind;
-    int variable, slack, parameter, value, derivative;
-} h2p_stage;
-
-/* An unknown, and a place in one of those arrays. */
+/* An unknown, and a place in one of the arrays that hold all stages. */
 typedef struct {
     int unknown, source;
 } h2p_link;
@@ -53,12 +47,9 @@ typedef struct {
     int iterations, max_iterations;
 
     /* The whole problem. The slacks follow the stages' variables. */
-    h2p_stage *stages;
-    int variable_count, slack_count, value_count, derivative_count, parameter_count;
+    h2p_stage *stages, total;
     double *variables, *lower, *upper, *values, *weights, *derivatives;
-    const double **arguments;
-    double **results, *reals;
-    int *integers;
+    h2p_scratch scratch;
 
     /* The last solution, which outlasts the call. */
     int *has_solution;
@@ -86,15 +77,17 @@ typedef struct {
     } filter[H2P_FILTER_SIZE];
 } h2p_ipm;
 
-static inline double h2p_min(double a, double b) { return a < b ? a : b; }
-static inline double h2p_max(double a, double b) { return a > b ? a : b; }
+/* The entry points. */
+size_t h2p_ipm_workspace_bytes(const h2p_problem *problem);
+h2p_status h2p_ipm_solve(const h2p_problem *problem, const double *inputs, double *outputs,
+                         void *workspace, const h2p_options *options, h2p_info *info);
 
 /* h2p_ipm_memory.c */
 size_t h2p_ipm_lay_out(h2p_ipm *s, const h2p_problem *problem, void *workspace);
 
 /* h2p_ipm_reduce.c */
 h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs);
-void h2p_ipm_expand(h2p_ipm *s, double *outputs);
+void h2p_ipm_expand(h2p_ipm *s, const double *inputs);
 
 /* h2p_ipm_point.c */
 h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm);

@@ -3,19 +3,7 @@
 
 #include "h2p_ipm.h"
 
-typedef struct {
-    char *base; /* NULL when only measuring */
-    size_t used;
-} arena;
-
-static void *take(arena *memory, size_t count, size_t size)
-{
-    const size_t first = memory->used;
-    memory->used += (count * size + 7) / 8 * 8;
-    return memory->base ? memory->base + first : NULL;
-}
-
-#define TAKE(array, count) ((array) = take(&memory, (size_t)(count), sizeof *(array)))
+#define TAKE(array, count) H2P_TAKE(&memory, array, count)
 
 /* The most unknowns that a stage has in the front, slacks and rows included. */
 static int front_size(const h2p_kind *kind)
@@ -25,47 +13,36 @@ static int front_size(const h2p_kind *kind)
     return size;
 }
 
-/* Counts what the stages hold, and notes where each begins. Returns a bound on the size of L. */
+/* Notes where each stage begins, and sizes the front. Returns a bound on the size of L. */
 static size_t measure(h2p_ipm *s)
 {
     const h2p_problem *problem = s->problem;
     const h2p_kind *kind = NULL;
     int size = 0;
     size_t factor_size = 0;
-    for (int k = 0; k < problem->stages; k++)
-        if (problem->kinds[problem->kind_of[k]].states + 2 > s->kkt.spare)
-            s->kkt.spare = problem->kinds[problem->kind_of[k]].states + 2;
-    for (int k = 0; k < problem->stages; k++) {
-        if (kind != &problem->kinds[problem->kind_of[k]]) {
-            kind = &problem->kinds[problem->kind_of[k]];
-            size = front_size(kind) + s->kkt.spare;
-            if (size > s->kkt.slots) s->kkt.slots = size;
-        }
-        if (s->stages)
-            s->stages[k] = (h2p_stage){kind, s->variable_count, s->slack_count, s->parameter_count,
-                                       s->value_count, s->derivative_count};
-        s->variable_count += kind->states + kind->controls;
-        s->slack_count += kind->constraints;
-        s->parameter_count += kind->parameters;
-        s->value_count += 1 + kind->next_states + kind->constraints;
-        s->derivative_count += kind->jacobian_count + kind->hessian_count;
+    H2P_FOR_EACH_STAGE(k, problem)
+        if (k.kind->states + 2 > s->kkt.spare) s->kkt.spare = k.kind->states + 2;
+    H2P_FOR_EACH_STAGE(k, problem) {
+        if (k.kind != kind) size = front_size(kind = k.kind) + s->kkt.spare;
+        if (size > s->kkt.slots) s->kkt.slots = size;
+        if (s->stages) s->stages[k.index] = k;
         factor_size += (size_t)(size * (size - 1) / 2);
     }
-    for (int k = 0; s->stages && k < problem->stages; k++) s->stages[k].slack += s->variable_count;
     return factor_size;
 }
 
 size_t h2p_ipm_lay_out(h2p_ipm *s, const h2p_problem *problem, void *workspace)
 {
-    arena memory = {workspace, 0};
+    h2p_arena memory = {workspace, 0};
     h2p_riccati *kkt = &s->kkt;
     memset(s, 0, sizeof *s);
     s->problem = problem;
+    s->total = h2p_totals(problem);
     kkt->stages = problem->stages;
     TAKE(s->stages, problem->stages);
     const size_t factor_size = measure(s);
-    const int variables = s->variable_count + s->slack_count, values = s->value_count;
-    const int unknowns = variables + values, entries = s->derivative_count + values;
+    const int variables = s->total.variable + s->total.constraint, values = s->total.value;
+    const int unknowns = variables + values, entries = s->total.derivative + values;
 
     TAKE(s->has_solution, 1);
     TAKE(s->last_variables, variables);
@@ -76,11 +53,8 @@ size_t h2p_ipm_lay_out(h2p_ipm *s, const h2p_problem *problem, void *workspace)
     TAKE(s->upper, variables);
     TAKE(s->values, values);
     TAKE(s->weights, values);
-    TAKE(s->derivatives, s->derivative_count + 1);
-    TAKE(s->arguments, problem->scratch);
-    TAKE(s->results, problem->scratch);
-    TAKE(s->reals, problem->scratch);
-    TAKE(s->integers, problem->scratch);
+    TAKE(s->derivatives, s->total.derivative + 1);
+    s->scratch = h2p_take_scratch(&memory, problem);
 
     TAKE(s->unknown_of_variable, variables);
     TAKE(s->unknown_of_value, values);

@@ -14,12 +14,8 @@ extern double h2p_T[26];
 
 static void call(h2p_ipm *s, const h2p_stage *stage, h2p_function *function, double *result)
 {
-    s->arguments[0] = s->variables + stage->variable;
-    s->arguments[1] = s->parameters + stage->parameter;
-    s->arguments[2] = s->shared;
-    s->arguments[3] = s->weights + stage->value;
-    s->results[0] = result;
-    function(s->arguments, s->results, s->integers, s->reals, 0);
+    h2p_call(&s->scratch, function, s->variables + stage->variable,
+             s->parameters + stage->parameter, s->shared, s->weights + stage->value, result);
 }
 
 /* Moves the stages' variables to x, and returns the cost there. */
@@ -134,12 +130,12 @@ static double place_all(h2p_ipm *s, const double *guess, double push, double siz
     for (int j = 0; j < s->n; j++) s->x[j] = NAN;
     for (int i = s->free_count - 1; i >= 0; i--) { /* the last of a chain has the bounds */
         const h2p_link link = s->free_variables[i];
-        if (link.source < s->variable_count && isnan(s->x[link.unknown]))
+        if (link.source < s->total.variable && isnan(s->x[link.unknown]))
             place(s, link.source, guess[link.source], push, size);
     }
     const double cost = evaluate(s, s->x);
     for (const h2p_row *row = s->rows; row < s->rows + s->m; row++)
-        if (row->target >= s->variable_count && s->unknown_of_variable[row->target] >= 0)
+        if (row->target >= s->total.variable && s->unknown_of_variable[row->target] >= 0)
             place(s, row->target, s->values[row->value], push, size);
     return cost;
 }
@@ -155,8 +151,8 @@ static double largest_residual(const h2p_ipm *s)
 /* An idle row depends on no unknown, so it holds now or never. */
 static int idle_rows_hold(const h2p_ipm *s)
 {
-    for (int i = s->value_count - s->idle_count; i < s->value_count; i++) {
-        const int target = s->rows[i].target, is_slack = target >= s->variable_count;
+    for (int i = s->total.value - s->idle_count; i < s->total.value; i++) {
+        const int target = s->rows[i].target, is_slack = target >= s->total.variable;
         const double value = s->values[s->rows[i].value];
         const double margin = s->tolerance * h2p_max(1, fabs(value));
         if (value + margin < (is_slack ? s->lower : s->variables)[target] ||
@@ -186,7 +182,7 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
     double cost = place_all(s, guess, push, 0);
     if (!warm && s->bound_count) cost = place_all(s, guess, push, h2p_max(1, largest_residual(s)));
 
-    memset(s->weights, 0, sizeof(double) * (size_t)s->value_count);
+    memset(s->weights, 0, sizeof(double) * (size_t)s->total.value);
     for (int i = 0; i < s->n + s->m; i++) s->y[i] = 0, s->scale[i] = 1;
     for (int i = 0; warm && i < s->m; i++) s->y[s->n + i] = s->last_weights[s->rows[i].value];
     if (!h2p_ipm_differentiate(s, 1)) return H2P_BAD_INPUT;

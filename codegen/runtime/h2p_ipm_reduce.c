@@ -4,36 +4,20 @@
 #include "h2p_ipm.h"
 
 #define NONE (-1)
-#define PENDING (-2)  /* an unknown that has no number yet */
-#define INFINITE 1e19 /* as in Ipopt */
+#define PENDING (-2) /* an unknown that has no number yet */
 
 static int is_fixed(double lower, double upper)
 {
     return upper - lower < 1e-12 * h2p_max(1, h2p_min(fabs(lower), fabs(upper)));
 }
 
-static int read_bounds(h2p_ipm *s, int first, int count, const double *lower)
+static void read_bounds(h2p_ipm *s, int first, int count, const double *lower)
 {
     const double *upper = lower + count;
     for (int i = 0; i < count; i++) {
-        if (!(lower[i] <= upper[i] && lower[i] < INFINITE && upper[i] > -INFINITE)) return 0;
-        s->lower[first + i] = lower[i] > -INFINITE ? lower[i] : -HUGE_VAL;
-        s->upper[first + i] = upper[i] < INFINITE ? upper[i] : HUGE_VAL;
+        s->lower[first + i] = lower[i] > -H2P_INFINITE ? lower[i] : -HUGE_VAL;
+        s->upper[first + i] = upper[i] < H2P_INFINITE ? upper[i] : HUGE_VAL;
     }
-    return 1;
-}
-
-static int read_inputs(h2p_ipm *s, const double *inputs)
-{
-    const int count = s->variable_count;
-    s->parameters = inputs + 3 * count + 2 * s->slack_count;
-    s->shared = s->parameters + s->parameter_count;
-    for (int i = 0; i < count; i++)
-        if (!isfinite(inputs[i])) return 0;
-    for (int i = 0; i < s->parameter_count + s->problem->shared; i++)
-        if (isnan(s->parameters[i])) return 0;
-    return read_bounds(s, 0, count, inputs + count) &&
-           read_bounds(s, count, s->slack_count, inputs + 3 * count);
 }
 
 /* Hands bounds on along each chain of copies, so that its last member has the tightest. */
@@ -58,11 +42,11 @@ static void add_variable(h2p_ipm *s, int variable)
 }
 
 /* The variable that a stage's value must equal. */
-static int target_of(const h2p_stage *stage, int value)
+static int target_of(const h2p_ipm *s, const h2p_stage *stage, int value)
 {
     const int next_states = stage->kind->next_states;
     return value <= next_states ? stage[1].variable + value - 1
-                                : stage->slack + value - 1 - next_states;
+                                : s->total.variable + stage->constraint + value - 1 - next_states;
 }
 
 /* Numbers a stage's variables and slacks, and marks the values that are rows. */
@@ -88,7 +72,7 @@ static void number_variables(h2p_ipm *s, const h2p_stage *stage)
     for (const h2p_position *p = kind->positions; p < kind->positions + kind->jacobian_count; p++)
         if (p->row && unknown[stage->variable + p->column] != NONE) row[p->row] = PENDING;
     for (int i = 1; i <= last; i++) {
-        const int target = target_of(stage, i);
+        const int target = target_of(s, stage, i);
         if (i <= kind->next_states) {
             if (kind->copy_of[i - 1] >= 0) continue;
             if (unknown[target] != NONE) row[i] = PENDING;
@@ -98,7 +82,7 @@ static void number_variables(h2p_ipm *s, const h2p_stage *stage)
             row[i] = unknown[target] = NONE;
         }
         if (row[i] == NONE)
-            s->rows[s->value_count - ++s->idle_count] = (h2p_row){stage->value + i, target};
+            s->rows[s->total.value - ++s->idle_count] = (h2p_row){stage->value + i, target};
     }
 }
 
@@ -118,8 +102,8 @@ static void place_derivatives(h2p_ipm *s, const h2p_stage *stage)
     for (int i = 1; i <= kind->next_states + kind->constraints; i++) {
         if (row[i] == NONE) continue;
         row[i] = s->n + s->m;
-        s->rows[s->m++] = (h2p_row){stage->value + i, target_of(stage, i)};
-        add_entry(s, row[i], s->unknown_of_variable[target_of(stage, i)], s->derivative_count);
+        s->rows[s->m++] = (h2p_row){stage->value + i, target_of(s, stage, i)};
+        add_entry(s, row[i], s->unknown_of_variable[target_of(s, stage, i)], s->total.derivative);
     }
     for (int d = 0; d < kind->jacobian_count + kind->hessian_count; d++) {
         const h2p_position p = kind->positions[d];
@@ -150,8 +134,8 @@ static void plan_sweep(h2p_ipm *s, const h2p_stage *stage, h2p_sweep *end, int *
     h2p_riccati *kkt = &s->kkt;
     for (int j = stage->variable; j < stage->variable + kind->states + kind->controls; j++)
         if (unknown[j] == *entered) kkt->entering[end->entering++] = (*entered)++;
-    for (int j = stage->slack; j < stage->slack + kind->constraints; j++)
-        if (unknown[j] != NONE)
+    for (int i = 0; i < kind->constraints; i++)
+        if (unknown[s->total.variable + stage->constraint + i] != NONE)
             kkt->entering[end->entering++] = kkt->leaving[end->leaving++] = (*entered)++;
     for (int i = 0; i < rows; i++) append(kkt->entering, &end->entering, row[i]);
 
@@ -171,9 +155,13 @@ static void plan_sweep(h2p_ipm *s, const h2p_stage *stage, h2p_sweep *end, int *
 
 h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs)
 {
-    const int stages = s->problem->stages;
+    const int stages = s->problem->stages, count = s->total.variable;
     h2p_sweep end = {0, 0, 0};
-    if (!read_inputs(s, inputs)) return H2P_BAD_INPUT;
+    if (!h2p_inputs_make_sense(s->problem, &s->total, inputs)) return H2P_BAD_INPUT;
+    read_bounds(s, 0, count, inputs + count);
+    read_bounds(s, count, s->total.constraint, inputs + 3 * count);
+    s->parameters = inputs + 3 * count + 2 * s->total.constraint;
+    s->shared = s->parameters + s->total.parameter;
     if (!merge_bounds(s)) return H2P_INFEASIBLE;
     for (int k = stages - 1; k >= 0; k--) number_variables(s, &s->stages[k]);
     for (int k = stages - 1, entered = 0; k >= 0; k--) {
@@ -181,10 +169,10 @@ h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs)
         plan_sweep(s, &s->stages[k], &end, &entered);
         s->kkt.sweep[stages - 1 - k] = end;
     }
-    for (int j = 0; j < s->variable_count + s->slack_count; j++)
+    for (int j = 0; j < s->total.variable + s->total.constraint; j++)
         if (s->unknown_of_variable[j] != NONE)
             s->free_variables[s->free_count++] = (h2p_link){s->unknown_of_variable[j], j};
-    s->derivatives[s->derivative_count] = -1; /* of each row, by its target */
+    s->derivatives[s->total.derivative] = -1; /* of each row, by its target */
     return H2P_SOLVED;
 }
 
@@ -194,7 +182,7 @@ static void recover_copied_costates(h2p_ipm *s)
 {
     const h2p_stage *const end = s->stages + s->problem->stages;
     double *slope = s->rhs, *held = s->step;
-    memset(slope, 0, sizeof(double) * (size_t)s->variable_count);
+    memset(slope, 0, sizeof(double) * (size_t)s->total.variable);
     for (int k = s->problem->stages - 1; k >= 0; k--) {
         const h2p_stage *stage = &s->stages[k];
         const h2p_kind *kind = stage->kind;
@@ -208,7 +196,7 @@ static void recover_copied_costates(h2p_ipm *s)
             else slope[stage->variable + kind->copy_of[i]] += slope[to];
         }
     }
-    memcpy(held, slope, sizeof(double) * (size_t)s->variable_count);
+    memcpy(held, slope, sizeof(double) * (size_t)s->total.variable);
     for (const h2p_stage *stage = s->stages; stage < end; stage++)
         for (int i = 0; i < stage->kind->next_states; i++) {
             if (stage->kind->copy_of[i] < 0) continue;
@@ -218,16 +206,14 @@ static void recover_copied_costates(h2p_ipm *s)
         }
 }
 
-void h2p_ipm_expand(h2p_ipm *s, double *outputs)
+/* Makes the iterate the last solution. */
+void h2p_ipm_expand(h2p_ipm *s, const double *inputs)
 {
-    double *costates = outputs + s->variable_count;
-    double *multipliers = costates + s->value_count - s->problem->stages - s->slack_count;
-    memcpy(outputs, s->variables, sizeof(double) * (size_t)s->variable_count);
-    for (int i = 0; i < s->value_count; i++) s->weights[i] /= s->cost_scale;
+    const double *lower = inputs + s->total.variable, *upper = lower + s->total.variable;
+    for (int j = 0; j < s->total.variable; j++) /* the bounds were relaxed by a hair */
+        s->last_variables[j] = h2p_min(h2p_max(s->variables[j], lower[j]), upper[j]);
+    for (int i = 0; i < s->total.value; i++) s->weights[i] /= s->cost_scale;
     recover_copied_costates(s);
-    for (const h2p_stage *stage = s->stages; stage < s->stages + s->problem->stages; stage++) {
-        const double *weight = s->weights + stage->value + 1;
-        for (int i = 0; i < stage->kind->next_states; i++) *costates++ = *weight++;
-        for (int i = 0; i < stage->kind->constraints; i++) *multipliers++ = *weight++;
-    }
+    memcpy(s->last_weights, s->weights, sizeof(double) * (size_t)s->total.value);
+    *s->has_solution = 1;
 }

@@ -45,7 +45,6 @@ def plant(units, steps):
         constraints=ca.vertcat(
             available + out + bought - into - sold - spilt - ca.sum1(loads), level + short - over
         ),
-        unbounded=[1],
     )
     end = Stage(state=state, cost=-worth * (level + 0.9 * charge), unbounded=[1])
     return StagewiseProblem([step] * steps + [end], shared)

@@ -3,21 +3,27 @@
 import json
 import logging
 import math
+import os
 import signal
 import sys
 import time
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Self
 
 from firmware_runner.bundle import Bundle
 from firmware_runner.clock import BoardClock, Clock, LockstepClock
 from firmware_runner.controller import Controller
+from firmware_runner.feeds import Feeds, LiveForecast
 from firmware_runner.forecast import make_forecast
 from firmware_runner.modbus import ModbusIo
 from firmware_runner.observation import Now
 from firmware_runner.report import CycleReport
 from firmware_runner.solving import WorkerSolver
+from firmware_runner.status.local import StatusSocket
+from firmware_runner.status.monitor import Monitor
+from firmware_runner.systemd import Notifier
 from plant.modbus import Bus
 from plant.series import Series
 
@@ -45,18 +51,27 @@ class Rig:
         return LockstepClock() if self.lockstep else BoardClock(self.cycle_s, float(input()))
 
 
-def run(bundle: Bundle, known_forecast: Series | None = None, rig: Rig | None = None) -> None:
+def run(
+    bundle: Bundle, state_folder: Path, known_forecast: Series | None = None, rig: Rig | None = None
+) -> None:
     """Controls the plant until it is told to stop, and then leaves it in the safe state."""
     plant = bundle.plant
     cycle_s = rig.cycle_s if rig else plant.controller.cycle_s
     wait_s = math.inf if rig and rig.lockstep else _SOLVE_WAIT * cycle_s
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
+    signal.signal(signal.SIGUSR1, _hand_over)
+    systemd, monitor = Notifier(), Monitor(bundle, 3 * cycle_s + 10)
     with ExitStack() as held:
+        held.enter_context(closing(StatusSocket(state_folder, monitor.status)))
         solvers = {
             each.name: held.enter_context(closing(WorkerSolver(bundle.library, each, wait_s)))
             for each in bundle.solvers
         }
         forecast = make_forecast(plant, cycle_s, known_forecast)
+        feeds = None
+        if plant.forecast and known_forecast is None and not rig:  # a rig contacts no service
+            feeds = held.enter_context(closing(Feeds(plant, state_folder)))
+            forecast = LiveForecast(plant, feeds, forecast)
         controller = Controller(plant, cycle_s, forecast, solvers)
         clock = rig.clock() if rig else BoardClock(cycle_s)
         buses = rig.buses if rig else None
@@ -65,12 +80,23 @@ def run(bundle: Bundle, known_forecast: Series | None = None, rig: Rig | None = 
         log.info("Controlling %s every %g s", plant.name, cycle_s)
         said: set[str] = set()
         for now in clock.ticks(io.refresh):
+            if feeds:
+                feeds.poll(now.time_s)
             commands, report = controller.cycle(now, io.read())
             io.write(commands)
             report.notes += [f"{where}: {problem}" for where, problem in io.problems.items()]
+            if feeds:
+                report.notes += [f"forecast {name}: {why}" for name, why in feeds.alarms.items()]
             said = _log_news(report, said)
+            monitor.record(report)
+            systemd.cycled(report.basis)
             if rig:
                 print(json.dumps(asdict(report)), flush=True)
+
+
+def _hand_over(number: int, frame: object) -> None:
+    """For an update (systemd's RestartKillSignal): the units run on, for the next runner."""
+    os._exit(0)
 
 
 def _log_news(report: CycleReport, said: set[str]) -> set[str]:

@@ -78,6 +78,8 @@ class ModbusPilot:
             "-SEB",
             str(self._bundle.resolve()),
             "run",
+            "--state",
+            str(self._folder / "state"),
             "--rig",
             json.dumps(rig),
         ]

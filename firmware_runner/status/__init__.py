@@ -1,0 +1,1 @@
+"""What a running controller shows of itself: `status`, the live page and `/metrics`."""

@@ -52,8 +52,8 @@ def _encoding(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
+    except UnicodeDecodeError:  # a stray byte does not undo the accents that are valid UTF-8
+        return "cp1252" if content.decode(errors="ignore").isascii() else "utf-8"
     return "utf-8"
 
 

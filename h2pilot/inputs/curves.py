@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from h2pilot.inputs.formats import open_sheet
-from h2pilot.inputs.headers import bracketed, words
-from h2pilot.inputs.numbers import find_decimal_mark, looks_numeric, read_numbers
+from h2pilot.inputs.headers import bracketed, with_units, words
+from h2pilot.inputs.numbers import find_decimal_mark, is_comment, looks_numeric, read_numbers
 from h2pilot.inputs.sheet import Row, Sheet
 from plant.devices.wave import PowerMatrix
 from plant.devices.wind import PowerCurve
@@ -84,11 +84,7 @@ def _curve_headers(titles: list[Row]) -> tuple[list[str], tuple[int, int]]:
                 cause = f"has several power columns: {', '.join(headers[p] for p in powers)}"
                 raise InputError(cause, remedy="Keep the one that applies.", line=titles[index][0])
             units = titles[index + 1][1] if titles[index + 1 :] else []
-            headers = [
-                f"{header} [{unit.strip('()[]')}]" if (unit := _cell(units, place)) else header
-                for place, header in enumerate(headers)
-            ]
-            return headers, (speeds[0], powers[0])
+            return with_units(headers, units), (speeds[0], powers[0])
     remedy = "Head its columns with their units, as 'Wind speed [m/s]' and 'Power [kW]'."
     raise InputError("has no columns for wind speed and power", remedy=remedy)
 
@@ -177,7 +173,7 @@ def _split(sheet: Sheet) -> tuple[list[Row], list[Row]]:
     end = data[-1] + 1
     while end < len(rows) and looks_numeric(rows[end][1][0]):
         end += 1
-    return rows[: data[0]], [row for row in rows[data[0] : end] if not row[1][0].startswith("#")]
+    return rows[: data[0]], [row for row in rows[data[0] : end] if not is_comment(row[1][0])]
 
 
 def _cell(cells: list[str], place: int) -> str:

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from itertools import chain, repeat
 
 from plant.errors import InputError, suggest
 from plant.input_settings import ColumnSetting
@@ -58,6 +59,11 @@ def words(header: str) -> str:
 def bracketed(header: str) -> str:
     found = _BRACKETS.findall(header[:200])
     return found[-1].strip() if found else ""
+
+
+def with_units(headers: list[str], row_below: list[str]) -> list[str]:
+    units = chain((cell.strip("()[]-– ") for cell in row_below), repeat(""))
+    return [f"{h} [{unit}]" if h and unit else h for h, unit in zip(headers, units, strict=False)]
 
 
 def names_time(header: str) -> bool:

@@ -9,9 +9,13 @@ import numpy as np
 from h2pilot.inputs.reading import Floats
 from plant.errors import InputError
 
-_MISSING = frozenset(
-    ["", "-", "--", "---", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "n/e", "n/s", "mm"]
-) | {"nan", "null", "none", "missing"}
+_MISSING = frozenset(["", "-", "--", "---", "—", "?", "na", "n/a", "n.a.", "n/e", "n/s", "mm"]) | {
+    "nan",
+    "null",
+    "none",
+    "missing",
+}
+_SPREADSHEET_ERROR = re.compile(r"(?i)#(n/a|nv|[a-z/0]+[!?]|#+)")
 _TIDY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--", "'’")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)\s(?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -24,6 +28,10 @@ _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?")
 
 def looks_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(_tidy(cell)))
+
+
+def is_comment(first_cell: str) -> bool:
+    return first_cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(first_cell.rstrip("#"))
 
 
 def _tidy(cell: str) -> str:
@@ -73,7 +81,7 @@ def _number(cell: str, mark: str) -> float:
         except ValueError:
             pass
     text = _tidy(cell)
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or _SPREADSHEET_ERROR.fullmatch(text):
         return math.nan
     if thousands in text and not _GROUPED[mark].fullmatch(text):
         raise ValueError(cell)

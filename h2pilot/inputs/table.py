@@ -14,8 +14,9 @@ from h2pilot.inputs.headers import (
     find_layout,
     mapping_hint,
     names_time,
+    with_units,
 )
-from h2pilot.inputs.numbers import find_decimal_mark, looks_numeric, read_numbers
+from h2pilot.inputs.numbers import find_decimal_mark, is_comment, looks_numeric, read_numbers
 from h2pilot.inputs.reading import (
     Column,
     Floats,
@@ -100,17 +101,14 @@ def find_headers(sheet: Sheet, settings: FileSettings) -> tuple[list[str], int, 
     else:
         first = next((i for i, row in enumerate(rows) if len(row[1]) > 1 and _is_data(row[1])), -1)
         if first < 0:
-            cause = "is in no known format, and has no rows of times and numbers"
-            raise InputError(cause, remedy="Check that it is the right file, and not empty.")
+            cause = "has no rows that hold both a time and a number, and is in no known format"
+            raise InputError(cause, remedy="Check that it is the right file, and whole.")
         if not first or len(rows[first - 1][1]) < len(rows[first][1]):
             return [], rows[first][0], len(rows[first][1])
         index = first - 1
     headers, (line, below) = rows[index][1], rows[index + 1]
     if not any(looks_numeric(cell) or looks_dated(cell) for cell in below):  # a row of units
-        units = [cell.strip("()[]") for cell in below] + [""] * len(headers)
-        headers = [
-            f"{h} [{unit}]" if h and unit else h for h, unit in zip(headers, units, strict=False)
-        ]
+        headers = with_units(headers, below)
         line += 1
     return headers, line, len(headers)
 
@@ -137,7 +135,7 @@ def _collect(sheet: Sheet, layout: Layout, headers: list[str], first_line: int, 
             continue
         first = cells[0]
         if not first[:1].isdigit() and (
-            first.startswith("#") or not "".join(cells).strip() or (first and first == heading)
+            is_comment(first) or not "".join(cells).strip() or (first and first == heading)
         ):
             continue
         if len(cells) != width:

@@ -27,7 +27,9 @@ class Member:
     mode: State = State.OFF
     """As last commanded."""
     power_kw: float = 0.0
+    healthy: bool = True
     available: bool = True
+    """Healthy, and not in maintenance."""
     switched_s: float = -math.inf
     """When it last started or stopped."""
     ready_s: float = -math.inf
@@ -90,7 +92,8 @@ class Fleet:
         for member in self.members:
             name = member.unit.name
             state = image.get(f"{name}.state", State.FAULT)
-            member.available = state != State.FAULT and not self._plant.in_maintenance(
+            member.healthy = state != State.FAULT
+            member.available = member.healthy and not self._plant.in_maintenance(
                 name, now.time_s, cycle_ends_s
             )
             if state in _RUNNING:

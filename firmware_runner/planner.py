@@ -11,7 +11,7 @@ from firmware_runner.native import Result, Values
 from firmware_runner.observation import Observation
 from firmware_runner.plan import Plan, RejectedPlanError
 from firmware_runner.valuation import EXPORT_PREFERENCE, Valuation
-from plant.devices.base import Conditions
+from plant.devices.base import Conditions, State
 from plant.planning import actuator_names, condition_count, parameter_values, planned_devices
 from plant.plant import Plant
 from plant.units import HOUR_S
@@ -111,28 +111,30 @@ class RollingPlanner:
         """A unit's mode, hold, availability and starts, as `h2p_plan_inputs` describes them."""
         plant, unit, now = self._plant, member.unit, seen.now
         steps = len(edges_s) - 1
-        hold_s = member.hold_s(now)
-        if not member.mode and unit.startup_s:  # a step counts if it is ready for most of it
-            hold_s = max(hold_s + unit.startup_s - (edges_s[1] - edges_s[0]) / 2, 0.0)
-        elif not unit.min_on_time_min and member.mode:
-            hold_s = 0.0
+        spans_s = list(pairwise(edges_s))
+        # A plan shows when a unit draws power, and a step counts if it is ready for most of it.
+        ready_s = now.time_s + member.ready_s - now.steady_s
+        starting = bool(member.mode) and ready_s > sum(spans_s[0]) / 2
+        mode = State.OFF if starting else member.mode
+        held_on_s = member.hold_s(now) if mode and member.must_run(now) else 0.0
 
-        in_service = member.available or plant.in_maintenance(
-            unit.name, now.time_s, now.time_s + self._cycle_s
-        )
-        available = [float(in_service)] * steps
-        if in_service and unit.name in plant.outages_s:
-            available = [
-                float(not plant.in_maintenance(unit.name, *span)) for span in pairwise(edges_s)
-            ]
+        available = [float(member.healthy)] * steps
+        if not mode and (unit.startup_s or unit.min_off_time_min):
+            free_s = now.time_s + (0.0 if starting else member.hold_s(now)) - 1e-3
+            ready_s = ready_s if starting else free_s + unit.startup_s
+            for step, (begin_s, end_s) in enumerate(spans_s):
+                available[step] *= begin_s >= free_s and (begin_s + end_s) / 2 >= ready_s
+        if unit.name in plant.outages_s:
+            for step, (begin_s, end_s) in enumerate(spans_s):
+                available[step] *= not plant.in_maintenance(unit.name, begin_s, end_s)
 
         max_starts = [math.inf] * steps
         if unit.max_starts_per_day is not None:
-            ahead_s = now.steady_s - now.time_s - unit.startup_s
+            leads_s = (max(begin_s - unit.startup_s - now.time_s, 0.0) for begin_s, _ in spans_s)
             max_starts = [
-                member.starts_left(max(edge_s + ahead_s, now.steady_s)) for edge_s in edges_s[:-1]
+                member.starts_left(now.steady_s + lead_s) + starting for lead_s in leads_s
             ]
-        return list(unit.mode).index(member.mode), hold_s / HOUR_S, available, max_starts
+        return list(unit.mode).index(mode), held_on_s / HOUR_S, available, max_starts
 
     def read(self, result: Result) -> Plan:
         made, edges_s, available_kw, load_kw, levels, states = self._posed

@@ -12,12 +12,14 @@
 void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task)
 {
     const h2p_plan_model *model = task->model;
+    const double step_h = task->in.step_h[task->steps - 1]; /* only the first may be shorter */
     rules->timers = 0;
     for (int unit = 0; unit < model->units; unit++) {
         const h2p_switching *switching = task->switching + unit;
         const int modes = model->actuator[unit].modes;
-        rules->remembers[unit] = switching->min_on_h > 0 || switching->min_off_h > 0 ||
-                                 task->in.hold_h[unit] > 0 || task->in.max_starts[unit] < task->steps;
+        rules->remembers[unit] = switching->min_on_h > step_h || switching->min_off_h > step_h ||
+                                 task->in.hold_h[unit] > 0 ||
+                                 task->in.max_starts[unit] < task->steps;
         rules->timers |= rules->remembers[unit];
         for (int own = 0; own < modes; own++)
             for (int other = 0; other < modes; other++) {

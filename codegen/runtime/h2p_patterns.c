@@ -38,43 +38,67 @@ void h2p_patterns_add(h2p_patterns *list, const h2p_task *task, const h2p_choice
     keep_draft(list, task);
 }
 
-/* Whether nothing is lost if a unit only ever runs while the one before it does. */
-static int is_twin(const h2p_task *task, int unit, const char *remembers)
+static int are_identical(const h2p_task *task, int unit, int other_unit, const char *remembers)
 {
     const h2p_plan_model *model = task->model;
-    const h2p_actuator *own = model->actuator + unit, *other = own - 1;
-    if (own->modes != 2 || other->modes != 2 || remembers[unit] || remembers[unit - 1] ||
-        task->in.mode[unit] > task->in.mode[unit - 1] ||
-        model->mode[own->first_mode + 1].curve != model->mode[other->first_mode + 1].curve ||
-        own->parameters != other->parameters ||
-        memcmp(task->in.devices + own->first_parameter, task->in.devices + other->first_parameter,
-               own->parameters * sizeof(double)))
-        return 0;
-    for (int step = 0; step < task->steps; step++) {
-        const double *available = task->in.available + step * model->units + unit;
-        if (available[0] > available[-1])
-            return 0;
-    }
-    return 1;
+    const h2p_actuator *own = model->actuator + unit, *other = model->actuator + other_unit;
+    return own->modes == 2 && other->modes == 2 && !remembers[unit] && !remembers[other_unit] &&
+           model->mode[own->first_mode + 1].curve == model->mode[other->first_mode + 1].curve &&
+           own->parameters == other->parameters &&
+           !memcmp(task->in.devices + own->first_parameter,
+                   task->in.devices + other->first_parameter, own->parameters * sizeof(double));
 }
 
-/* Returns 0 if there are too many. */
+/* Whether a unit is never better placed to run than another. */
+static int yields_to(const h2p_task *task, int unit, int other)
+{
+    int yields = task->in.mode[unit] <= task->in.mode[other];
+    for (int step = 0; yields && step < task->steps; step++) {
+        const double *available = task->in.available + step * task->model->units;
+        yields = available[unit] <= available[other];
+    }
+    return yields;
+}
+
+/* Nothing is lost if a unit runs only while an identical one that it yields to does. Orders the
+ * units so that such a twin follows the other. */
+static void find_twins(h2p_patterns *list, const h2p_task *task, const char *remembers)
+{
+    int *order = list->order;
+    for (int unit = 0; unit < task->model->units; unit++) {
+        int place = unit;
+        for (; place > 0 && are_identical(task, unit, order[place - 1], remembers) &&
+               !yields_to(task, unit, order[place - 1]);
+             place--)
+            order[place] = order[place - 1];
+        order[place] = unit;
+    }
+    for (int place = 0; place < task->model->units; place++)
+        list->twin[place] = place > 0 &&
+                            are_identical(task, order[place], order[place - 1], remembers) &&
+                            yields_to(task, order[place], order[place - 1]);
+}
+
+/* Counts through the patterns like an odometer. Returns 0 if there are too many. */
 int h2p_patterns_enumerate(h2p_patterns *list, const h2p_task *task, const char *remembers)
 {
     const h2p_plan_model *model = task->model;
-    for (int unit = 0; unit < model->units; unit++)
-        list->twin[unit] = unit > 0 && is_twin(task, unit, remembers);
+    const int *order = list->order;
+    find_twins(list, task, remembers);
     list->count = 0;
     memset(list->pattern, 0, model->actuators);
     while (list->count < MOST_ENUMERATED) {
         h2p_choice *next = keep_draft(list, task);
-        int unit = model->units - 1;
-        while (unit >= 0 &&
-               next[unit] == (list->twin[unit] ? next[unit - 1] : model->actuator[unit].modes - 1))
-            next[unit--] = 0;
-        if (unit < 0)
+        int place = model->units - 1;
+        for (; place >= 0; place--) {
+            const int last = model->actuator[order[place]].modes - 1;
+            if (next[order[place]] < (list->twin[place] ? next[order[place - 1]] : last))
+                break;
+            next[order[place]] = 0;
+        }
+        if (place < 0)
             return 1;
-        next[unit]++;
+        next[order[place]]++;
     }
     return 0;
 }

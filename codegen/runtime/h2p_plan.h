@@ -81,7 +81,7 @@ typedef struct {
     const double *conditions; /* [step][condition] */
     const double *drain;      /* [step][store], per hour */
     const double *mode;       /* [unit]: at present */
-    const double *hold_h;     /* [unit]: for how long it must stay on, or off */
+    const double *hold_h;     /* [unit]: for how long it must stay as it is */
     const double *available;  /* [step][unit]: 0 if it must be off */
     const double *max_starts; /* [step][unit]: from now until the end of that step */
     /* These three follow each other, and are the load solver's shared parameters. */

@@ -9,6 +9,7 @@
 
 #include "h2p_plan_parts.h"
 
+/* Labels in a generation: many where they can make the search exact, and otherwise few. */
 #define MOST_WIDE_UNITS 8
 #define WIDE 64
 #define NARROW 16
@@ -35,7 +36,7 @@ typedef struct {
 
 static int width_for(const h2p_plan_model *model)
 {
-    return model->units <= MOST_WIDE_UNITS ? WIDE : NARROW;
+    return model->units <= MOST_WIDE_UNITS && !model->stores ? WIDE : NARROW;
 }
 
 static void lay_out_label(h2p_label *label, const h2p_plan_model *model, h2p_pieces *pieces)
@@ -87,7 +88,7 @@ static double pass_time(const search_step *step, const h2p_label *parent, h2p_la
         const int was_on = parent->pattern[unit] != 0, is_on = child->pattern[unit] != 0;
         double free_at_h = parent->free_at_h[unit];
         child->starts[unit] = parent->starts[unit];
-        if (is_on != was_on) {
+        if (is_on != was_on && step->search->dominance.remembers[unit]) {
             if (is_held(step, parent, unit))
                 cost += is_on ? H2P_NO_COST : task->terms->early_stop_cost;
             const h2p_switching *switching = task->switching + unit;
@@ -113,8 +114,9 @@ static double fill_stores(const search_step *step, const h2p_label *parent, cons
         const double price = fabs(step->guide->price[at]) + store->worth;
         const double level =
             parent->level[s] + step->length_h * (split->inflow_per_h[s] - task->in.drain[at]);
-        const double kept =
-            fmin(fmax(level, fmin(store->floor, guided)), fmax(store->ceiling, guided));
+        const double floor = guided < store->floor ? guided : store->floor;
+        const double ceiling = guided > store->ceiling ? guided : store->ceiling;
+        const double kept = level < floor ? floor : level > ceiling ? ceiling : level;
         const double stray = kept - guided;
         child->level[s] = kept;
         cost += price * BREACH * fabs(level - kept);

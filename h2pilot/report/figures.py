@@ -22,7 +22,7 @@ GROUPS = {
         Figure("hydrogen_kg", "Hydrogen made", "kg"),
         Figure("hydrogen_net_kg", "Net of start costs", "kg"),
         Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
-        Figure("tank_final_kg", "In the tank at the end", "kg"),
+        Figure("tank_final_kg", "Final tank level", "kg"),
     ),
     "Water": (Figure("water_m3", "Water made", "m³"),),
     "Energy": (

@@ -23,7 +23,7 @@ class Overlay(NamedTuple):
 
 
 def _hydrogen_kg(plant: Plant, columns: Columns) -> Values:
-    return columns.accumulated(columns["hydrogen_kg_h"].clip(min=0))
+    return columns.accumulated(columns["hydrogen_kg_h"])
 
 
 def _units_kw(plant: Plant, columns: Columns) -> Values:

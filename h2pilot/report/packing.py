@@ -69,15 +69,15 @@ def _series(series: Series, block: _Block, excess: float, logarithmic: bool) -> 
     merged = _cycles_to_merge(math.ceil(3 * excess), series.step_s) if excess > 1 else 1
     arrays = _merge(series, merged) if merged > 1 else {"shown": series.values}
     exponent = math.ceil(math.log10(max(np.nanmax(np.abs(series.values)), 1e-4)))
-    quantum = 10.0 ** (exponent - _DIGITS)
+    quantum = 1e-4 if logarithmic else 10.0 ** (exponent - _DIGITS)
     described = {**vars(series), "step_s": series.step_s * merged, "cycle_s": series.step_s}
     del described["values"]
     for name, values in arrays.items():
         # A logarithmic axis needs the same relative precision at every size.
-        scaled = 1000 * np.log10(values.clip(min=1e-4)) if logarithmic else values / quantum
+        scaled = (np.log10(values.clip(min=1e-4)) if logarithmic else values) / quantum
         described[name] = block.add(np.nan_to_num(scaled.round(), nan=_GAP))
     end_s = series.start_s + len(series.values) * series.step_s
-    return {**described, "end_s": end_s, "quantum": 0.001 if logarithmic else quantum}
+    return {**described, "end_s": end_s, "quantum": quantum}
 
 
 def _cycles_to_merge(at_least: int, step_s: float) -> int:

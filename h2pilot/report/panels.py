@@ -95,10 +95,8 @@ def states(plant: Plant, columns: Columns) -> Iterator[Panel]:
 
 
 def hydrogen(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    made_kg_h = columns["hydrogen_kg_h"]
     series = [
-        columns.series("made", "#7cc9b2", "area", made_kg_h.clip(min=0)),
-        *columns.area("used to generate", GREEN, made_kg_h.clip(max=0)),
+        columns.series("made", "#7cc9b2", "area", columns["hydrogen_kg_h"]),
         *columns.area("demand not met", RED, -columns["hydrogen_unmet_kg_h"].clip(min=0)),
         columns.series("demand", INK, "line", columns["hydrogen_demand_kg_h"]),
     ]
@@ -141,12 +139,17 @@ def grid(plant: Plant, columns: Columns) -> Iterator[Panel]:
             columns.series("export", _EXPORT, "area", columns[name].clip(max=0)),
             columns.plan("planned", INK, "line", name),
         ]
-        yield Plot("Grid", "kW", flows, caption=f"Connection: {grid.describe()}.")
         prices = [
             columns.series("import", _IMPORT, "line", columns["import_price_per_kwh"]),
             columns.series("export", _EXPORT, "line", columns["export_price_per_kwh"]),
         ]
-        yield Plot("Prices", "per kWh", prices, height_px=100)
+        connection = f"Connection: {grid.describe()}"
+        if all(len(np.unique(price.values)) == 1 for price in prices):
+            fixed = " and ".join(f"{price.values[0]:.4g} for {price.label}" for price in prices)
+            yield Plot("Grid", "kW", flows, caption=f"{connection} (per kWh, {fixed}).")
+        else:
+            yield Plot("Grid", "kW", flows, caption=f"{connection}.")
+            yield Plot("Prices", "per kWh", prices, height_px=100)
 
 
 def load(plant: Plant, columns: Columns) -> Iterator[Panel]:

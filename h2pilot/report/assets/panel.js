@@ -6,7 +6,7 @@ const font = (size_px) => `${size_px}px ${pageStyle.fontFamily}`;
 const AXIS = { stroke: themeColour("muted"), font: font(11), ticks: { show: false }, gap: 4 };
 const GRID = { stroke: "#1c273312", width: 1 };
 const TIME_AXIS_PX = 24;
-const PADDING_PX = { top: 8, right: 16 };
+const PADDING_PX = { top: 8, right: 20 };
 
 /** Strings among the children become text, never markup. */
 function element(tag, className, ...children) {

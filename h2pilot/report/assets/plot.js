@@ -18,7 +18,10 @@ class Plot extends Panel {
         grid: GRID,
         space: 28,
         values: (chart, ticks) => ticks.map((tick) => (tick === null ? "" : formatTick(tick))),
-        ...(spec.logarithmic && { splits: () => this.decades(), filter: (chart, ticks) => ticks }),
+        ...(spec.logarithmic && {
+          splits: () => this.logarithmicTicks(),
+          filter: (chart, ticks) => ticks,
+        }),
         ...(spec.unit === "count" && { incrs: WHOLE_STEPS }),
       },
       series: [
@@ -93,12 +96,13 @@ class Plot extends Panel {
       return [10 ** Math.floor(Math.log10(low) - 0.01), 10 ** Math.ceil(Math.log10(high) + 0.01)];
     const isLevel = this.items.every((item) => item.series.style === "level");
     if (!isLevel || low === high) [low, high] = [Math.min(low, 0), Math.max(high, 0)];
-    const margin = 0.06 * (high - low) || 1;
-    return [low === 0 ? 0 : low - margin, high + margin];
+    const margin = (this.spec.limits.length ? 0.12 : 0.06) * (high - low) || 1;
+    return [low === 0 && !this.spec.limits.length ? 0 : low - margin, high + margin];
   }
 
-  decades() {
+  logarithmicTicks() {
     const [first, last] = (this.range ?? [1, 10]).map((value) => Math.round(Math.log10(value)));
+    if (last - first === 1) return [1, 2, 5, 10].map((times) => times * 10 ** first);
     return Array.from({ length: last - first + 1 }, (_, i) => 10 ** (first + i));
   }
 
@@ -114,7 +118,7 @@ class Plot extends Panel {
     return [shown && !Number.isNaN(before) ? before : null, ...values];
   }
 
-  drawOverlays(ctx, edges_px, width_px) {
+  drawOverlays(ctx, edges_px, width_px, height_px) {
     const y = (value) => this.chart.valToPos(value, "y");
     const bands = this.items.filter((item) => item.shown && this.hasBand(item)).length;
     for (const item of this.items.filter((each) => each.shown)) {
@@ -138,14 +142,15 @@ class Plot extends Panel {
       globalCompositeOperation: "source-over",
       globalAlpha: 1,
       textAlign: "right",
-      textBaseline: "bottom",
+      textBaseline: "middle",
     });
     for (const [label, value] of this.spec.limits) {
       const top_px = Math.round(y(value));
       ctx.fillStyle = "#d55e0080";
       ctx.fillRect(0, top_px, width_px, 1);
       ctx.fillStyle = themeColour("alarm");
-      ctx.fillText(`${label} ${formatNumber(value)}`, width_px, top_px - 1);
+      const outward_px = top_px > height_px / 2 ? 9 : -7;
+      ctx.fillText(`${label} ${formatNumber(value)}`, width_px, top_px + outward_px);
     }
   }
 

@@ -13,16 +13,17 @@ extern double h2p_T[26];
 #define DEFAULT_ITERATIONS 500
 #define WARM_ITERATIONS 30 /* after which a warm start gives way to the guess */
 #define PATIENCE 10        /* iterations without a new least error, before mu is held */
+#define SHORT_STEP 0.01
 #define STALLED_STEPS 8    /* so many short steps in a row count as a failed search */
 
 /* The optimality conditions' residuals, scaled as Ipopt scales them. */
 typedef struct {
-    double dual, primal, least_product, most_product, mean_product, product_scale;
+    double dual, primal, least_product, most_product, mean_product, product_scale, cost_size;
 } residuals;
 
 static residuals measure(h2p_ipm *s)
 {
-    residuals r = {0, 0, s->bound_count ? HUGE_VAL : 0, 0, 0, 1};
+    residuals r = {0, 0, s->bound_count ? HUGE_VAL : 0, 0, 0, 1, 1};
     double *dual = s->rhs, y_sum = 0, z_sum = 0, largest_x = 1e5;
     memcpy(dual, s->lagrangian_gradient, sizeof(double) * (size_t)s->n);
     for (const h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++) {
@@ -44,8 +45,11 @@ static residuals measure(h2p_ipm *s)
     s->primal_scale = h2p_min(largest_x, 1e9) / 1e5; /* large variables round coarsely */
     r.primal /= s->primal_scale;
     r.dual /= h2p_max(1, (y_sum + z_sum) / (100 * h2p_max(1, s->m + s->bound_count)));
-    r.product_scale = h2p_max(1, z_sum / (100 * h2p_max(1, s->bound_count)));
-    r.mean_product /= h2p_max(1, s->bound_count);
+    /* The products add up to the duality gap, which counts relative to a large cost. */
+    const double bounds = h2p_max(1, s->bound_count);
+    r.cost_size = h2p_min(h2p_max(1, fabs(s->merit.cost) / bounds), 1e3);
+    r.product_scale = h2p_max(r.cost_size, z_sum / (100 * bounds));
+    r.mean_product /= bounds;
     return r;
 }
 
@@ -64,7 +68,8 @@ typedef struct {
 /* Chooses mu and aims the bounds. Returns whether that took a prediction. */
 static int choose_mu(h2p_ipm *s, const residuals *r, mu_policy *policy)
 {
-    const double least_mu = s->tolerance / 100, error = r->primal + r->dual + r->mean_product;
+    const double least_mu = r->cost_size * s->tolerance / 100;
+    const double error = r->primal + r->dual + r->mean_product;
     const int is_centred = error_at(r, s->mu) <= 10 * s->mu;
     if (!s->bound_count) return 0;
     if (error < 0.9 * policy->best) policy->best = error, policy->since_best = 0;
@@ -94,6 +99,17 @@ h2p_status h2p_ipm_spend_iteration(h2p_ipm *s)
     return H2P_SOLVED;
 }
 
+/* A nearly singular matrix gives steps that are far too long. They show as a deep cut by the line
+ * search, as a feasible point that the bounds hold fast, or as a drift along curved rows when all
+ * else has converged. */
+static int needs_damping(const h2p_ipm *s, const residuals *r, double length)
+{
+    if (length < SHORT_STEP * s->primal_length) return 1;
+    if (r->primal <= 10 * s->tolerance) return length < SHORT_STEP;
+    return s->regularisation && r->dual <= s->tolerance &&
+           r->most_product <= s->tolerance * r->product_scale;
+}
+
 static h2p_status iterate(h2p_ipm *s, const double *guess, int warm)
 {
     mu_policy policy = {0, 0, HUGE_VAL};
@@ -107,9 +123,8 @@ static h2p_status iterate(h2p_ipm *s, const double *guess, int warm)
         if (damping > 1e12 || !h2p_ipm_factor(s, damping, 0)) return H2P_NUMERICAL_FAILURE;
         const double length = h2p_ipm_search(s, choose_mu(s, &r, &policy));
 
-        short_steps = length < 0.01 ? short_steps + 1 : 0;
-        /* A step that had to be cut this much came from a nearly singular matrix. */
-        damping = length < 0.01 * s->primal_length ? h2p_max(100 * damping, 1e-4) : damping / 100;
+        short_steps = length < SHORT_STEP ? short_steps + 1 : 0;
+        damping = needs_damping(s, &r, length) ? h2p_max(100 * damping, 1e-4) : damping / 100;
         if (!length) s->filter_count = 0;
         if ((!length || short_steps >= STALLED_STEPS) && r.primal > 10 * s->tolerance) {
             goal = h2p_max(0.1 * h2p_min(goal, s->merit.violation), s->tolerance);

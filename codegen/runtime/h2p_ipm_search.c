@@ -154,6 +154,7 @@ h2p_status h2p_ipm_restore(h2p_ipm *s, double goal)
         const double misfit = half_square(s->c, s->m) / unit;
         const double share = descend(s, unit, slope);
         damping = share == 1 ? damping / 10 : h2p_max(damping, 1e-8) * (share ? 4 : 100);
+        if (share < 0.1) centre_multipliers(s);
         if (-slope <= bounds * s->mu) {
             if (bounds * s->mu <= 1e-4 * misfit) return H2P_INFEASIBLE;
             s->mu /= 10;

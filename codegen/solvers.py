@@ -5,6 +5,7 @@ from pathlib import Path
 
 from codegen.backends import Generated, place_libraries
 from codegen.planner import generate_planner
+from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
 from plant.plant import Plant
@@ -15,20 +16,23 @@ class Solvers:
     library: Path | None
     """Its folder in the cache also holds its sources and the libraries that it needs."""
     interfaces: list[Interface]
+    compiled: tuple[str, ...] = ()
+    """The sources that were not in the cache."""
 
 
-def generate_solvers(plant: Plant, backend: str) -> list[Generated]:
+def generate_solvers(plant: Plant, backend: str, machine: str | None = None) -> list[Generated]:
     if plant.controller.strategy == "rules":
         return []
-    return [generate_planner(plant, backend)]
+    return [generate_planner(plant, backend, machine)]
 
 
-def build_solvers(plant: Plant, backend: str = "casadi") -> Solvers:
-    solvers = generate_solvers(plant, backend)
+def build_solvers(plant: Plant, backend: str = "casadi", target: str = HOST) -> Solvers:
+    solvers = generate_solvers(plant, backend, None if target == HOST else BOARDS[target].machine)
     if not solvers:
         return Solvers(None, [])
     sources = {name: text for solver in solvers for name, text in solver.sources.items()}
     flags = dict.fromkeys(tuple(solver.flags) for solver in solvers)
-    library = compile_library(sources, [flag for each in flags for flag in each])
+    compiled: list[str] = []
+    library = compile_library(sources, [f for each in flags for f in each], target, compiled.append)
     place_libraries([path for solver in solvers for path in solver.libraries], library.parent)
-    return Solvers(library, [solver.interface for solver in solvers])
+    return Solvers(library, [solver.interface for solver in solvers], tuple(sorted(compiled)))

@@ -4,17 +4,21 @@ import hashlib
 import importlib.metadata
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import platformdirs
 
+from codegen.targets import BOARDS, HOST
 from plant.errors import InputError
 
 Sources = Mapping[str, str]
@@ -24,7 +28,16 @@ RUNTIME = Path(__file__).parent / "runtime"
 LIBRARY = "libsolver.so"
 
 # No fused multiply-add and no fast maths: every target then gives the same digits, and sees NaN.
-_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-s")
+_FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fPIC")
+_LINKER_ONLY = re.compile(r"-Wl,|-[lL]|[^-]")
+_INCLUDE = re.compile(r'^\s*#\s*include\s*["<]([^">]+)', re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: list[str]
+    identity: str
+    """Text that changes when the compiler or its target does."""
 
 
 def runtime_sources(*names: str) -> dict[str, str]:
@@ -36,23 +49,44 @@ def runtime_sources(*names: str) -> dict[str, str]:
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("H2PILOT_CACHE") or platformdirs.user_cache_dir("h2pilot"))
+    chosen = os.environ.get("H2PILOT_CACHE") or platformdirs.user_cache_dir("h2pilot")
+    return Path(chosen).absolute()
 
 
-def compile_library(sources: Sources, extra_flags: Sequence[str] = ()) -> Path:
-    """The path of the compiled library, in a cache folder that also holds its sources."""
-    compiler, version = _compiler()
-    arguments = [*_FLAGS, *(name for name in sources if name.endswith(".c")), *extra_flags, "-lm"]
-    key = json.dumps([version, arguments, dict(sources)], sort_keys=True)
-    folder = cache_folder() / "solvers" / hashlib.sha256(key.encode()).hexdigest()[:24]
-    if not (folder / LIBRARY).exists():
-        _build(folder, sources, [*compiler, *arguments, "-o", LIBRARY])
+def compile_library(
+    sources: Sources,
+    extra_flags: Sequence[str] = (),
+    target: str = HOST,
+    on_compile: Callable[[str], None] = lambda name: None,
+) -> Path:
+    """The path of the compiled library, in a cache folder that also holds its sources.
+
+    Each source is cached on its own too. `on_compile` hears of those that were not.
+    """
+    compiler = find_compiler(target)
+    folder = _cache_entry("solvers", compiler, [*_FLAGS, *extra_flags], sources)
+    if (folder / LIBRARY).exists():
+        return folder / LIBRARY
+    flags = [*_FLAGS, *(flag for flag in extra_flags if not _LINKER_ONLY.match(flag))]
+
+    def compile_object(name: str) -> str:
+        needed = _with_headers(name, sources)
+        entry = _cache_entry("objects", compiler, flags, needed)
+        if not (entry / "unit.o").exists():
+            _make(entry / "unit.o", needed, [*compiler.command, *flags, "-g0", "-c", name])
+            on_compile(name)
+        return str(entry / "unit.o")
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        objects = list(pool.map(compile_object, sorted(n for n in sources if n.endswith(".c"))))
+    link = [*compiler.command, "-O2", "-shared", "-s", *objects, *extra_flags, "-lm"]
+    _make(folder / LIBRARY, sources, link)
     return folder / LIBRARY
 
 
-def _compiler() -> tuple[list[str], str]:
-    """The compiler's command, and text that changes when the compiler does."""
-    if chosen := shlex.split(os.environ.get("CC", "")):
+def find_compiler(target: str = HOST) -> Compiler:
+    """zig's, unless `CC` names another for this machine."""
+    if target == HOST and (chosen := shlex.split(os.environ.get("CC", ""))):
         program = shutil.which(chosen[0])
         if program is None:
             raise InputError(
@@ -60,13 +94,30 @@ def _compiler() -> tuple[list[str], str]:
                 remedy="Unset CC to use the compiler that comes with h2pilot.",
                 key="CC",
             )
-        return chosen, f"{chosen} {Path(program).stat().st_mtime}"
+        return Compiler(chosen, f"{chosen} {Path(program).stat().st_mtime}")
     # Without -mcpu, zig tunes for this very CPU, and a bundle would crash on an older one.
-    zig = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
-    return zig, f"zig {importlib.metadata.version('ziglang')}"
+    board = BOARDS.get(target)
+    cpu = ["-target", board.triple, f"-mcpu={board.cpu}"] if board else ["-mcpu=baseline"]
+    version = importlib.metadata.version("ziglang")
+    return Compiler([sys.executable, "-m", "ziglang", "cc", *cpu], f"zig {version} {cpu}")
 
 
-def _build(folder: Path, sources: Sources, command: list[str]) -> None:
+def _with_headers(name: str, sources: Sources) -> dict[str, str]:
+    names = [name]
+    for each in names:
+        included = dict.fromkeys(_INCLUDE.findall(sources[each]))
+        names += [header for header in included if header in sources and header not in names]
+    return {each: sources[each] for each in names}
+
+
+def _cache_entry(kind: str, compiler: Compiler, flags: list[str], sources: Sources) -> Path:
+    key = json.dumps([compiler.identity, flags, dict(sources)], sort_keys=True)
+    return cache_folder() / kind / hashlib.sha256(key.encode()).hexdigest()[:24]
+
+
+def _make(product: Path, sources: Sources, command: list[str]) -> None:
+    """Runs the compiler in a new folder, which takes its place in the cache once it is whole."""
+    folder = product.parent
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(dir=folder.parent, prefix=".draft-"))
@@ -79,12 +130,14 @@ def _build(folder: Path, sources: Sources, command: list[str]) -> None:
     try:
         for name, text in sources.items():
             (draft / name).write_text(text, encoding="utf-8")
-        compiled = subprocess.run(command, cwd=draft, capture_output=True, text=True, check=False)
+        compiled = subprocess.run(
+            [*command, "-o", product.name], cwd=draft, capture_output=True, text=True, check=False
+        )
         if compiled.returncode:
             raise InputError(f"the C compiler failed:\n{compiled.stderr.strip()}")
-        if not (folder / LIBRARY).exists():
+        if folder.exists() and not product.exists():
             shutil.rmtree(folder, ignore_errors=True)
-            with suppress(OSError):  # another process has just finished the same build
-                draft.rename(folder)
+        with suppress(OSError):  # another process has just finished the same build
+            draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)

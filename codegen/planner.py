@@ -85,7 +85,7 @@ def generate_planner(
             sum(problem.inputs.values()),
             sum(problem.outputs.values()),
             problem.inputs["shared"],
-            sum(curve.has_range for curve in model.curves),
+            sum(curve.is_working for curve in model.curves),
         )
     sizes = {
         "steps": model.steps,
@@ -124,7 +124,7 @@ def _interface(model: PlantModel) -> Interface:
     """`h2p_plan.h` says what each of these means."""
     steps, units, stores = model.steps, model.units, len(model.stores)
     inputs = {
-        "steps": 1,
+        "steps": 2,
         **dict.fromkeys(("step_h", "supply_kw", "demand_kw"), steps),
         "conditions": steps * model.conditions.numel(),
         "drain": steps * stores,
@@ -168,7 +168,7 @@ def _mode_rows(model: PlantModel, curve_names: list[str]) -> Iterable[str]:
     place = {id(owner): index for index, owner in enumerate(model.actuators)}
     controls = count()
     for curve, name in zip(model.curves, curve_names, strict=True):
-        yield f"{{{name}, {place[id(curve.owner)]}, {next(controls) if curve.has_range else -1}}}"
+        yield f"{{{name}, {place[id(curve.owner)]}, {next(controls) if curve.is_working else -1}}}"
 
 
 def _pointers(array: str, lengths: Mapping[str, int]) -> str:

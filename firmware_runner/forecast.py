@@ -18,6 +18,14 @@ class Forecast(Protocol):
     def is_flat(self) -> bool:
         """Whether all that it says is that nothing will change."""
 
+    @property
+    def known_until_s(self) -> float:
+        """Beyond this time it only repeats the past."""
+
+    @property
+    def ends_s(self) -> float:
+        """Where a simulated future ends, and so where plans do."""
+
     def observe(self, seen: Observation) -> None: ...
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
@@ -29,6 +37,8 @@ class Persistence:
 
     The present step, and any time of day that has not been seen yet, takes the present value.
     """
+
+    known_until_s, ends_s = -math.inf, math.inf
 
     def __init__(self, plant: Plant, cycle_s: float) -> None:
         self._bins = max(1, int(DAY_S // max(cycle_s, _SHORTEST_BIN_S)))
@@ -79,6 +89,8 @@ class KnownForecast:
     def __init__(self, plant: Plant, series: Series, otherwise: Forecast) -> None:
         self._series = plant.with_available_power(series)
         self._otherwise = otherwise
+        self.known_until_s = series.end_s
+        self.ends_s = series.end_s if series.is_whole_future else math.inf
 
     def observe(self, seen: Observation) -> None:
         self._otherwise.observe(seen)

@@ -12,7 +12,13 @@ from firmware_runner.observation import Observation
 from firmware_runner.plan import Plan, RejectedPlanError
 from firmware_runner.valuation import EXPORT_PREFERENCE, Valuation
 from plant.devices.base import Conditions, State
-from plant.planning import actuator_names, condition_count, parameter_values, planned_devices
+from plant.planning import (
+    actuator_names,
+    condition_count,
+    outlook_steps,
+    parameter_values,
+    planned_devices,
+)
 from plant.plant import Plant
 from plant.units import HOUR_S
 
@@ -36,12 +42,15 @@ class RollingPlanner:
         self._plant, self._fleet, self._forecast, self._cycle_s = plant, fleet, forecast, cycle_s
         self._actuators = len(actuator_names(plant))
         self._devices = [x for device in planned_devices(plant) for x in parameter_values(device)]
+        self._outlook_steps = outlook_steps(plant)
+        self._most_steps = plant.controller.plan_steps + self._outlook_steps
         self._fixed_valuation = None if plant.grid else Valuation(plant, (), ())
 
     def pose(self, seen: Observation) -> Values:
         plant, members = self._plant, self._fleet.members
-        edges_s = self._edges_s(seen.now.time_s)
-        steps = len(edges_s) - 1
+        plan_edges_s = self._edges_s(seen.now.time_s)
+        edges_s = plan_edges_s + self._outlook_edges_s(plan_edges_s[-1])
+        planned, steps = len(plan_edges_s) - 1, len(edges_s) - 1
         series = {name: self._forecast.means(name, edges_s) for name in plant.series_defaults}
         available_kw = [max(power_kw, 0.0) for power_kw in series["available_kw"]]
         load_kw = [max(power_kw, 0.0) for power_kw in series.get("load_kw", [0.0] * steps)]
@@ -55,15 +64,22 @@ class RollingPlanner:
         ]
         levels = [seen.levels[store.name] for store in plant.planned_stores]
         states = [self._state(member, seen, edges_s) for member in members]
-        self._posed = seen.now, edges_s, available_kw, load_kw, levels, states
+        self._posed = (
+            seen.now,
+            plan_edges_s,
+            available_kw[:planned],
+            load_kw[:planned],
+            levels,
+            states,
+        )
 
         def by_step(*columns: list[float]) -> list[float]:
-            unused = [0.0] * (len(columns) * (plant.controller.plan_steps - steps))
+            unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
         modes, holds_h, available, max_starts = zip(*states, strict=True)
         return {
-            "steps": [steps],
+            "steps": [planned, steps - planned],
             "step_h": by_step([(end - begin) / HOUR_S for begin, end in pairwise(edges_s)]),
             "supply_kw": by_step(available_kw),
             "demand_kw": by_step(load_kw),
@@ -87,7 +103,19 @@ class RollingPlanner:
         began_s = (
             time_s if self._cycle_s >= step_s else (time_s + self._cycle_s / 2) // step_s * step_s
         )
+        ends_s = self._forecast.ends_s
+        if time_s < ends_s < began_s + steps * step_s:
+            steps = max(math.ceil((ends_s - began_s) / step_s - 1e-6), 1)
+            return [time_s, *(began_s + step * step_s for step in range(1, steps)), ends_s]
         return [time_s, *(began_s + step * step_s for step in range(1, steps + 1))]
+
+    def _outlook_edges_s(self, horizon_s: float) -> list[float]:
+        """Longer steps beyond the horizon, as far as there is a real forecast."""
+        step_s = self._plant.controller.outlook_step_h * HOUR_S
+        until_s, edges_s = self._forecast.known_until_s, [horizon_s]
+        while len(edges_s) <= self._outlook_steps and edges_s[-1] < until_s - 1:
+            edges_s.append(min(((edges_s[-1] + 1) // step_s + 1) * step_s, until_s))
+        return edges_s[1:]
 
     def _prices(
         self, edges_s: list[float], load_kw: list[float], market: list[float] | None

@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -40,6 +40,7 @@ class Rig:
     buses: dict[str, Bus]
     cycle_s: float
     lockstep: bool
+    perfect_forecast: bool = False
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -67,6 +68,8 @@ def run(
             each.name: held.enter_context(closing(WorkerSolver(bundle.library, each, wait_s)))
             for each in bundle.solvers
         }
+        if rig and rig.perfect_forecast and known_forecast:
+            known_forecast = replace(known_forecast, is_whole_future=True)
         forecast = make_forecast(plant, cycle_s, known_forecast)
         feeds = None
         if plant.forecast and known_forecast is None and not rig:  # a rig contacts no service

@@ -71,6 +71,7 @@ class ModbusPilot:
             "buses": {name: asdict(bus) for name, bus in self.server.buses.items()},
             "cycle_s": self._timing.cycle_s,
             "lockstep": not self._timing.real_time,
+            "perfect_forecast": bool(self._forecast and self._forecast.is_whole_future),
         }
         # Without site-packages, the bundle must bring all that it needs, as on the board.
         command = [

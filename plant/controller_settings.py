@@ -19,6 +19,13 @@ class ControllerSettings(Table):
     )
     plan_step_min: float = setting("length of a plan's steps", 60.0, minimum=1, maximum=360)
     horizon_h: float = setting("how far `economic` looks ahead", 24.0, above=0, maximum=168)
+    outlook_h: float = setting(
+        "how far it reads a forecast, more coarsely, to value its stores",
+        0.0,
+        minimum=0,
+        maximum=384,
+    )
+    outlook_step_h: float = setting("length of those further steps", 2.0, minimum=1, maximum=24)
     persistence_horizon_h: float = setting(
         "how far, when its only forecast is that nothing changes", 4.0, above=0
     )
@@ -53,6 +60,11 @@ class ControllerSettings(Table):
     def plan_steps(self) -> int:
         tracking = self.strategy == "tracking"
         return self.steps_in(self.tracking_horizon_h if tracking else self.horizon_h)
+
+    @property
+    def reach_s(self) -> float:
+        """The furthest that any plan reads a forecast."""
+        return max((self.plan_steps + 1) * self.plan_step_s, self.outlook_h * HOUR_S)
 
     def completed(self) -> Self:
         if self.plan_steps > MAX_PLAN_STEPS:

@@ -65,3 +65,11 @@ def parameter_values(device: Device) -> list[float]:
 def condition_count(plant: Plant) -> int:
     """Only a grid or a load makes the actuators' curves change from step to step."""
     return len(Conditions._fields) if plant.grid or plant.load else 0
+
+
+def outlook_steps(plant: Plant) -> int:
+    """The most steps that may follow the horizon. Only stores tie a plan to them."""
+    settings = plant.controller
+    beyond_h = max(settings.outlook_h - settings.horizon_h, 0.0)
+    wanted = plant.planned_stores and settings.strategy == "economic"
+    return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0

@@ -27,6 +27,8 @@ class Series:
     """Seconds since 1970 in UTC, as is every `time_s`."""
     step_s: float
     columns: Mapping[str, Sequence[float]]
+    is_whole_future: bool = False
+    """For a perfect forecast: nothing follows its end."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))

@@ -2,10 +2,11 @@
  *
  * Each step is a stage, and a last stage holds only the states:
  *   state        each store's level, from 0 at its floor to 1 at its ceiling
- *   control      the load of each mode that has a range; then for each store what it is below its
+ *   control      the load of each working mode; then for each store what it is below its
  *                floor, above its ceiling, and the share of its drain that is withheld
  *   constraints  the power drawn, over the power scale; then each store's level with those slacks
- *   parameters   the step's length, its conditions, the drains, and 1 for each mode in force */
+ *   parameters   the step's length, 1 if it is relaxed, its conditions, the drains, and 1 for each
+ *                mode in force */
 #include <math.h>
 #include <string.h>
 
@@ -35,7 +36,7 @@ static layout layout_of(const h2p_loads *loads, const h2p_plan_model *model)
     layout at;
     at.variables = (1 + SLACKS) * model->stores + model->load_solver->loads;
     at.rows = 1 + model->stores;
-    at.parameters = 1 + model->conditions + model->stores + model->modes;
+    at.parameters = 2 + model->conditions + model->stores + model->modes;
     const int variables = model->steps * at.variables + model->stores;
     at.guess = loads->inputs;
     at.lower = at.guess + variables;
@@ -56,7 +57,7 @@ static void bound(const layout *at, int variable, double lower, double upper, do
     at->guess[variable] = guess;
 }
 
-/* With no pattern, each mode that has a range may run at any load up to its greatest. */
+/* With no pattern, the step is relaxed: each working mode may take any load up to its greatest. */
 static void pose_step(const layout *at, const h2p_task *task, int step, const h2p_choice *pattern,
                       const char *resting)
 {
@@ -64,8 +65,11 @@ static void pose_step(const layout *at, const h2p_task *task, int step, const h2
     const int first_load = step * at->variables + model->stores;
     const int first_slack = first_load + model->load_solver->loads;
     double *parameter = at->parameter + step * at->parameters;
-    double *drain = parameter + 1 + model->conditions, *in_force = drain + model->stores;
+    double *drain = parameter + 2 + model->conditions, *in_force = drain + model->stores;
     parameter[0] = task->in.step_h[step];
+    parameter[1] = !pattern;
+    memcpy(parameter + 2, task->in.conditions + step * model->conditions,
+           model->conditions * sizeof(double));
     for (int mode = 0; mode < model->modes; mode++) {
         const int actuator = model->mode[mode].actuator, control = model->mode[mode].control;
         const int available =
@@ -110,11 +114,10 @@ static void pose(const layout *at, const h2p_loads *loads, const h2p_task *task,
         for (int step = 1; step <= model->steps; step++)
             bound(at, step * at->variables + s, -HUGE_VAL, HUGE_VAL, share);
     }
-    for (int step = 0; step < task->steps; step++) {
-        memcpy(at->parameter + step * at->parameters + 1,
-               task->in.conditions + step * model->conditions, model->conditions * sizeof(double));
-        pose_step(at, task, step, patterns ? patterns + step * model->actuators : NULL,
-                  loads->resting + step * model->actuators);
+    for (int step = 0; step < task->steps_with_outlook; step++) {
+        const int first = step * model->actuators;
+        pose_step(at, task, step, patterns && step < task->steps ? patterns + first : NULL,
+                  loads->resting + first);
     }
     memcpy(at->shared, task->in.terms, model->load_solver->shared * sizeof(double));
 }
@@ -163,7 +166,7 @@ static h2p_status solve(h2p_loads *loads, const h2p_task *task, const h2p_choice
 
 h2p_status h2p_loads_relaxed(h2p_loads *loads, const h2p_task *task, h2p_schedule *schedule)
 {
-    memset(loads->resting, 0, (size_t)task->steps * task->model->actuators);
+    memset(loads->resting, 0, (size_t)task->model->steps * task->model->actuators);
     return solve(loads, task, NULL, schedule);
 }
 
@@ -195,7 +198,7 @@ static int rest_opposites(h2p_loads *loads, const h2p_task *task, const h2p_sche
 
 h2p_status h2p_loads_for_modes(h2p_loads *loads, const h2p_task *task, h2p_schedule *schedule)
 {
-    memset(loads->resting, 0, (size_t)task->steps * task->model->actuators);
+    memset(loads->resting, 0, (size_t)task->model->steps * task->model->actuators);
     h2p_status status = solve(loads, task, schedule->pattern, schedule);
     for (int repair = 0; repair < MOST_REPAIRS && status == H2P_SOLVED; repair++) {
         if (!rest_opposites(loads, task, schedule))

@@ -50,10 +50,10 @@ size_t h2p_plan_workspace_bytes(const h2p_plan_model *model)
 
 static int inputs_make_sense(const h2p_plan_model *model, const h2p_plan_inputs *in)
 {
-    int sound = in->steps[0] >= 1 && in->steps[0] <= model->steps;
+    int sound = in->steps[0] >= 1 && in->steps[1] >= 0 && in->steps[0] + in->steps[1] <= model->steps;
     for (int i = 0; i < model->inputs; i++)
         sound &= !isnan(in->steps[i]);
-    for (int step = 0; sound && step < (int)in->steps[0]; step++)
+    for (int step = 0; sound && step < (int)(in->steps[0] + in->steps[1]); step++)
         sound = in->step_h[step] > 0 && isfinite(in->step_h[step] + in->supply_kw[step]) &&
                 in->demand_kw[step] >= 0 && isfinite(in->demand_kw[step]);
     for (int unit = 0; sound && unit < model->units; unit++)
@@ -72,6 +72,7 @@ static void set_task(h2p_task *task, const h2p_plan_model *model, h2p_plan_input
     task->model = model;
     task->in = in;
     task->steps = (int)in.steps[0];
+    task->steps_with_outlook = task->steps + (int)in.steps[1];
     task->terms = (const h2p_terms *)in.terms;
     task->store = (const h2p_store *)in.stores;
     model->constants(arguments, results, NULL, NULL, 0);

@@ -18,7 +18,7 @@ typedef struct {
     /* (load, own parameters, terms, conditions, store prices) -> h2p_point */
     h2p_plan_function *curve;
     int actuator;
-    int control; /* its load's place among a stage's controls, or -1 if the load is fixed */
+    int control; /* its load's place among a stage's controls, or -1 for off and standby */
 } h2p_mode;
 
 typedef struct {
@@ -74,7 +74,9 @@ typedef struct {
 } h2p_store;
 
 typedef struct {
-    const double *steps;      /* how many of the model's steps to plan */
+    /* How many steps to plan, and how many more follow as an outlook: those only show what the
+     * stores' contents will be worth, and get no modes. */
+    const double *steps;
     const double *step_h;     /* [step] */
     const double *supply_kw;  /* [step]: may be spilled */
     const double *demand_kw;  /* [step] */

@@ -26,7 +26,7 @@ typedef unsigned char h2p_choice;
 typedef struct {
     const h2p_plan_model *model;
     h2p_plan_inputs in;
-    int steps;
+    int steps, steps_with_outlook;
     const h2p_terms *terms;
     const h2p_store *store;
     h2p_limits *limits;       /* [mode] */

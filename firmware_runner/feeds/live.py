@@ -29,6 +29,8 @@ class _Outlook(NamedTuple):
 
 
 class LiveForecast:
+    ends_s = math.inf
+
     def __init__(self, plant: Plant, feeds: Feeds, otherwise: Forecast) -> None:
         self._plant, self._feeds, self._otherwise = plant, feeds, otherwise
         self._seen: Observation | None = None
@@ -36,6 +38,10 @@ class LiveForecast:
     @property
     def is_flat(self) -> bool:
         return self._otherwise.is_flat and not any(map(self._feed_of, self._plant.sources))
+
+    @property
+    def known_until_s(self) -> float:
+        return max((feed.series.end_s for feed in self._feeds.series()), default=-math.inf)
 
     def observe(self, seen: Observation) -> None:
         """Also adds to `seen` what only a feed knows, such as the present price."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
@@ -10,7 +10,7 @@ from hil.loop import Timing
 from plant.errors import InputError, suggest
 from plant.plant import Plant
 from plant.series import Series
-from plant.units import DAY_S, HOUR_S, format_duration, format_time
+from plant.units import DAY_S, format_duration, format_time
 
 # On synthetic weather, a run lasts a week unless that would take more cycles than this.
 _DEFAULT_CYCLES = 3600
@@ -49,7 +49,7 @@ def set_up(plant: Plant, options: RunOptions) -> Setup:
     else:
         usual_s = min(7 * DAY_S, _DEFAULT_CYCLES * cycle_s)
         duration_s = duration_s or (60.0 if options.real_time else usual_s)
-        ahead_s = settings.horizon_h * HOUR_S * (options.forecast == "perfect")
+        ahead_s = settings.reach_s * (options.forecast == "perfect")
         inputs = synthetic_inputs(plant, options.start_s, duration_s + ahead_s, cycle_s)
 
     series = inputs.series
@@ -95,9 +95,10 @@ def _forecast(
     if choice == "persistence":
         return None, []
     end_s = timing.start_s + timing.steps * timing.step_s
-    until_s = end_s + plant.controller.plan_steps * plant.controller.plan_step_s
+    until_s = end_s + plant.controller.reach_s
     if choice == "perfect":
-        return plant.with_available_power(actual.between(timing.start_s, until_s)), []
+        future = plant.with_available_power(actual.between(timing.start_s, until_s))
+        return replace(future, is_whole_future=True), []
     if not Path(choice).exists():
         remedy = suggest(choice, ["perfect", "persistence"])
         raise InputError(

@@ -2,9 +2,9 @@
 
 import casadi as ca
 
-from ocp.planner.model import PlantModel, column
+from ocp.planner.model import Curve, PlantModel, column
 from ocp.stagewise import Stage, StagewiseProblem
-from plant.devices.base import Number
+from plant.devices.base import Number, State
 from plant.planning import StoreTerms
 
 
@@ -16,19 +16,15 @@ def loads_problem(model: PlantModel) -> StagewiseProblem:
 
 
 def _step(model: PlantModel) -> Stage:
-    step_h = ca.SX.sym("step_h")
+    step_h, relaxed = ca.SX.sym("step_h"), ca.SX.sym("relaxed")
     in_force = ca.SX.sym("in_force", len(model.curves))
-    cost_per_h, power_kw, inflow_per_h = ca.SX(0), ca.SX(0), ca.SX.zeros(len(model.stores))
-    for curve, chosen in zip(model.curves, in_force.elements(), strict=True):
-        cost_per_h += chosen * curve.cost_per_h
-        power_kw += chosen * curve.power_kw
-        inflow_per_h += chosen * curve.inflow_per_h
-    fixed = [curve for curve in model.curves if not curve.has_range]
-    cost_per_h, power_kw, inflow_per_h = ca.substitute(
-        [cost_per_h, power_kw, inflow_per_h],
-        [column(curve.load for curve in fixed)],
-        [column(curve.mode.min_load for curve in fixed)],
-    )
+    rates = idle = ca.SX.zeros(2 + len(model.stores))
+    for index, curve in enumerate(model.curves):
+        if curve.mode is curve.owner.actuator.modes[0]:
+            idle = _rates(curve, 0.0) if curve.mode.state is State.OFF else 0 * idle
+            rates = rates + idle
+        rates += in_force[index] * _beyond_idle(curve, idle, relaxed)
+    cost_per_h, power_kw, *inflow_per_h = rates.elements()
 
     cost = step_h * cost_per_h
     fill, drain_per_h = (ca.SX.sym(name, len(model.stores)) for name in ("fill", "drain"))
@@ -45,12 +41,30 @@ def _step(model: PlantModel) -> Stage:
 
     return Stage(
         state=fill,
-        control=column([*(curve.load for curve in model.curves if curve.has_range), *slacks]),
-        parameters=column([step_h, model.conditions, drain_per_h, in_force]),
+        control=column([*(curve.load for curve in model.curves if curve.is_working), *slacks]),
+        parameters=column([step_h, relaxed, model.conditions, drain_per_h, in_force]),
         next_state=column(next_fill),
         cost=cost / model.terms.cost_scale_per_h,
         constraints=column(rows),
     )
+
+
+def _rates(curve: Curve, load: Number) -> ca.SX:
+    rates = column([curve.cost_per_h, curve.power_kw, curve.inflow_per_h])
+    return ca.substitute(rates, curve.load, ca.SX(load))
+
+
+def _beyond_idle(curve: Curve, idle: ca.SX, relaxed: ca.SX) -> ca.SX:
+    """The cost, power and inflows that a mode adds to being off.
+
+    Relaxed, a unit reaches a low mean load by running for a share of the step. Extending its curve
+    below its least load would promise an efficiency that it does not have.
+    """
+    if not curve.is_working:
+        return _rates(curve, curve.mode.min_load) - idle
+    lift = relaxed * curve.mode.min_load * (1 - curve.load / curve.mode.max_load)
+    share_of_step = 1 - lift / (curve.load + lift + 1 - relaxed)
+    return share_of_step * (_rates(curve, curve.load + lift) - idle)
 
 
 def _end(model: PlantModel) -> Stage:

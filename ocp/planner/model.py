@@ -6,13 +6,14 @@ from typing import Any
 import casadi as ca
 
 from ocp.planner.objectives import OBJECTIVES
-from plant.devices.base import Actuator, Conditions, Device, Mode, Number
+from plant.devices.base import Actuator, Conditions, Device, Mode, Number, State
 from plant.devices.unit import Unit
 from plant.planning import (
     StoreTerms,
     Terms,
     actuators_of,
     condition_count,
+    outlook_steps,
     parameter_keys,
     planned_devices,
 )
@@ -44,13 +45,14 @@ class Curve:
     """Into each of the planned stores."""
 
     @property
-    def has_range(self) -> bool:
-        return not ca.is_equal(ca.SX(self.mode.min_load), ca.SX(self.mode.max_load))
+    def is_working(self) -> bool:
+        """Whether its load is a variable, which it is not for off and standby."""
+        return self.mode.state not in (State.OFF, State.STANDBY)
 
 
 class PlantModel:
     def __init__(self, plant: Plant, objective: str) -> None:
-        self.steps = plant.controller.plan_steps
+        self.steps = plant.controller.plan_steps + outlook_steps(plant)
         self.units = len(plant.units)
         self._objective = OBJECTIVES[objective]
         self._store_names = [store.name for store in plant.planned_stores]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from plant.schema import AUTO, SettingError, Table, setting
+from plant.short_term_settings import ShortTermSettings
 from plant.units import HOUR_S
 
 MAX_PLAN_STEPS = 400
@@ -47,6 +48,9 @@ class ControllerSettings(Table):
     )
     power_filter_s: float = setting(
         "off grid with storage, the units follow the power through this lag", 180.0, minimum=0
+    )
+    short_term: ShortTermSettings = setting(
+        "the controller between the plan and the commands", ShortTermSettings()
     )
 
     @property

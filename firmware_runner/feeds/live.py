@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -94,41 +95,26 @@ class LiveForecast:
         sources = self._plant.sources
         if not any(map(self._feed_of, sources)):
             return persistent_kw
-        held_kw = (
-            seen.filtered_kw * (1 - seen.daily_kw / seen.available_kw) if seen.available_kw else 0.0
-        )
+        # Persistence holds the filtered wind and waves, and the rest of it is yesterday's sun.
+        smoothing = seen.filtered_kw / seen.available_kw if seen.available_kw else 0.0
+        held_kw = smoothing * (seen.available_kw - seen.daily_kw)
+        sun_rating_kw = sum(source.rated_power_kw for source in sources if source.DAILY)
         totals_kw = [0.0] * len(persistent_kw)
-        for daily, measured_kw, usual_kw in (
-            (False, held_kw, [held_kw] * len(persistent_kw)),
-            (True, seen.daily_kw, [max(0.0, kw - held_kw) for kw in persistent_kw]),
-        ):
-            group = [source for source in sources if daily == source.DAILY]
-            rating_kw = sum(source.rated_power_kw for source in group)
-            outlooks = [self._offer_of(source, edges_s) for source in group]
-            # Only the group's sum is known. Its error is shared out by rating.
-            shares = [source.rated_power_kw / rating_kw for source in group]
-            expected_kw = [
-                share * measured_kw if math.isnan(outlook.now) else outlook.now
-                for share, outlook in zip(shares, outlooks, strict=True)
-            ]
-            error_kw = measured_kw - sum(expected_kw)
-            for source, share, outlook in zip(group, shares, outlooks, strict=True):
-                corrected_kw = _corrected(source, outlook, share * error_kw)
-                own_kw = _blend(outlook, corrected_kw, [share * kw for kw in usual_kw])
-                totals_kw = [a + b for a, b in zip(totals_kw, own_kw, strict=True)]
+        for index, (source, offer_kw) in enumerate(zip(sources, seen.offers_kw, strict=True)):
+            if source.DAILY:
+                share = source.rated_power_kw / sun_rating_kw
+                own_kw = [share * max(0.0, kw - held_kw) for kw in persistent_kw]
+            else:
+                offer_kw *= smoothing
+                own_kw = [offer_kw] * len(persistent_kw)
+            if feed := self._feed_of(source):
+                outlook = _outlook(feed, "available_kw", partial(self._offer_kw, index), edges_s)
+                own_kw = _blend(outlook, _corrected(source, outlook, offer_kw), own_kw)
+            totals_kw = [a + b for a, b in zip(totals_kw, own_kw, strict=True)]
         return totals_kw
 
-    def _offer_of(self, source: Source, edges_s: Sequence[float]) -> _Outlook:
-        if not (feed := self._feed_of(source)):
-            nothing = [math.nan] * (len(edges_s) - 1)
-            return _Outlook(math.nan, nothing, 0.0, nothing)
-        index = self._plant.sources.index(source)
-        return _outlook(
-            feed,
-            "available_kw",
-            lambda row, time_s: self._plant.offers_kw(row, time_s)[index],
-            edges_s,
-        )
+    def _offer_kw(self, source_index: int, row: dict[str, float], time_s: float) -> float:
+        return self._plant.offers_kw(row, time_s)[source_index]
 
 
 def _outlook(
@@ -154,12 +140,12 @@ def _outlook(
     )
 
 
-def _corrected(source: Source, outlook: _Outlook, error_kw: float) -> list[float]:
+def _corrected(source: Source, outlook: _Outlook, measured_kw: float) -> list[float]:
     """An error in wind or waves shifts the forecast. One in sun scales it, so night stays dark."""
     dim = source.DAILY and outlook.now < _DIM_SHARE * source.rated_power_kw
     if dim or math.isnan(outlook.now):
         return outlook.steps
-    corrected = []
+    error_kw, corrected = measured_kw - outlook.now, []
     for kw, left in zip(outlook.steps, outlook.fading, strict=True):
         shift_kw = kw * min(error_kw / outlook.now, _MAX_RATIO - 1) if source.DAILY else error_kw
         corrected.append(max(0.0, min(kw + left * shift_kw, max(kw, source.rated_power_kw))))

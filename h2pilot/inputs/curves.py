@@ -108,9 +108,7 @@ def read_power_matrix(path: Path) -> dict[str, Any]:
     if re.search(r"power_matrix *:", sheet.text):
         sheet = _yaml_sheet(sheet.text)
     titles, body = _split(sheet)
-    margin = min(
-        next(i for i, cell in enumerate(cells) if looks_numeric(cell)) for _, cells in body
-    )
+    margin = min(i for _, cells in body for i, cell in enumerate(cells) if looks_numeric(cell))
     width = max(i + 1 for i, cell in enumerate(body[0][1]) if cell)
     for line, cells in body:
         if any(cells[width:]):

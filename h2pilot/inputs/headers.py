@@ -92,7 +92,8 @@ def find_layout(headers: list[str], mapped: dict[str, ColumnSetting], width: int
         if index in taken or not header:
             continue
         name, place = _recognise(index, header)
-        if name and name not in given:
+        # Once the user has chosen columns, one that merely looks like a series must not stop them.
+        if name and name not in given and (not layout.series or _is_unit(name, place.unit)):
             found.setdefault(name, []).append(place)
             continue
         layout.ignored.append(header)
@@ -180,4 +181,4 @@ def _times(headers: list[str]) -> list[Place]:
         )
     )
     dates.sort(key=lambda place: names[place.index] == "day")
-    return [*dates[:1], *clocks[:1]]
+    return [*dates[:1], *(place for place in clocks[:1] if not dates or names[place.index] != "t")]

@@ -23,7 +23,8 @@ _MISSING = (99.0, 999.0, 9999.0)
 
 
 def recognises(sheet: Sheet) -> bool:
-    return bool(_HEADER.match(" ".join(sheet.head[0][1])))
+    header = sheet.head[0][1]
+    return not any(" " in name for name in header) and bool(_HEADER.match(" ".join(header)))
 
 
 def read(sheet: Sheet, settings: FileSettings) -> Reading:

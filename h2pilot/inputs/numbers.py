@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.reading import Floats
 from plant.errors import InputError
 
@@ -38,7 +39,7 @@ def _tidy(cell: str) -> str:
     return _SPACED_THOUSANDS.sub("", cell.strip().translate(_TIDY))
 
 
-def find_decimal_mark(columns: Iterable[Sequence[str]], separator: str, remedy: str) -> str:
+def find_decimal_mark(columns: Iterable[Iterable[str]], separator: str, remedy: str) -> str:
     """From the first number that can be read only one way, which 1,234 cannot."""
     doubtful = ""
     for cells in columns:
@@ -47,15 +48,17 @@ def find_decimal_mark(columns: Iterable[Sequence[str]], separator: str, remedy: 
                 last, other = ",." if text.rfind(",") > text.rfind(".") else ".,"
                 if not _EITHER_WAY.fullmatch(text):
                     return last if text.count(last) == 1 else other
-                # Only where semicolons separate is a point likely to mark thousands.
-                if not doubtful and (last == "," or separator == ";"):
+                # A spreadsheet that marks thousands with a point separates with one of these.
+                if not doubtful and (last == "," or separator in (";", "\t")):
                     doubtful = text
     if doubtful:
         raise InputError(f"'{doubtful}' may have a decimal or a thousands mark", remedy=remedy)
     return "."
 
 
-def read_numbers(cells: Sequence[str], mark: str, lines: Sequence[int], header: str) -> Floats:
+def read_numbers(
+    cells: Cells | Sequence[str], mark: str, lines: Sequence[int], header: str
+) -> Floats:
     """NaN for a cell that is empty or says that it is missing."""
     if mark == ".":
         try:

@@ -68,8 +68,9 @@ def _separator(text: str) -> str:
     lines = [re.sub(r'"[^"]*"', "0", line) for line in text[:100_000].split("\n")[:HEAD_ROWS]]
     data = [line.strip(" ") for line in lines if re.match(r"\W*\d", line)] or lines
     data = data[len(data) // 2 :]  # the first ones may be titles
-    # The comma comes late, because it may be a decimal mark.
-    for separator in ";\t|,":
+    # The comma comes late, because it may be a decimal mark. A bar may be part of a name.
+    bars = sum(line.count("|") - line.count(",") for line in data) >= 0
+    for separator in ";\t|," if bars else ";\t,":
         if 2 * sum(separator in line.strip() for line in data) > len(data):
             return separator
     return next((mark for mark in ";\t|," if any(mark in line for line in data)), " ")

@@ -1,6 +1,7 @@
 """Radiation files of INPE's SONDA network: no header, and the day and minute of the year in UTC."""
 
 import re
+from array import array
 
 import numpy as np
 
@@ -24,20 +25,21 @@ def recognises(sheet: Sheet) -> bool:
 def read(sheet: Sheet, settings: FileSettings) -> Reading:
     first = sheet.head[0][1]
     places = (1, 2, 3, 4) if first[3].isdigit() else (1, 2, 4, 5)
-    lines, rows = [], []
+    lines = array("l")
+    columns: dict[int, list[str]] = {place: [] for place in places}
     for line, cells in sheet.rows():
         if any(cells):
             if len(cells) != len(first):
                 cause = f"has {len(cells)} fields, and the first SONDA row has {len(first)}"
                 raise InputError(cause, remedy="Mend the row, or download it again.", line=line)
             lines.append(line)
-            rows.append([cells[place].replace(",", ".") for place in places])
+            for place, column in columns.items():
+                column.append(cells[place].replace(",", "."))
     year, day, minute, irradiance = (
-        read_numbers(cells, ".", lines, f"column {place + 1}")
-        for place, cells in zip(places, zip(*rows, strict=True), strict=True)
+        read_numbers(column, ".", lines, f"column {place + 1}") for place, column in columns.items()
     )
     january = np.where((day >= 1) & (day <= 366), 1.0, np.nan)
     times_s = calendar_s(year, january, january, 60 * minute, lines) + (day - 1) * DAY_S
     irradiance[np.isin(irradiance, _MISSING)] = np.nan
-    column = Column(irradiance, f"column {places[-1] + 1}", "W/m²")
-    return Reading("SONDA", times_s, {"irradiance_w_m2": column})
+    found = Column(irradiance, f"column {places[-1] + 1}", "W/m²")
+    return Reading("SONDA", times_s, {"irradiance_w_m2": found})

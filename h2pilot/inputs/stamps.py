@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.reading import Floats
 from plant.errors import InputError
 from plant.input_settings import find_zone
@@ -56,7 +57,7 @@ def looks_dated(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell.strip()))
 
 
-def read_stamps(cells: Sequence[str], lines: Sequence[int], order: str) -> Stamps:
+def read_stamps(cells: Cells, lines: Sequence[int], order: str) -> Stamps:
     """`order` is that of day, month and year, or empty if the dates must show it."""
     if stamps := _read_iso(cells):
         return stamps
@@ -83,7 +84,7 @@ def read_stamps(cells: Sequence[str], lines: Sequence[int], order: str) -> Stamp
     return stamps
 
 
-def _read_iso(cells: Sequence[str]) -> Stamps | None:
+def _read_iso(cells: Cells) -> Stamps | None:
     """The quick way, for a column that is all ISO 8601 on one clock."""
     # `fromisoformat` would take a range's end for an offset, and anything for the T.
     if not re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:|Z|\+|$)", cells[0]):
@@ -141,7 +142,7 @@ def _midnight_s(date: str, order: str) -> float:
 
 
 def _choose_order(
-    options: dict[str, Floats], offsets_s: Floats, cells: Sequence[str], lines: Sequence[int]
+    options: dict[str, Floats], offsets_s: Floats, cells: Cells, lines: Sequence[int]
 ) -> Stamps:
     valid = [times_s for times_s in options.values() if not np.isnan(times_s).any()]
     if not valid:

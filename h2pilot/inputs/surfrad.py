@@ -22,7 +22,7 @@ def recognises(sheet: Sheet) -> bool:
 def read(sheet: Sheet, settings: FileSettings) -> Reading:
     from pvlib.iotools import read_surfrad
 
-    with TemporaryDirectory() as folder, reading_as("SURFRAD"):
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder, reading_as("SURFRAD"):
         copy = Path(folder, "surfrad.dat")  # pvlib reads this format only from a path
         copy.write_bytes(sheet.text.encode("ascii", errors="replace"))
         data, site = read_surfrad(copy)

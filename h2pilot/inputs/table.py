@@ -2,11 +2,11 @@
 
 import re
 from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from h2pilot.inputs.cells import BLOCK_ROWS, Cells
 from h2pilot.inputs.headers import (
     Layout,
     Place,
@@ -41,12 +41,12 @@ _POSITIVE_SENTINELS = (99, 99.9, 999, 999.9, 9999, 9999.9, 99999, 999999, 32767,
 @dataclass
 class Body:
     lines: "array[int]"
-    cells: dict[int, list[str]]
+    cells: dict[int, Cells]
     """The wanted columns, by their index."""
 
 
 def read(sheet: Sheet, settings: FileSettings) -> Reading:
-    headers, first_line, width = find_headers(sheet, settings)
+    headers, first_line, width = _find_headers(sheet, settings)
     layout = find_layout(headers, settings.columns, width)
     _check_layout(layout, headers)
     body = _collect(sheet, layout, headers, first_line, width)
@@ -82,7 +82,7 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
-def find_headers(sheet: Sheet, settings: FileSettings) -> tuple[list[str], int, int]:
+def _find_headers(sheet: Sheet, settings: FileSettings) -> tuple[list[str], int, int]:
     """The headings (none if there are none), the line on which the rows begin, and their width."""
     rows = sheet.head
     named = [column.header for column in settings.columns.values() if column.header]
@@ -127,8 +127,8 @@ def _check_layout(layout: Layout, headers: list[str]) -> None:
 
 def _collect(sheet: Sheet, layout: Layout, headers: list[str], first_line: int, width: int) -> Body:
     places = (*layout.times, *layout.series.values())
-    body = Body(array("l"), {place.index: [] for place in places})
-    appends = [(index, cells.append) for index, cells in body.cells.items()]
+    body = Body(array("l"), {place.index: Cells() for place in places})
+    appends = [(index, cells.tail.append) for index, cells in body.cells.items()]
     heading = next((cells[0] for _, cells in sheet.head if headers and cells == headers), None)
     for line, cells in sheet.rows():
         if line < first_line or not cells:
@@ -147,6 +147,9 @@ def _collect(sheet: Sheet, layout: Layout, headers: list[str], first_line: int, 
         body.lines.append(line)
         for index, append in appends:
             append(cells[index])
+        if not len(body.lines) % BLOCK_ROWS:
+            for column in body.cells.values():
+                column.pack()
     if not body.lines:
         raise InputError("has a header and no rows", remedy="Check that it is the right file.")
     return body
@@ -154,20 +157,17 @@ def _collect(sheet: Sheet, layout: Layout, headers: list[str], first_line: int, 
 
 def _drop_footer(body: Body, layout: Layout) -> list[str]:
     """Totals and legends below the table."""
-    times = body.cells[layout.times[0].index]
-    end = len(times)
-    while end > max(1, len(times) - _MAX_FOOTER_ROWS) and not (
-        re.match(r"\W*\d", times[end - 1]) or looks_dated(times[end - 1])
-    ):
-        end -= 1
-    if end == len(times):
+    times, count = body.cells[layout.times[0].index].tail, 0
+    for cell in times[:0:-1][:_MAX_FOOTER_ROWS]:
+        if re.match(r"\W*\d", cell) or looks_dated(cell):
+            break
+        count += 1
+    if not count:
         return []
-    note = (
-        f"{counted(len(times) - end, 'row')} without a time left out, from line {body.lines[end]}"
-    )
+    note = f"{counted(count, 'row')} without a time left out, from line {body.lines[-count]}"
     for cells in body.cells.values():
-        del cells[end:]
-    del body.lines[end:]
+        del cells.tail[-count:]
+    del body.lines[-count:]
     return [note]
 
 
@@ -194,8 +194,7 @@ def _in_plain_unit(name: str, place: Place, values: Floats, times_s: Floats) -> 
 
 def _without_sentinels(values: Floats, *, signed: bool) -> Floats:
     """A row of nines is a marker only if it stands far outside the column's other values."""
-    markers: Sequence[float] = (*_NEGATIVE_SENTINELS, *_POSITIVE_SENTINELS)
-    suspect = np.isin(values, markers)
+    suspect = np.isin(values, (*_NEGATIVE_SENTINELS, *_POSITIVE_SENTINELS))
     others = np.abs(values[~suspect & np.isfinite(values)])
     far = np.abs(values) > (5 * others.max() if others.any() else 1000)
     return np.where(suspect & (far | ((values < 0) & (not signed))), np.nan, values)

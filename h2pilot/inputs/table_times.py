@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
+from itertools import islice
 
 import numpy as np
 
+from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.headers import Place, bracketed, mapping_hint, words
 from h2pilot.inputs.numbers import looks_numeric, read_numbers
 from h2pilot.inputs.reading import NOMINAL_START_S, Floats, Reading, usual_step_s
@@ -21,12 +23,16 @@ _UNIX_1980_S = 315532800.0
 
 
 def read_times(
-    places: list[Place], columns: list[list[str]], lines: Sequence[int], settings: FileSettings
+    places: list[Place], columns: list[Cells], lines: Sequence[int], settings: FileSettings
 ) -> Reading:
     """A reading without columns yet. A time that the zone's clock skips is NaN."""
     heading = " ".join(place.header for place in places)
     if len(places) == 2 and looks_dated(columns[1][0]):  # the second has the date too
         places, columns = places[1:], columns[1:]
+    elif (
+        len(places) == 2 and len(set(re.findall(r"\d:\d\d", " ".join(islice(columns[0], 99))))) > 2
+    ):
+        places, columns = places[:1], columns[:1]  # the first has the time of day too
     first = columns[0][0].strip()
     if len(places) > 2:
         stamps = _from_fields(columns, lines)
@@ -69,16 +75,15 @@ def _is_compact_date(cell: str, place: Place) -> bool:
     return not place.unit and bool(compact or cell.count(".") == 2)
 
 
-def _joined(dates: list[str], clocks: list[str]) -> list[str]:
+def _joined(dates: Cells, clocks: Cells) -> Cells:
     # A workbook gives a date as its midnight.
     midnight = re.compile(r"[T ]0?0:00(:00)?$")
     days = {date: midnight.sub("", date.strip()) for date in set(dates)}
-    return [
-        f"{days[date]} {clock.strip() or '?'}" for date, clock in zip(dates, clocks, strict=True)
-    ]
+    pairs = zip(dates, clocks, strict=True)
+    return Cells(f"{days[date]} {clock.strip() or '?'}" for date, clock in pairs)
 
 
-def _from_fields(columns: list[list[str]], lines: Sequence[int]) -> Stamps:
+def _from_fields(columns: list[Cells], lines: Sequence[int]) -> Stamps:
     year, month, day, *clock = (read_numbers(cells, ".", lines, "time") for cells in columns)
     seconds = np.sum([HOUR_S / 60**rank * part for rank, part in enumerate(clock)], axis=0)
     local_s = calendar_s(year, month, day, seconds, lines)
@@ -86,7 +91,7 @@ def _from_fields(columns: list[list[str]], lines: Sequence[int]) -> Stamps:
     return Stamps(local_s, np.full(len(local_s), np.nan), hour_ending)
 
 
-def _from_numbers(place: Place, cells: list[str], lines: Sequence[int]) -> tuple[Stamps, bool]:
+def _from_numbers(place: Place, cells: Cells, lines: Sequence[int]) -> tuple[Stamps, bool]:
     """Unix time, a spreadsheet's days, or elapsed time; and whether they give a date."""
     mark = "," if any("," in cell for cell in cells) else "."
     numbers = read_numbers(cells, mark, lines, place.header)

@@ -67,4 +67,4 @@ def _text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace("\r", "\n")

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from codegen.backends import Generated, place_libraries
 from codegen.planner import generate_planner
+from codegen.short_term import generate_short_term
 from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
 from plant.plant import Plant
+from plant.short_term import suits_short_term
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,10 @@ class Solvers:
 def generate_solvers(plant: Plant, backend: str, machine: str | None = None) -> list[Generated]:
     if plant.controller.strategy == "rules":
         return []
-    return [generate_planner(plant, backend, machine)]
+    solvers = [generate_planner(plant, backend, machine)]
+    if suits_short_term(plant, min(plant.controller.cycle_s, plant.controller.simulation_cycle_s)):
+        solvers.append(generate_short_term(plant, backend, machine))
+    return solvers
 
 
 def build_solvers(plant: Plant, backend: str = "casadi", target: str = HOST) -> Solvers:

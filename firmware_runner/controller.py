@@ -11,10 +11,12 @@ from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
 from firmware_runner.report import CycleReport
 from firmware_runner.rules import Rules
+from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import Solver
 from firmware_runner.target import Target
 from plant.devices.base import State
 from plant.plant import Plant
+from plant.short_term import SOLVER_NAME, suits_short_term
 
 
 class Controller:
@@ -31,6 +33,9 @@ class Controller:
         if plant.controller.strategy != "rules":
             planner = RollingPlanner(plant, self.fleet, forecast, cycle_s)
             self.planning = Planning(plant, self.fleet, planner, solvers[planner.solver_name])
+        self._short_term: ShortTerm | None = None
+        if SOLVER_NAME in solvers and suits_short_term(plant, cycle_s):
+            self._short_term = ShortTerm(plant, self.fleet, solvers[SOLVER_NAME], cycle_s)
 
     def cycle(self, now: Now, image: Image) -> tuple[dict[str, float], CycleReport]:
         """From measurements to commands, both by `device.channel`."""
@@ -65,7 +70,13 @@ class Controller:
             if plan and (step := plan.step_at(seen.now.time_s)) is not None:
                 report.basis = "last good plan" if planning.failing else "plan"
                 report.planned = self._foreseen(plan, step, seen.now)
-                return self._reader.target(plan, step, seen)
+                target = self._reader.target(plan, step, seen)
+                if self._short_term:
+                    planned_modes = target.modes
+                    target = self._short_term.refine(target, seen, report)
+                    if target.modes != planned_modes:
+                        planning.surprise()
+                return target
         report.basis, target = "rules", self._rules.target(seen)
         if planning and planning.pending and not planning.failing:
             report.basis = "holding"  # the first plan is on its way: start and stop nothing
@@ -84,6 +95,8 @@ class Controller:
 
     def _command(self, now: Now, setpoints: Setpoints, offers_kw: list[float]) -> dict[str, float]:
         plant, commands = self._plant, {}
+        if self._short_term:
+            self._short_term.storage_kw = setpoints.storage_kw
         for member, mode, power_kw in zip(
             self.fleet.members, setpoints.modes, setpoints.unit_kw, strict=True
         ):

@@ -11,6 +11,7 @@ from plant.modbus import require_points
 from plant.plant import Plant
 from plant.plantfile import read_plant
 from plant.schema import SettingError
+from plant.short_term import suits_short_term
 from plant.toml_file import dotted, read_toml
 from plant.units import format_duration, format_time
 
@@ -62,6 +63,8 @@ def describe_plant(plant: Plant) -> list[str]:
         lines.append(
             f"Plan: {settings.plan_steps} steps of {format_duration(settings.plan_step_s)}"
         )
+    if suits_short_term(plant, settings.cycle_s):
+        lines.append(f"Short term: {settings.short_term.horizon_steps} steps of one cycle")
     on_board, simulated = map(format_duration, (settings.cycle_s, settings.simulation_cycle_s))
     lines.append(f"Cycle: {on_board} on the board, {simulated} in simulation")
     try:

@@ -1,0 +1,199 @@
+/* Chooses a timing for each switched lane.
+ *
+ * From the best combination so far, it tries changing one lane, then two, and so on. The best one's
+ * prices bound what each change can gain, and so do those of recent trials, so few are solved. With
+ * a few lanes the search is exhaustive; with many, it ends when its allowance is spent. */
+#include <math.h>
+#include <string.h>
+
+#include "h2p_short_parts.h"
+
+#define WORTH_HAVING 1e-5 /* of the cost */
+#define OVERDRAWN 1e-10
+#define VISITS_PER_TRIAL 200
+
+/* Adds a lane's lowest powers, times a sign, to the overdraft. */
+static void draw_least(h2p_short *s, int index, int timing, double sign)
+{
+    const h2p_lane_terms *terms = &s->lane[index].terms;
+    const h2p_timing *when = s->lane[index].timing + timing;
+    double power = terms->before;
+    for (int k = (int)when->begin; k < (int)when->end; k++) {
+        power = h2p_greater(power - terms->ramp, terms->least);
+        s->overdraft[k] += sign * power;
+    }
+    s->overdraft[s->length - 1] += sign * when->ends_on * terms->least;
+}
+
+static void set_trial(h2p_short *s, int lane, int timing)
+{
+    draw_least(s, lane, s->trial[lane], -1);
+    draw_least(s, lane, s->trial[lane] = timing, 1);
+}
+
+/* Zero if the trial is feasible, since a lane can always take up a surplus. */
+static double total_overdraft(const h2p_short *s)
+{
+    double total = 0;
+    for (int k = 0; k < s->length; k++)
+        total += s->overdraft[k] > OVERDRAWN ? s->overdraft[k] : 0;
+    return total;
+}
+
+static int cheapest_timing(const h2p_short *s, int lane, int idle_only)
+{
+    const h2p_timing *timing = s->lane[lane].timing;
+    int best = -1;
+    for (int t = 0; t < s->length; t++) {
+        const int idle = timing[t].begin == timing[t].end && !timing[t].ends_on;
+        if ((idle || !idle_only) && (best < 0 || timing[t].cost < timing[best].cost))
+            best = t;
+    }
+    return best;
+}
+
+/* Each lane's cheapest timing; then, while that draws too much, idles the best bargain. */
+static int find_feasible(h2p_short *s)
+{
+    for (int k = 0; k < s->length; k++)
+        s->overdraft[k] = -s->budget;
+    for (int lane = 0; lane < s->model->lanes; lane++) {
+        s->trial[lane] = lane < s->model->switched ? cheapest_timing(s, lane, 0) : 0;
+        draw_least(s, lane, s->trial[lane], 1);
+    }
+    for (double overdraft; (overdraft = total_overdraft(s)) > 0;) {
+        int chosen = -1;
+        double least_price = HUGE_VAL;
+        for (int lane = 0; lane < s->model->switched; lane++) {
+            const int own = s->trial[lane], idle = cheapest_timing(s, lane, 1);
+            if (idle < 0 || idle == own)
+                continue;
+            set_trial(s, lane, idle);
+            const double relief = overdraft - total_overdraft(s);
+            const double loss = s->lane[lane].timing[idle].cost - s->lane[lane].timing[own].cost;
+            set_trial(s, lane, own);
+            if (relief > 0 && loss / relief < least_price) {
+                least_price = loss / relief;
+                chosen = lane;
+            }
+        }
+        if (chosen < 0)
+            return 0;
+        set_trial(s, chosen, cheapest_timing(s, chosen, 1));
+    }
+    return 1;
+}
+
+static double value_at(h2p_short *s, h2p_cut *cut, int lane, int timing)
+{
+    double *value = cut->value + lane * s->length + timing;
+    if (isnan(*value))
+        *value = h2p_lane_respond(s, lane, timing, cut->price, s->scratch);
+    return *value;
+}
+
+static double bound_by(h2p_short *s, h2p_cut *cut)
+{
+    double bound = cut->rest;
+    for (int lane = 0; lane < s->model->switched; lane++)
+        bound += value_at(s, cut, lane, s->trial[lane]);
+    return bound;
+}
+
+/* Keeps the prices of the trial just solved, in place of the oldest. */
+static h2p_cut *add_cut(h2p_short *s, double cost)
+{
+    h2p_cut *cut = s->cut + s->cuts++ % H2P_SHORT_CUTS;
+    memcpy(cut->price, s->price, s->length * sizeof(double));
+    for (int i = 0; i < s->model->switched * s->length; i++)
+        cut->value[i] = NAN;
+    cut->rest = 0;
+    cut->rest = cost - bound_by(s, cut);
+    return cut;
+}
+
+static double least_gain(const h2p_short *s) { return WORTH_HAVING * fabs(s->best_cost) + 1e-9; }
+
+/* `regret` is the least that a change of timing adds to the cost, and `hope` is the most that
+ * changes can take off it from a lane onwards. */
+static void adopt(h2p_short *s, h2p_cut *cut, double cost)
+{
+    const int n = s->length;
+    s->best_cost = cost;
+    memcpy(s->best, s->trial, s->model->lanes * sizeof(int));
+    memcpy(s->best_price, s->price, n * sizeof(double));
+    memcpy(s->best_power, s->power, (size_t)s->model->lanes * n * sizeof(double));
+    s->hope[s->model->switched] = 0;
+    for (int lane = s->model->switched - 1; lane >= 0; lane--) {
+        const double own = value_at(s, cut, lane, s->best[lane]);
+        double least = 0;
+        for (int t = 0; t < n; t++) {
+            const int allowed = isfinite(s->lane[lane].timing[t].cost);
+            s->regret[lane * n + t] = allowed ? value_at(s, cut, lane, t) - own : HUGE_VAL;
+            least = h2p_lesser(least, s->regret[lane * n + t]);
+        }
+        s->hope[lane] = s->hope[lane + 1] - least;
+    }
+}
+
+/* Whether the trial is the new best. */
+static int attempt(h2p_short *s)
+{
+    const double cutoff = s->trials ? s->best_cost - least_gain(s) : HUGE_VAL;
+    if (total_overdraft(s) > 0)
+        return 0;
+    for (int age = 1; age <= s->cuts && age <= H2P_SHORT_CUTS; age++)
+        if (bound_by(s, s->cut + (s->cuts - age) % H2P_SHORT_CUTS) >= cutoff)
+            return 0;
+    double cost;
+    s->trials++;
+    memcpy(s->price, s->best_price, s->length * sizeof(double));
+    s->status = h2p_short_balance(s, s->trial, s->price, cutoff, &cost);
+    if (s->status != H2P_SOLVED)
+        return 0;
+    h2p_cut *cut = add_cut(s, cost);
+    if (cost < cutoff)
+        adopt(s, cut, cost);
+    return cost < cutoff;
+}
+
+static int may_go_on(const h2p_short *s)
+{
+    return s->status == H2P_SOLVED && s->trials < s->most_trials && s->visits_left > 0;
+}
+
+/* Changes so many more lanes, from `first` on, until a trial is better. */
+static int explore(h2p_short *s, int first, int changes, double regret)
+{
+    if (!changes)
+        return attempt(s);
+    for (int lane = first; lane <= s->model->switched - changes; lane++) {
+        const double allowed = (changes > 1 ? s->hope[lane + 1] : 0) - least_gain(s) - regret;
+        for (int t = 0; t < s->length && may_go_on(s); t++) {
+            const double own = s->regret[lane * s->length + t];
+            if (t == s->best[lane] || !(own < allowed))
+                continue;
+            s->visits_left--;
+            set_trial(s, lane, t);
+            if (explore(s, lane + 1, changes - 1, regret + own))
+                return 1;
+        }
+        if (s->trial[lane] != s->best[lane])
+            set_trial(s, lane, s->best[lane]);
+    }
+    return 0;
+}
+
+h2p_status h2p_short_search(h2p_short *s)
+{
+    s->cuts = s->trials = 0;
+    s->visits_left = (long)VISITS_PER_TRIAL * s->most_trials;
+    memset(s->best_price, 0, s->length * sizeof(double));
+    if (!find_feasible(s))
+        return H2P_INFEASIBLE;
+    if (!attempt(s))
+        return s->status;
+    for (int changes = 1; changes <= s->model->switched && may_go_on(s);)
+        changes = explore(s, 0, changes, 0) ? 1 : changes + 1;
+    return s->status == H2P_DEADLINE ? H2P_DEADLINE : H2P_SOLVED;
+}

@@ -1,0 +1,1 @@
+"""The short-term problem: seconds ahead, between the plan and the commands."""

@@ -4,109 +4,167 @@ import hashlib
 import importlib.metadata
 import importlib.util
 import json
+import math
+import platform
 import shutil
+import sys
 import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from codegen.solvers import Solvers, build_solvers
-from firmware_runner.bundle import FORMAT, LIBRARY, MANIFEST, PLANT_FILE, is_bundle
+from codegen.targets import BOARDS, HOST
+from firmware_runner import cpu
+from firmware_runner.bundle import FORMAT, LIBRARY, MANIFEST, PLANT_FILE, VECTORS, read_manifest
 from plant.errors import InputError
 from plant.plant import Plant
 from plant.version import __version__
 
+_BUNDLED = Path(__file__).parent / "bundled"
 _OWN_PACKAGES = ("plant", "firmware_runner")
-_DEPENDENCIES = {"click": "click", "pymodbus": "pymodbus", "pyserial": "serial"}
-
-_MAIN = '''\
-"""Run `python3 BUNDLE --help`."""
-
-import sys
-from pathlib import Path
-
-if sys.version_info < (3, 11):
-    sys.exit("Error: h2pilot needs Python 3.11 or later.")
-folder = Path(__file__).resolve().parent
-sys.path.insert(0, str(folder / "lib"))
-
-from firmware_runner.cli import main
-
-main(folder)
-'''
-
+_DEPENDENCIES = {"click": "click", "pyserial": "serial"}
+# The libraries of acados come without licence files, but each of these headers opens with one.
+_ACADOS_NOTICES = {
+    "acados": "acados/utils/types.h",
+    "blasfeo": "blasfeo/include/blasfeo_common.h",
+    "hpipm": "hpipm/include/hpipm_common.h",
+    "qpoases": "qpOASES_e/Types.h",
+}
 _PLANT_HEADING = "# As built. To change it, edit your own plant file and build again.\n\n"
 
+Files = dict[str, bytes]
 
-def build_bundle(plant: Plant, folder: Path, backend: str = "casadi") -> None:
-    """Writes the bundle whole or not at all. It replaces an earlier bundle, but nothing else."""
-    if folder.exists() and not is_bundle(folder) and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(
-            "exists, and is not a bundle", remedy="Name a new or empty folder.", file=folder
-        )
-    solvers = build_solvers(plant, backend)
-    folder = folder.resolve()
+
+def build_bundle(
+    plant: Plant,
+    folder: Path,
+    backend: str = "casadi",
+    target: str = HOST,
+    vectors: Mapping[str, Any] | None = None,
+) -> Solvers:
+    """Writes the bundle whole or not at all. It replaces an earlier bundle, but nothing else.
+
+    `vectors` are each solver's test vectors, as `firmware_runner.selftest` reads them.
+    """
+    check_replaceable(folder)
+    solvers = build_solvers(plant, backend, target)
+    files = _runner_files(plant)
+    if solvers.library:
+        files |= _files_in(solvers.library.parent, LIBRARY.partition("/")[0])
+        files[VECTORS] = json.dumps(vectors or {}, separators=(",", ":")).encode()
+        if backend == "acados":
+            files |= _acados_notices(target)
+    files[MANIFEST] = _manifest(files, solvers, backend, target)
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder.parent, prefix=f".{folder.name}-") as aside:
-            draft = Path(aside) / "new"
-            _fill(draft, plant, solvers, backend)
-            if folder.exists():
-                folder.rename(Path(aside) / "old")
-            draft.rename(folder)
+        _write(folder.resolve(), files)
     except OSError as error:
         remedy = "Name a folder that you may write to, on a disk with room."
         raise InputError(
             f"cannot be written ({error.strerror})", remedy=remedy, file=folder
         ) from None
+    return solvers
 
 
-def _fill(folder: Path, plant: Plant, solvers: Solvers, backend: str) -> None:
+def check_replaceable(folder: Path) -> None:
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
+        return
+    remedy = "Name a new or empty folder."
+    try:
+        built = {MANIFEST, *read_manifest(folder)["sha256"]}
+    except InputError:
+        raise InputError("exists, and is not a bundle", remedy=remedy, file=folder) from None
+    if foreign := [name for name in _names_in(folder) if name not in built]:
+        cause = f"holds {foreign[0]}, which is no part of the bundle and would be lost"
+        raise InputError(cause, remedy="Move it away, or name another folder.", file=folder)
+
+
+def _names_in(folder: Path) -> Iterator[str]:
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder)
+        if not path.is_dir() and not {"__pycache__", ".DS_Store"} & set(name.parts):
+            yield name.as_posix()
+
+
+def _files_in(folder: Path, place: str) -> Files:
+    """Without the drafts of editors and of other builds."""
+    names = (n for n in _names_in(folder) if "/." not in f"/{n}" and not n.endswith(("~", "#")))
+    return {f"{place}/{name}": (folder / name).read_bytes() for name in names}
+
+
+def _runner_files(plant: Plant) -> Files:
+    unit = (_BUNDLED / "h2pilot.service").read_text(encoding="utf-8")
+    watchdog_s = math.ceil(3 * plant.controller.cycle_s + 30)
+    files = {
+        "__main__.py": (_BUNDLED / "main.py").read_bytes(),
+        "h2pilot.service": unit.replace("@WATCHDOG_S@", str(watchdog_s)).encode(),
+        PLANT_FILE: (_PLANT_HEADING + tomli_w.dumps(plant.document)).encode(),
+    }
     for package in (*_OWN_PACKAGES, *_DEPENDENCIES.values()):
-        _copy_package(package, folder / "lib" / package)
+        spec = importlib.util.find_spec(package)
+        assert spec is not None
+        assert spec.origin is not None
+        files |= _files_in(Path(spec.origin).parent, f"lib/{package}")
     for distribution in ("h2pilot", *_DEPENDENCIES):
-        _copy_licences(distribution, folder / "licences")
-    if solvers.library:
-        shutil.copytree(solvers.library.parent, (folder / LIBRARY).parent)
-        (folder / LIBRARY).parent.chmod(folder.stat().st_mode)
-    (folder / "__main__.py").write_text(_MAIN, encoding="utf-8")
-    (folder / PLANT_FILE).write_text(
-        _PLANT_HEADING + tomli_w.dumps(plant.document), encoding="utf-8"
+        files[f"licences/{distribution}.txt"] = _licence(distribution)
+    return files
+
+
+def _licence(distribution: str) -> bytes:
+    files = importlib.metadata.files(distribution) or ()
+    texts = [file.read_binary() for file in files if file.name.upper().startswith("LICENSE")]
+    # pyserial's wheel names its licence without holding the text.
+    return b"\n".join(texts) or (_BUNDLED / f"{distribution}.txt").read_bytes()
+
+
+def _acados_notices(target: str) -> Files:
+    from codegen.backends.acados_install import find
+
+    include = (
+        find(platform.machine() if target == HOST else BOARDS[target].machine).root / "include"
     )
+    return {
+        f"licences/{name}.txt": b"".join((include / header).read_bytes().partition(b"*/")[:2])
+        for name, header in _ACADOS_NOTICES.items()
+        if (include / header).exists()
+    }
+
+
+def _manifest(files: Files, solvers: Solvers, backend: str, target: str) -> bytes:
+    board = BOARDS.get(target)
+    tools = ("casadi", "ziglang", *_DEPENDENCIES)
     manifest = {
         "format": FORMAT,
-        "target": "host",
-        "backend": backend,
-        "versions": {
-            "h2pilot": __version__,
-            **{name: importlib.metadata.version(name) for name in ("casadi", *_DEPENDENCIES)},
+        "target": target,
+        "cpu": {
+            "system": "linux" if board else sys.platform,
+            "architecture": board.architecture if board else cpu.architecture(),
+            "features": board.features if board else (),
         },
+        "backend": backend,
+        "versions": {"h2pilot": __version__, **{n: importlib.metadata.version(n) for n in tools}},
         "solvers": {
             each.name: {"inputs": list(each.inputs.items()), "outputs": list(each.outputs.items())}
             for each in solvers.interfaces
         },
-        "sha256": {
-            path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
-            for path in sorted(folder.rglob("*"))
-            if path.is_file()
-        },
+        "sha256": {name: hashlib.sha256(files[name]).hexdigest() for name in sorted(files)},
     }
-    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+    return (json.dumps(manifest, indent=1) + "\n").encode()
 
 
-def _copy_package(name: str, destination: Path) -> None:
-    spec = importlib.util.find_spec(name)
-    assert spec is not None
-    assert spec.origin is not None
-    unneeded = shutil.ignore_patterns("__pycache__", "py.typed", "web")
-    shutil.copytree(Path(spec.origin).parent, destination, ignore=unneeded)
-
-
-def _copy_licences(distribution: str, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
-    files = importlib.metadata.files(distribution) or ()
-    texts = [file.read_text() for file in files if file.name.upper().startswith("LICENSE")]
-    # Some wheels name their licence without holding its text.
-    about = importlib.metadata.metadata(distribution)
-    named = f"{distribution}, by {about['Author']}, is under the {about['License']} licence.\n"
-    (folder / f"{distribution}.txt").write_text("\n".join(texts) or named, encoding="utf-8")
+def _write(folder: Path, files: Files) -> None:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent, prefix=f".{folder.name}-") as aside:
+        draft, old = Path(aside, "new"), Path(aside, "old")
+        for name, content in files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(content)
+        try:
+            if folder.exists():
+                folder.rename(old)
+            draft.rename(folder)
+        finally:
+            if old.exists() and not folder.exists():
+                old.rename(folder)

@@ -58,6 +58,18 @@ def status(state: Path, as_json: bool) -> None:
     sys.exit(0 if found["healthy"] else 1)
 
 
+@commands.command()
+@click.option("--json", "as_json", is_flag=True, help="Print the solve times as JSON.")
+@click.pass_obj
+def selftest(bundle: Bundle, as_json: bool) -> None:
+    """Check the files, the CPU and the solvers, and show this board's solve times."""
+    from firmware_runner.selftest import describe, self_test
+
+    tests = self_test(bundle)
+    solvers = {"solvers": [vars(test) for test in tests]}
+    click.echo(json.dumps(solvers, indent=2) if as_json else "\n".join(describe(bundle, tests)))
+
+
 def main(folder: Path) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:

@@ -20,6 +20,7 @@ from firmware_runner.forecast import make_forecast
 from firmware_runner.modbus import ModbusIo
 from firmware_runner.observation import Now
 from firmware_runner.report import CycleReport
+from firmware_runner.selftest import self_test
 from firmware_runner.solving import WorkerSolver
 from firmware_runner.status.local import StatusSocket
 from firmware_runner.status.monitor import Monitor
@@ -62,6 +63,7 @@ def run(
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(0))
     signal.signal(signal.SIGUSR1, _hand_over)
     systemd, monitor = Notifier(), Monitor(bundle, 3 * cycle_s + 10)
+    self_test(bundle)
     with ExitStack() as held:
         held.enter_context(closing(StatusSocket(state_folder, monitor.status)))
         solvers = {

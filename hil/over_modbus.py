@@ -6,7 +6,6 @@ Beside the wire there is a pipe each way: times go to the runner, and its report
 import json
 import queue
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Self
 
 from firmware_runner.report import CycleReport
+from hil.arm_python import python_for
 from hil.loop import Timing
 from hil.modbus import RigServer
 from plant.plain_csv import write_plain_csv
@@ -75,7 +75,7 @@ class ModbusPilot:
         }
         # Without site-packages, the bundle must bring all that it needs, as on the board.
         command = [
-            sys.executable,
+            python_for(self._bundle),
             "-SEB",
             str(self._bundle.resolve()),
             "run",

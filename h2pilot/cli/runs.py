@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from h2pilot.cli import options
+from h2pilot.cli import board, options
 from h2pilot.cli.progress import progress_bar
 from plant.errors import InputError
 
@@ -101,6 +101,9 @@ def compare(
 @click.option(
     "--real-time", is_flag=True, help="Run at the board's cycle by the clock, not in lockstep."
 )
+@click.option(
+    "--emulate", is_flag=True, help="Run an ARM bundle under qemu. A PLANT is built for pi64."
+)
 def hil(
     plant: str,
     strategy: str | None,
@@ -108,6 +111,7 @@ def hil(
     out: Path | None,
     as_json: bool,
     transport: str,
+    emulate: bool,
     **given: Any,
 ) -> None:
     """Run a bundle's runner against the simulated plant, over Modbus."""
@@ -122,14 +126,16 @@ def hil(
                 cause = "is a bundle, so its strategy, settings and back end are fixed"
                 raise InputError(cause, remedy="Give the plant file, or build again.", file=plant)
             bundle = open_bundle(folder)
+            board.check_emulation(folder, emulate)
             built_with = replace(run_options_from(**given), backend=bundle.manifest["backend"])
             prepared = setup.set_up(bundle.plant, built_with)
         else:
-            from codegen.bundle import build_bundle
+            from h2pilot.building import build
 
             opened = open_plant(plant, with_strategy(overrides, strategy), wired=True)
             prepared = setup.set_up(opened, run_options_from(**given))
-            build_bundle(opened, folder := Path(scratch) / "bundle", prepared.options.backend)
+            folder = Path(scratch) / "bundle"
+            build(opened, folder, prepared.options.backend, "pi64" if emulate else "host")
         try:
             with progress_bar("Running over Modbus", prepared.timing.steps) as progress:
                 run = execute.run_bundle(prepared, folder, transport, progress)

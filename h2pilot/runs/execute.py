@@ -21,13 +21,15 @@ def _quiet(steps_done: int) -> None:
     pass
 
 
-def simulate(setup: Setup, progress: Progress = _quiet) -> Run:
+def simulate(
+    setup: Setup, progress: Progress = _quiet, solver: type[InlineSolver] = InlineSolver
+) -> Run:
     from codegen.solvers import build_solvers
 
     plant, cycle_s = setup.plant, setup.timing.cycle_s
     built = build_solvers(plant, setup.options.backend)
     solvers = {
-        each.name: InlineSolver(built.library, each) for each in built.interfaces if built.library
+        each.name: solver(built.library, each) for each in built.interfaces if built.library
     }
     controller = Controller(
         plant, cycle_s, make_forecast(plant, cycle_s, setup.known_forecast), solvers

@@ -5,11 +5,7 @@
 
 #include "h2p_plan_parts.h"
 
-/* Two labels that leave a store at different levels both stay, unless one is cheaper by this share
- * of the difference's worth. */
-#define LEVEL_ALLOWANCE 0.5
-
-void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task)
+void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task, double allowance)
 {
     const h2p_plan_model *model = task->model;
     const double step_h = task->in.step_h[task->steps / 2]; /* the ends may be shorter */
@@ -32,7 +28,7 @@ void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task)
             }
     }
     for (int store = 0; store < model->stores; store++)
-        rules->level_allowance[store] = LEVEL_ALLOWANCE * task->store[store].worth;
+        rules->level_allowance[store] = allowance * task->store[store].worth;
 }
 
 static int beats(const h2p_label *own, const h2p_label *other, const h2p_task *task,

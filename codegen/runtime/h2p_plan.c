@@ -6,10 +6,11 @@
 
 #include "h2p_plan_parts.h"
 
-/* How closely each round keeps to its guide. The first rounds follow the relaxed plan. */
-static const double STIFFNESS[] = {1.0, 0.1, 0.1, 0.01};
+/* The first rounds follow the relaxed plan, and the last the best so far. A small allowance for
+ * stores' levels suits many units, and a large one a tank that one unit can fill within hours. */
+static const double ALLOWANCE[] = {0.02, 0.4, 0.02};
 #define ROUNDS_FROM_RELAXED 2
-#define ROUNDS ((int)(sizeof STIFFNESS / sizeof *STIFFNESS))
+#define ROUNDS ((int)(sizeof ALLOWANCE / sizeof *ALLOWANCE))
 
 typedef struct {
     h2p_task task;
@@ -105,7 +106,7 @@ static h2p_status plan_with_stores(planner *self, int most_rounds, int *rounds)
     int found = 0;
     for (*rounds = 0; *rounds < most_rounds && status != H2P_DEADLINE; ++*rounds) {
         const h2p_schedule *guide = found && *rounds >= ROUNDS_FROM_RELAXED ? &self->best : &self->relaxed;
-        status = h2p_search_modes(&self->search, task, guide, STIFFNESS[*rounds], &self->trial);
+        status = h2p_search_modes(&self->search, task, guide, ALLOWANCE[*rounds], &self->trial);
         if (status != H2P_SOLVED || (found && !memcmp(self->trial.pattern, self->best.pattern, choices)))
             continue;
         status = h2p_loads_for_modes(&self->loads, task, &self->trial);

@@ -135,7 +135,7 @@ typedef struct {
     double level_allowance[H2P_MAX_STORES];
 } h2p_dominance;
 
-void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task);
+void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task, double allowance);
 void h2p_generation_offer(h2p_generation *generation, const h2p_task *task,
                           const h2p_dominance *rules);
 
@@ -151,11 +151,12 @@ typedef struct {
     double *bounds; /* [2][mode] */
 } h2p_search;
 
-/* `guide` gives the stores' prices, and the levels at which they hold; `stiffness` is how fast a
- * price changes, as a share of itself, when its store strays by its whole range. */
 void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pieces *pieces);
+
+/* `guide` gives the stores' prices, and the levels at which they hold. Two labels that leave a store
+ * at different levels both stay, unless one is cheaper by `allowance` times the difference's worth. */
 h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, const h2p_schedule *guide,
-                            double stiffness, h2p_schedule *found);
+                            double allowance, h2p_schedule *found);
 
 /* h2p_loads.c: the loads of every step, and the stores' prices, from the stage-wise solver. */
 

@@ -15,15 +15,16 @@
 #define NARROW 16
 #define ROUNDING_H 1e-9
 
-/* A label pays this many times a store's price for what it takes past a limit. */
-#define BREACH 2.0
+/* Shares of a store's price that a label pays: for what it takes past a limit, which other loads can
+ * mostly make up; and each hour for straying from the guide, by the square of the distance. */
+#define BREACH 0.3
+#define STRAYING 0.03
 
 /* What one step of the search works with. */
 typedef struct {
     h2p_search *search;
     const h2p_task *task;
     const h2p_schedule *guide;
-    double stiffness;
     int index;
     double begins_h, length_h;
     const h2p_generation *before;
@@ -36,7 +37,7 @@ typedef struct {
 
 static int width_for(const h2p_plan_model *model)
 {
-    return model->units <= MOST_WIDE_UNITS && !model->stores ? WIDE : NARROW;
+    return model->units > MOST_WIDE_UNITS ? NARROW : model->stores ? WIDE / 2 : WIDE;
 }
 
 static void lay_out_label(h2p_label *label, const h2p_plan_model *model, h2p_pieces *pieces)
@@ -120,8 +121,9 @@ static double fill_stores(const search_step *step, const h2p_label *parent, cons
         const double stray = kept - guided;
         child->level[s] = kept;
         cost += price * BREACH * fabs(level - kept);
-        cost += price * step->stiffness * step->length_h * stray * stray /
-                (store->ceiling - store->floor);
+        cost += price * STRAYING * step->length_h * stray * stray / (store->ceiling - store->floor);
+        if (step->index + 1 < task->steps) /* what it holds beyond the guide changes in price too */
+            cost += stray * (step->guide->price[at] - step->guide->price[at + task->model->stores]);
     }
     return cost;
 }
@@ -262,14 +264,14 @@ static void read_back(h2p_search *search, const h2p_task *task, const h2p_schedu
 }
 
 h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, const h2p_schedule *guide,
-                            double stiffness, h2p_schedule *found)
+                            double allowance, h2p_schedule *found)
 {
     h2p_pieces storage = {search->storage, 0};
     h2p_generation before = {1, 1, search->labels}, after;
-    search_step step = {search, task, guide, stiffness, 0, 0, 0, &before, &after, 0, &storage, 0, {0}};
+    search_step step = {search, task, guide, 0, 0, 0, &before, &after, 0, &storage, 0, {0}};
     lay_out_label(before.label, task->model, &storage);
     begin(before.label, task);
-    h2p_dominance_prepare(&search->dominance, task);
+    h2p_dominance_prepare(&search->dominance, task, allowance);
     const int enumerated = h2p_patterns_enumerate(&search->patterns, task, search->dominance.remembers);
     for (; step.index < task->steps; step.index++) {
         if (h2p_clock_s() > task->give_up_at_s)

@@ -1,5 +1,6 @@
 """Refuses a mix of devices that makes no sense, and says which strategies fit one that does."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 
@@ -9,8 +10,20 @@ from plant.devices.load import Load
 from plant.devices.tank import Tank
 from plant.errors import suggest
 from plant.modbus import check_links
+from plant.phase_settings import SOLAR_STRATEGIES
 from plant.plant import Plant
-from plant.schema import SettingError
+from plant.schema import SettingError, keys_of
+
+
+def _suits_phases(plant: Plant, *, reversible: bool) -> bool:
+    if not (len(plant.units) == 1 and plant.sources and plant.grid and plant.tank):
+        return False
+    known = (*plant.units, *plant.sources, plant.grid, plant.tank, plant.load)
+    is_reversible = State.GENERATING in plant.units[0].mode
+    return is_reversible == reversible and all(device in known for device in plant.devices)
+
+
+_PHASED = "one {}, a source, a tank and a grid, and nothing else but a load"
 
 # Each strategy, with what a plant needs for it, in words and as a test.
 STRATEGIES: dict[str, tuple[str, Callable[[Plant], bool]]] = {
@@ -18,6 +31,14 @@ STRATEGIES: dict[str, tuple[str, Callable[[Plant], bool]]] = {
     "tracking": (
         "a plant without a grid or a tank",
         lambda plant: not plant.grid and not plant.tank,
+    ),
+    **dict.fromkeys(
+        SOLAR_STRATEGIES,
+        (_PHASED.format("electrolyzer"), lambda plant: _suits_phases(plant, reversible=False)),
+    ),
+    "three-phase": (
+        _PHASED.format("reversible cell"),
+        lambda plant: _suits_phases(plant, reversible=True),
     ),
     "rules": ("", lambda plant: True),
 }
@@ -37,6 +58,7 @@ def check_plant(plant: Plant) -> None:
     _check_names(plant)
     _check_mix(plant)
     _check_strategy(plant)
+    _check_costs(plant)
     check_links(plant)
     unit_names = [name for unit in plant.units for name in (plant.table_of[unit.name], unit.name)]
     for index, window in enumerate(plant.maintenance):
@@ -82,6 +104,17 @@ def _check_mix(plant: Plant) -> None:
             raise SettingError(path, cause, "Check the ratings and their units.")
         if State.GENERATING in unit.mode and not plant.tank:
             raise SettingError(path, "has no hydrogen to run on as a fuel cell", "Add a tank.")
+
+
+def _check_costs(plant: Plant) -> None:
+    for device in plant.devices:
+        if device.cost and device.cost.per:
+            numbers = (key for key, each in keys_of(type(device)).items() if each.is_number)
+            sizes = [key for key in numbers if 0 < (getattr(device, key) or 0) < math.inf]
+            if device.cost.per not in sizes:
+                path = (device.KIND, plant.table_of[device.name], "cost", "per")
+                cause = f"the device has no number called '{device.cost.per}'"
+                raise SettingError(path, cause, suggest(device.cost.per, sizes))
 
 
 def _check_strategy(plant: Plant) -> None:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from plant.controller_settings import ControllerSettings
+from plant.costs import Finance
 from plant.devices.base import Device, Store
 from plant.devices.grid import Grid
 from plant.devices.load import Load
@@ -50,6 +51,7 @@ class Plant(Table):
     input: InputSettings = setting("how to read input files", InputSettings())
     site: Site | None = setting("where it stands, for tilted PV and for forecasts", None)
     forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
+    finance: Finance = setting("for the levelised cost", Finance())
 
     devices: tuple[Device, ...]
     table_of: Mapping[str, str]

@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from h2pilot.cli import board, plants, runs
+from h2pilot.cli import board, plants, runs, studies
 from plant.errors import InputError
 from plant.version import __version__
 
@@ -31,6 +31,7 @@ class _Commands(click.Group):
         runs.compare,
         board.build,
         runs.hil,
+        studies.sweep,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

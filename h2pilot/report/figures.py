@@ -24,16 +24,23 @@ GROUPS = {
         Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
         Figure("tank_final_kg", "Final tank level", "kg"),
     ),
-    "Water": (Figure("water_m3", "Water made", "m³"),),
+    "Water": (
+        Figure("water_m3", "Water made", "m³"),
+        Figure("water_unmet_m3", "Water not served", "m³", is_trouble=True),
+    ),
     "Energy": (
         Figure("energy_available_kwh", "Energy available", "kWh"),
         Figure("energy_electrolysis_kwh", "Used for electrolysis", "kWh"),
+        Figure("energy_compression_kwh", "Used for compression", "kWh"),
+        Figure("energy_water_kwh", "Used for water", "kWh"),
         Figure("energy_curtailed_kwh", "Curtailed", "kWh"),
         Figure("energy_stored_kwh", "Change in storage", "kWh"),
         Figure("load_unserved_kwh", "Load not served", "kWh", is_trouble=True),
     ),
     "Grid and cost": (
         Figure("cost", "Net cost"),
+        Figure("levelised_cost_per_kg", "Levelised cost", "per kg"),
+        Figure("levelised_cost_per_m3", "Levelised cost", "per m³"),
         Figure("grid_import_kwh", "Grid import", "kWh"),
         Figure("grid_export_kwh", "Grid export", "kWh"),
     ),
@@ -46,6 +53,14 @@ GROUPS = {
         Figure("fallbacks", "Fallbacks", is_count=True, is_trouble=True),
     ),
 }
+
+
+def figure_for(key: str) -> Figure:
+    """Any number of a summary; `starts_of.<kind>` is the starts of one kind of unit."""
+    if key.startswith("starts_of."):
+        return Figure(key, f"Starts of {key.partition('.')[2].replace('_', ' ')}", is_count=True)
+    listed = (figure for figures in GROUPS.values() for figure in figures if figure.key == key)
+    return next(listed, Figure(key, key))
 
 
 class Cell(NamedTuple):
@@ -64,7 +79,7 @@ def figure_rows(summaries: Sequence[Mapping[str, Any]]) -> dict[str, list[Row]]:
     """By group, the figures that any of the summaries has."""
     groups = {
         group: [
-            _row(figure, [summary.get(figure.key) for summary in summaries])
+            figure_row(figure, [summary.get(figure.key) for summary in summaries])
             for figure in figures
             if any(summary.get(figure.key) is not None for summary in summaries)
         ]
@@ -78,14 +93,18 @@ def _solve_rows(timings: Sequence[Mapping[str, Mapping[str, float]]]) -> Iterato
     for solver in dict.fromkeys(solver for timing in timings for solver in timing):
         for key, word in (("median", "median"), ("max", "longest")):
             figure = Figure(key, f"{solver_name(solver)} solve, {word}", "ms")
-            yield _row(figure, [timing.get(solver, {}).get(key) for timing in timings], digits=2)
+            yield figure_row(
+                figure, [timing.get(solver, {}).get(key) for timing in timings], digits=2
+            )
 
 
 def solver_name(solver: str) -> str:
     return solver.replace("_", "-").capitalize()
 
 
-def _row(figure: Figure, values: Sequence[float | None], digits: int = _SIGNIFICANT_DIGITS) -> Row:
+def figure_row(
+    figure: Figure, values: Sequence[float | None], digits: int = _SIGNIFICANT_DIGITS
+) -> Row:
     """All of a row's values get the same decimals, so that they compare at a glance."""
     sizes = [abs(value) for value in values if value and math.isfinite(value)]
     largest = max(sizes, default=0.0)

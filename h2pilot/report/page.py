@@ -59,8 +59,8 @@ def _render(template: str, shown: Sequence[Run], panels: Iterable[Panel], **own:
         "end_s": max(run.end_s for run in shown),
         "step_s": min(run.trace.step_s for run in shown),
     }
-    page = _environment().get_template(template)
-    html = page.render(
+    return fill_template(
+        template,
         title=settings.pop("Plant", "Comparison"),
         settings=settings,
         synthetic=any(run.summary.get("synthetic") for run in shown),
@@ -69,6 +69,10 @@ def _render(template: str, shown: Sequence[Run], panels: Iterable[Panel], **own:
         charts={**span, **pack(panels)},
         **own,
     )
+
+
+def fill_template(template: str, **fields: object) -> str:
+    html = _environment().get_template(template).render(**fields)
     return html.encode(errors="replace").decode()  # a file's name need not be valid Unicode
 
 

@@ -17,7 +17,7 @@ def save_run(folder: str | Path, run: Run) -> Path:
     from h2pilot.report import page, tables
 
     folder = Path(folder)
-    with _writing_into(folder):
+    with writing_into(folder):
         _write_json(folder / "summary.json", run.summary)
         tables.write_trace(folder / "trace.csv", run.trace)
         if run.trace.events:
@@ -35,7 +35,7 @@ def save_comparison(folder: str | Path, runs: Sequence[Run]) -> Path:
     folder = Path(folder)
     labelled = dict(zip(distinct(run.label for run in runs), runs, strict=True))
     subfolders = distinct(re.sub(r"\W+", "-", label)[:50].strip("-") or "run" for label in labelled)
-    with _writing_into(folder):
+    with writing_into(folder):
         for subfolder, run in zip(subfolders, runs, strict=True):
             save_run(folder / subfolder, run)
         summaries = {label: run.summary for label, run in labelled.items()}
@@ -49,7 +49,7 @@ def _write_json(path: Path, content: object) -> None:
 
 
 @contextmanager
-def _writing_into(folder: Path) -> Iterator[None]:
+def writing_into(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield

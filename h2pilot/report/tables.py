@@ -25,7 +25,7 @@ def write_trace(path: Path, trace: Trace) -> None:
     times = _times(trace.start_s + trace.step_s * np.arange(len(trace)))
     rows_at_once = _CELLS_AT_ONCE // len(columns) + 1
     with replacing(path) as draft, draft.open("wb") as file:
-        file.write(_text_rows([["time", *columns]]))
+        file.write(text_rows([["time", *columns]]))
         for first in range(0, len(trace), rows_at_once):
             rows = slice(first, first + rows_at_once)
             cells = [
@@ -40,7 +40,7 @@ def write_events(path: Path, trace: Trace) -> None:
     times = _times(np.array([event.time_s for event in events]))
     rows = ((time.decode(), e.kind, e.text) for time, e in zip(times, events, strict=True))
     with replacing(path) as draft:
-        draft.write_bytes(_EVENTS_HEADER + _text_rows(rows))
+        draft.write_bytes(_EVENTS_HEADER + text_rows(rows))
 
 
 def remove_events(path: Path) -> None:
@@ -69,13 +69,15 @@ def _states(values: NDArray[np.float64]) -> list[bytes]:
     return [_STATE_WORDS.get(value, b"") for value in values.tolist()]
 
 
-def _text_rows(rows: Iterable[Sequence[str]]) -> bytes:
+def text_rows(rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return text.getvalue().encode(errors="replace")
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from taking the cell for a formula."""
+    if not isinstance(cell, str):
+        return cell
     cell = cell.replace("\r", " ")
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -29,7 +29,7 @@ def print_comparison(runs: Sequence[Run]) -> None:
     _print_remarks(console, _notes(runs))
 
 
-def _text(words: str, style: str = "") -> Text:
+def plain_text(words: str, style: str = "") -> Text:
     """Users' text, which is neither markup nor control codes."""
     return Text("".join(each if each.isprintable() else " " for each in words), style)
 
@@ -38,13 +38,13 @@ def _print_heading(console: Console, settings: Mapping[str, str]) -> None:
     def line(*phrases: tuple[str, str]) -> str:
         return ", ".join(form.format(settings[key]) for key, form in phrases if key in settings)
 
-    console.print(_text(settings.get("Plant", "Comparison"), "bold"))
+    console.print(plain_text(settings.get("Plant", "Comparison"), "bold"))
     for words in (
         line(("Strategy", "{} strategy"), ("Forecast", "{} forecast"), ("Run", "{}")),
         line(("Duration", "{}"), ("From", "from {}"), ("Input", "on {}")),
     ):
         if words:
-            console.print(_text(words), soft_wrap=True)
+            console.print(plain_text(words), soft_wrap=True)
 
 
 def _batches(console: Console, runs: Sequence[Run], labels: Sequence[str]) -> list[slice]:
@@ -69,13 +69,13 @@ def _figures(runs: Sequence[Run], labels: Sequence[str], some: slice = slice(Non
     table.add_column(style="dim")
     table.add_row()
     if labels:
-        table.add_row("", *(_text(label, "bold") for label in labels[some]))
+        table.add_row("", *(plain_text(label, "bold") for label in labels[some]))
     for rows in figure_rows([run.summary for run in runs]).values():
         for row in rows:
             cells = (
                 Text(cell.text, "bold red" if cell.alarming else "") for cell in row.cells[some]
             )
-            table.add_row(_text(row.name), *cells, row.unit)
+            table.add_row(plain_text(row.name), *cells, row.unit)
     return table
 
 
@@ -86,14 +86,14 @@ def _trouble(run: Run) -> list[Text]:
         length = f", {spell.count:,} times in a row" if spell.count > 1 else ""
         when = f"{spell.kind.capitalize()} at {clock(spell.first_s)} UTC{length}: "
         colour = "red" if spell.kind == "violation" else "yellow"
-        lines.append(Text.assemble((when, colour), _text(spell.text)))
+        lines.append(Text.assemble((when, colour), plain_text(spell.text)))
     if len(found) > _MAX_SPELLS:
         lines.append(Text(f"... and {len(found) - _MAX_SPELLS:,} more."))
     return lines
 
 
 def _notes(runs: Sequence[Run]) -> list[Text]:
-    return [_text(f"Note: {note}") for note in input_notes(runs)]
+    return [plain_text(f"Note: {note}") for note in input_notes(runs)]
 
 
 def _print_remarks(console: Console, lines: Sequence[Text]) -> None:

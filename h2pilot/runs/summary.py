@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
 from plant.devices.base import HYDROGEN, State
+from plant.plant import Plant
 from plant.units import HOUR_S
+
+_YEAR_H = 8766.0
 
 
 def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
@@ -53,6 +56,8 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
         figures["grid_import_kwh"], figures["grid_export_kwh"] = total(bought_kw), total(sold_kw)
         payments.append(total(bought_kw * column["import_price_per_kwh"]))
         payments.append(-total(sold_kw * column["export_price_per_kwh"]))
+    if any(device.cost for device in plant.devices) or plant.finance.other_cost_per_year:
+        figures |= _levelised(plant, figures, sum(payments), len(trace) * step_h)
     if plant.controller.hydrogen_value_per_kg is not None and not plant.tank:
         payments.append(-plant.controller.hydrogen_value_per_kg * hydrogen_kg)
     if payments:
@@ -60,6 +65,10 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
 
     return figures | {
         "starts": sum(each.starts for each in simulated.units),
+        "starts_of": {
+            kind: sum(each.starts for each in simulated.units if kind == each.unit.KIND)
+            for kind in dict.fromkeys(unit.KIND for unit in plant.units)
+        },
         "power_travel_kw": float(
             abs(np.diff(units_kw))[producing[:, 1:] & producing[:, :-1]].sum()
         ),
@@ -73,3 +82,16 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
             for solver, solves in trace.solves.items()
         },
     }
+
+
+def _levelised(
+    plant: Plant, figures: dict[str, Any], running_cost: float, span_h: float
+) -> dict[str, float]:
+    """As if every year were like the run. It is of hydrogen, or else of water."""
+    finance = plant.finance
+    per_year = finance.other_cost_per_year + sum(
+        each.cost.per_year(each, finance.discount_rate) for each in plant.devices if each.cost
+    )
+    product, unit = ("hydrogen_kg", "kg") if "hydrogen_kg" in figures else ("water_m3", "m3")
+    spent, made = per_year * span_h / _YEAR_H + running_cost, figures.get(product, 0.0)
+    return {f"levelised_cost_per_{unit}": spent / made} if made > 0 else {}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+from plant.costs import Cost
 from plant.modbus import Link
 from plant.schema import Table, setting
 
@@ -111,6 +112,7 @@ class Device(Table):
     name: str
     count: int = setting("number of identical devices", 1, minimum=1, maximum=200)
     modbus: Link | None = setting("its Modbus points", None)
+    cost: Cost | None = setting("what it costs to own", None)
 
     def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
         return ()

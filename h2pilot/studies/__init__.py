@@ -1,0 +1,1 @@
+"""Questions that take many closed-loop runs to answer: `sweep` and `size`."""

@@ -69,11 +69,11 @@ class Planning:
         """The power is far from the plan's and from what it was then, or a store is nearly out."""
         plant, net_kw = self._plant, seen.filtered_kw - seen.load_kw
         expected_kw = (plan.available_kw[step] - plan.load_kw[step], self._expected_kw or 0.0)
-        usable = [
-            kw if plant.grid else min(kw, plant.unit_rating_kw) for kw in (net_kw, *expected_kw)
-        ]
-        allowed_kw = plant.controller.replan_deviation * plant.unit_rating_kw
-        if min(abs(usable[0] - usable[1]), abs(usable[0] - usable[2])) > allowed_kw:
+        usable_kw = plant.unit_rating_kw + sum(each.rated_power_kw for each in plant.storages)
+        strays_kw = (abs(min(net_kw, usable_kw) - min(kw, usable_kw)) for kw in expected_kw)
+        # A grid takes up a passing cloud, so there the plan can wait and see.
+        waits = plant.grid and seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
+        if not waits and min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
             return True
         for index, store in enumerate(plant.planned_stores):
             planned, level = plan.level_at(index, step, seen.now.time_s), seen.levels[store.name]

@@ -17,6 +17,10 @@ _EARLY_STOP_H = 1000.0
 # A battery's charge is worth more the less there is of it, which draws plans towards half full.
 _END_PRICE_EMPTY, _END_PRICE_FULL = 1.15, 0.75
 
+# Unless the plant file says what hydrogen is worth, the same goes for the tank: its price moves up
+# and down by this share of the spread between making hydrogen from import and from surplus.
+_TANK_TILT = 0.3
+
 # Export that earns nothing still comes before curtailing.
 EXPORT_PREFERENCE = 1e-4
 
@@ -31,8 +35,13 @@ class Valuation:
         self._kwh_per_kg = plant.unit_rating_kw / sum(unit.full_output_kg_h for unit in plant.units)
         midway_per_kwh = max(fmean([*buy_per_kwh, *sell_per_kwh]), 0.0) if plant.grid else 0.0
         value_per_kg = plant.controller.hydrogen_value_per_kg
+        self._tank_tilt_per_kg = 0.0
         if value_per_kg is None:
             value_per_kg = midway_per_kwh * self._kwh_per_kg or 1.0
+            spread_per_kg = value_per_kg
+            if plant.grid:
+                spread_per_kg = (fmean(buy_per_kwh) - fmean(sell_per_kwh)) * self._kwh_per_kg
+            self._tank_tilt_per_kg = _TANK_TILT * max(spread_per_kg, 0.0)
 
         made_per_kwh = value_per_kg / self._kwh_per_kg
         if plant.controller.strategy == "tracking":
@@ -54,10 +63,14 @@ class Valuation:
         )
 
     def store_terms(self, store: Store, level: float) -> StoreTerms:
-        # Hydrogen is credited as it is made, so what the tank ends with needs no price of its own.
-        kwh_each, end_price = (
-            (self._kwh_per_kg, 0.0) if store.name == HYDROGEN else (1.0, self._stored_per_kwh)
+        kwh_each = 1.0
+        empty, full = (
+            _END_PRICE_EMPTY * self._stored_per_kwh,
+            _END_PRICE_FULL * self._stored_per_kwh,
         )
+        if store.name == HYDROGEN:  # it is credited as it is made, so only the tilt is left
+            kwh_each = self._kwh_per_kg
+            empty, full = self._tank_tilt_per_kg, -self._tank_tilt_per_kg
         floor, ceiling = store.limits(self._plant.controller.store_margin)
         return StoreTerms(
             level=level,
@@ -66,6 +79,6 @@ class Valuation:
             worth=self.typical_per_kwh * kwh_each,
             breach_price=_BREACH * self._dearest_per_kwh * kwh_each,
             shortfall_price=_SHORTFALL * self._dearest_per_kwh * kwh_each,
-            end_price_empty=_END_PRICE_EMPTY * end_price,
-            end_price_full=_END_PRICE_FULL * end_price,
+            end_price_empty=empty,
+            end_price_full=full,
         )

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from codegen.backends import Generated, place_libraries
+from codegen.phased import generate_phased
 from codegen.planner import generate_planner
 from codegen.short_term import generate_short_term
 from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
+from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
 from plant.short_term import suits_short_term
 
@@ -25,6 +27,8 @@ class Solvers:
 def generate_solvers(plant: Plant, backend: str, machine: str | None = None) -> list[Generated]:
     if plant.controller.strategy == "rules":
         return []
+    if plant.controller.strategy in PHASED_STRATEGIES:
+        return [generate_phased(plant, backend, machine)]
     solvers = [generate_planner(plant, backend, machine)]
     if suits_short_term(plant, min(plant.controller.cycle_s, plant.controller.simulation_cycle_s)):
         solvers.append(generate_short_term(plant, backend, machine))

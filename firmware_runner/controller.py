@@ -6,6 +6,7 @@ from firmware_runner.dispatch import Dispatcher, Setpoints
 from firmware_runner.fleet import Fleet
 from firmware_runner.forecast import Forecast
 from firmware_runner.observation import Image, Now, Observation, Observer
+from firmware_runner.phased import PhasedPlanner, PhasedPlanning, PhasedReader
 from firmware_runner.plan import Plan, PlanReader
 from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
@@ -15,6 +16,7 @@ from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import Solver
 from firmware_runner.target import Target
 from plant.devices.base import State
+from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
 from plant.short_term import SOLVER_NAME, suits_short_term
 
@@ -30,7 +32,11 @@ class Controller:
         self._dispatcher = Dispatcher(plant, self.fleet, cycle_s)
         self._reader = PlanReader(plant, self.fleet)
         self.planning: Planning | None = None
-        if plant.controller.strategy != "rules":
+        if plant.controller.strategy in PHASED_STRATEGIES:
+            phased = PhasedPlanner(plant, self.fleet, forecast)
+            self.planning = PhasedPlanning(plant, self.fleet, phased, solvers[phased.solver_name])
+            self._reader = PhasedReader(plant, self.fleet, cycle_s)
+        elif plant.controller.strategy != "rules":
             planner = RollingPlanner(plant, self.fleet, forecast, cycle_s)
             self.planning = Planning(plant, self.fleet, planner, solvers[planner.solver_name])
         self._short_term: ShortTerm | None = None

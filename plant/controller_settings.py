@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
+from plant.phase_settings import PhaseSettings
 from plant.schema import AUTO, SettingError, Table, setting
 from plant.short_term_settings import ShortTermSettings
 from plant.units import HOUR_S
@@ -49,6 +50,7 @@ class ControllerSettings(Table):
     power_filter_s: float = setting(
         "off grid with storage, the units follow the power through this lag", 180.0, minimum=0
     )
+    phases: PhaseSettings = setting("the strategies that plan a day in phases", PhaseSettings())
     short_term: ShortTermSettings = setting(
         "the controller between the plan and the commands", ShortTermSettings()
     )

@@ -123,7 +123,7 @@ def _rendered(request: str, name: str, installation: acados_install.Installation
         with acados_install.drafted(folder) as draft:
             (draft.parent / "request.json").write_text(request, encoding="utf-8")
             _run_renderer(installation, draft.parent)
-            written = draft.parent / "c_generated_code"
+            written = draft.parent / "written"
             for path in [*written.glob(f"acados_solver_{name}.[ch]"), *written.glob("*/*.[ch]")]:
                 text = path.read_text(encoding="utf-8")
                 flat = re.sub(rf'#include "{name}_(model|cost|constraints)/', '#include "', text)

@@ -22,6 +22,8 @@ def render(request: dict[str, Any]) -> None:
     ocp = AcadosOcp()
     model, limits, options = ocp.model, ocp.constraints, ocp.solver_options
     model.name, model.x, model.u, model.p = request["name"], x, u, p
+    ocp.name = model.name  # later versions would add a hash to it
+    ocp.code_export_directory = str(Path("written").resolve())
     model.disc_dyn_expr = next_state
     ocp.parameter_values = np.zeros(p.numel())
     ocp.cost.cost_type = ocp.cost.cost_type_e = "EXTERNAL"
@@ -53,12 +55,12 @@ def render(request: dict[str, Any]) -> None:
     options.hessian_approx = "EXACT"
     options.qp_solver = "PARTIAL_CONDENSING_HPIPM"
     options.qp_solver_iter_max = 50
-    # The square-root recursion is the more accurate, but only the classical one takes a Hessian
-    # that is indefinite, as it is wherever the dynamics or the rows multiply two variables.
+    # The square-root recursion copes with degenerate rows. The classical one is faster, and takes
+    # a Hessian that is indefinite, as it is wherever the dynamics or a row multiply two variables.
     moving = ca.vertcat(next_state, rows)
     weighted = ca.dot(ca.SX.sym("weights", moving.numel()), moving)
     coupling = ca.tril(ca.hessian(weighted, ca.vertcat(x, u))[0].sparsity(), False)
-    options.qp_solver_ric_alg = int(coupling.nnz() == 0)
+    options.qp_solver_ric_alg = int(rows.numel() > 0 and coupling.nnz() == 0)
     AcadosOcpSolver.generate(ocp)
 
 

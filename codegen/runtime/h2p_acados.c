@@ -70,6 +70,7 @@ h2p_status h2p_acados_prepare(const h2p_sqp_subproblem *q)
     /* To HPIPM an equality is two inequalities, whose slacks would fall until it broke down. */
     double least_slack = q->tolerance / 1000;
     ocp_nlp_solver_opts_set(q->acados->config, q->acados->options, "qp_t_min", &least_slack);
+    ocp_nlp_solver_reset_qp_memory(q->acados->solver, q->acados->in, q->acados->out);
 
     H2P_FOR_EACH_STAGE(s, model->problem) {
         int unplaced = 0;

@@ -169,3 +169,40 @@ HARD = {
         lambda a, b: a - ca.log(a) + b**2, lambda a, b: [(-INF, a * b, INF)], [30, 1]
     ),
 }
+
+
+def chain(steps=6):
+    """A convex problem whose states copy a control, copy a state, and move."""
+    state, control, own = ca.SX.sym("x", 3), ca.SX.sym("u", 2), ca.SX.sym("own", 5)
+    variables = ca.vertcat(state, control)
+    step = Stage(
+        state=state,
+        control=control,
+        parameters=own,
+        next_state=ca.vertcat(control[0], state[1], 0.9 * state[2] + state[0] + control[1]),
+        cost=ca.sumsqr(variables - own) + ca.exp(0.3 * (state[0] - control[1])),
+        constraints=ca.vertcat(state[2] + 0.5 * state[1], control[0] - 2 * control[1] + state[0]),
+    )
+    return StagewiseProblem([step] * steps + [Stage(state=state, cost=ca.sumsqr(state))])
+
+
+def chain_inputs(problem, seed):
+    """Random bounds of every sort, around a trajectory that meets them."""
+    random = np.random.default_rng(seed)
+
+    def around(values):
+        below, above = random.choice([0.1, 0.5, INF], (2, values.size)) * random.uniform(1, 2)
+        is_fixed = random.random(values.size) < 0.08
+        return np.where(is_fixed, values, values - below), np.where(
+            is_fixed, values, values + above
+        )
+
+    stages, state = [], random.normal(size=3)
+    for stage in problem.stages:
+        control, own = (random.normal(size=x.numel()) for x in (stage.control, stage.parameters))
+        _, following, rows = (
+            x.full().ravel() for x in problem.function(stage)(state, control, own, [])
+        )
+        stages.append((*around(np.concatenate([state, control])), *around(rows), own))
+        state = following
+    return inputs_of(stages)

@@ -10,6 +10,7 @@ from codegen.short_term import generate_short_term
 from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
+from plant.consistency import WITHOUT_SOLVER
 from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
 from plant.short_term import suits_short_term
@@ -25,7 +26,7 @@ class Solvers:
 
 
 def generate_solvers(plant: Plant, backend: str, machine: str | None = None) -> list[Generated]:
-    if plant.controller.strategy == "rules":
+    if plant.controller.strategy in WITHOUT_SOLVER:
         return []
     if plant.controller.strategy in PHASED_STRATEGIES:
         return [generate_phased(plant, backend, machine)]

@@ -5,20 +5,25 @@ from collections.abc import Mapping
 from firmware_runner.dispatch import Dispatcher, Setpoints
 from firmware_runner.fleet import Fleet
 from firmware_runner.forecast import Forecast
+from firmware_runner.ladder import Ladder
 from firmware_runner.observation import Image, Now, Observation, Observer
 from firmware_runner.phased import PhasedPlanner, PhasedPlanning, PhasedReader
 from firmware_runner.plan import Plan, PlanReader
 from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
+from firmware_runner.priority import Priority
 from firmware_runner.report import CycleReport
 from firmware_runner.rules import Rules
 from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import Solver
 from firmware_runner.target import Target
+from plant.consistency import WITHOUT_SOLVER
 from plant.devices.base import State
 from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
 from plant.short_term import SOLVER_NAME, suits_short_term
+
+_RULES: dict[str, type[Rules | Ladder]] = {"ladder": Ladder, "priority": Priority}
 
 
 class Controller:
@@ -28,7 +33,7 @@ class Controller:
         self._plant, self._cycle_s, self._forecast = plant, cycle_s, forecast
         self.fleet = Fleet(plant, cycle_s)
         self._observer = Observer(plant)
-        self._rules = Rules(plant, self.fleet, cycle_s)
+        self._rules = _RULES.get(plant.controller.strategy, Rules)(plant, self.fleet, cycle_s)
         self._dispatcher = Dispatcher(plant, self.fleet, cycle_s)
         self._reader = PlanReader(plant, self.fleet)
         self.planning: Planning | None = None
@@ -36,7 +41,7 @@ class Controller:
             phased = PhasedPlanner(plant, self.fleet, forecast)
             self.planning = PhasedPlanning(plant, self.fleet, phased, solvers[phased.solver_name])
             self._reader = PhasedReader(plant, self.fleet, cycle_s)
-        elif plant.controller.strategy != "rules":
+        elif plant.controller.strategy not in WITHOUT_SOLVER:
             planner = RollingPlanner(plant, self.fleet, forecast, cycle_s)
             self.planning = Planning(plant, self.fleet, planner, solvers[planner.solver_name])
         self._short_term: ShortTerm | None = None
@@ -109,8 +114,10 @@ class Controller:
             member.record(now, mode, power_kw)
             name = member.unit.name
             commands[f"{name}.mode"] = float(mode)
+            commands[f"{name}.load"] = load = member.unit.load_at(mode, power_kw)
+            if power_kw and (alone := member.unit.alone) is not member.unit:
+                power_kw = alone.mode[mode].flow(load).power_kw  # without the compressor's share
             commands[f"{name}.setpoint_kw"] = power_kw
-            commands[f"{name}.load"] = member.unit.load_at(mode, power_kw)
         for storage, power_kw in zip(plant.storages, setpoints.storage_kw, strict=True):
             commands[f"{storage.name}.setpoint_kw"] = power_kw
         # Off grid the sources curtail themselves. With a grid, they must be told to.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from firmware_runner.fleet import Fleet, Member
 from firmware_runner.observation import Observation
 from firmware_runner.target import Target, Worth
-from plant.devices.base import HYDROGEN, State
-from plant.devices.unit import Unit, hydrogen_kg_h
+from plant.devices.base import HYDROGEN, State, Store
+from plant.devices.unit import Unit
 from plant.plant import Plant
 from plant.units import HOUR_S
 
@@ -50,6 +50,13 @@ class Dispatcher:
             name: store.limits(plant.controller.store_margin / 2)
             for name, store in plant.stores.items()
         }
+        # Each tank's inlet (+1) and outlet (−1), with the most that each unit's mode moves there.
+        self._tank_sides = [
+            (plant.stores[name], sign, side)
+            for name, flows in plant.tank_flows.items()
+            for sign in (+1, -1)
+            if (side := {(i, mode): sign * per_h for i, mode, per_h in flows if sign * per_h > 0})
+        ]
 
     def fit(self, target: Target, seen: Observation) -> Setpoints:
         modes = [
@@ -77,8 +84,9 @@ class Dispatcher:
             for index, mode in enumerate(out.modes)
             if mode and (lever := self._unit_lever(index, mode, target, seen))
         }
-        if self._plant.tank and (stop := self._fit_tank(units, out.modes, seen)):
-            return stop
+        for store, sign, flows in self._tank_sides:
+            if stop := self._fit_tank(store, sign, flows, units, out.modes, seen):
+                return stop
         groups = {
             mode: [lever for index, lever in units.items() if out.modes[index] is mode]
             for mode in dict.fromkeys(out.modes[index] for index in units)
@@ -146,22 +154,31 @@ class Dispatcher:
         ]
 
     def _fit_tank(
-        self, units: dict[int, _Lever], modes: list[State], seen: Observation
+        self,
+        store: Store,
+        sign: int,
+        flows: dict[tuple[int, State], float],
+        units: dict[int, _Lever],
+        modes: list[State],
+        seen: Observation,
     ) -> tuple[int, str] | None:
-        """Narrows the units' ranges so that the tank ends the cycle within its limits."""
-        (floor, ceiling), level = self._limits[HYDROGEN], seen.levels[HYDROGEN]
-        tank, span_h = self._plant.stores[HYDROGEN], self._cycle_s / HOUR_S
-        demand_kg_h = seen.series.get(tank.demand_series, 0.0) * tank.drain_per_demand
-        for mode, most_kg_h, reason in (
-            (PRODUCING, (ceiling - level) / span_h + demand_kg_h, "the tank is full"),
-            (GENERATING, (level - floor) / span_h - demand_kg_h, "the tank is empty"),
-        ):
-            group = {i: lever for i, lever in units.items() if modes[i] is mode}
-            pairs = [(self._members[i].unit, lever) for i, lever in group.items()]
-            if pairs and not _limit_hydrogen(pairs, mode, most_kg_h):
-                sizes = {i: abs(lever.low_kw) for i, lever in group.items()}
-                return self._first_to_stop(sizes, 0.0, seen), reason
-        return None
+        """Narrows the units' ranges so that a tank ends the cycle within a limit.
+
+        The units on its other side are not counted on, since they may yet have to stop.
+        """
+        (floor, ceiling), level = self._limits[store.name], seen.levels[store.name]
+        room = ceiling - level if sign > 0 else level - floor
+        demand_per_h = seen.series.get(store.demand_series, 0.0) * store.drain_per_demand
+        most_per_h = room * HOUR_S / self._cycle_s + sign * demand_per_h
+        group = [index for index in units if (index, modes[index]) in flows]
+        if not group or sum(flows[index, modes[index]] for index in group) <= most_per_h:
+            return None
+        working = [(self._members[i].unit, modes[i], units[i]) for i in group]
+        if _limit_flow(working, store.name, most_per_h):
+            return None
+        sizes = {index: abs(units[index].low_kw) for index in group}
+        tank = "the tank" if store.name == HYDROGEN else store.name
+        return self._first_to_stop(sizes, 0.0, seen), f"{tank} is {'full' if sign > 0 else 'empty'}"
 
     def _first_to_stop(
         self, frees_kw: dict[int, float], needed_kw: float, seen: Observation
@@ -203,28 +220,28 @@ def _share_out(group: list[_Lever], total_kw: float) -> None:
             lever.kw += own_kw * min(change_kw / room_kw, 1.0)
 
 
-def _limit_hydrogen(group: list[tuple[Unit, _Lever]], mode: State, most_kg_h: float) -> bool:
-    """Cuts the units' ranges to make or use at most so much. False if even the least is more."""
+def _limit_flow(group: list[tuple[Unit, State, _Lever]], store: str, most_per_h: float) -> bool:
+    """Cuts the units' ranges to fill or drain at most so much. False if even the least is more."""
     ends = [
-        (x.high_kw, x.low_kw) if mode is GENERATING else (x.low_kw, x.high_kw) for _, x in group
+        (x.high_kw, x.low_kw) if mode is GENERATING else (x.low_kw, x.high_kw)
+        for _, mode, x in group
     ]
 
-    def flow_kg_h(share: float) -> float:
+    def flow_per_h(share: float) -> float:
         return sum(
-            abs(hydrogen_kg_h(unit.mode[mode].flow(unit.load_at(mode, a + share * (b - a)))))
-            for (unit, _), (a, b) in zip(group, ends, strict=True)
+            abs(unit.mode[mode].flow(unit.load_at(mode, a + share * (b - a))).inflow_per_h[store])
+            for (unit, mode, _), (a, b) in zip(group, ends, strict=True)
         )
 
-    # No unit moves more hydrogen than at its full current, whichever way that flows.
-    if sum(unit.full_output_kg_h for unit, _ in group) <= most_kg_h or flow_kg_h(1.0) <= most_kg_h:
+    if flow_per_h(1.0) <= most_per_h:
         return True
-    if flow_kg_h(0.0) > most_kg_h:
+    if flow_per_h(0.0) > most_per_h:
         return False
     fits, exceeds = 0.0, 1.0
     for _ in range(12):
         share = (fits + exceeds) / 2
-        fits, exceeds = (share, exceeds) if flow_kg_h(share) <= most_kg_h else (fits, share)
-    for (_, lever), (least_kw, most_kw) in zip(group, ends, strict=True):
+        fits, exceeds = (share, exceeds) if flow_per_h(share) <= most_per_h else (fits, share)
+    for (_, _, lever), (least_kw, most_kw) in zip(group, ends, strict=True):
         lever.low_kw, lever.high_kw = sorted((least_kw, least_kw + fits * (most_kw - least_kw)))
         lever.kw = min(max(lever.kw, lever.low_kw), lever.high_kw)
     return True

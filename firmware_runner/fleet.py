@@ -131,5 +131,7 @@ def _identical_groups(plant: Plant) -> list[list[int]]:
     groups: dict[object, list[int]] = {}
     for index, unit in enumerate(plant.units):
         keys = [key for key in parameter_keys(unit) if tracking or not key.startswith("tracking_")]
-        groups.setdefault((unit.KIND, *(getattr(unit, key) for key in keys)), []).append(index)
+        tanks = tuple(unit.mode[State.PRODUCING].flow(1.0).inflow_per_h)
+        kind = (unit.KIND, tanks, *(getattr(unit, key) for key in keys))
+        groups.setdefault(kind, []).append(index)
     return [group for group in groups.values() if len(group) > 1]

@@ -49,10 +49,8 @@ class Observer:
         self._lag_s = plant.controller.power_filter_s if plant.storages and not plant.grid else 0.0
         self._filtered: tuple[float, float] | None = None
         self._series_channels = [
-            (name, f"{device.name}.{name}", default)
-            for name, default in plant.series_defaults.items()
-            for device in plant.devices
-            if name in device.MEASUREMENTS and not isinstance(device, Source)
+            (name, channel, plant.series_defaults[name])
+            for name, channel in plant.series_channels.items()
         ]
 
     def observe(self, now: Now, image: Image) -> Observation:

@@ -127,7 +127,10 @@ class PlanReader:
 
     def _unit_worth(self, plan: Plan, step: int) -> dict[State, Worth]:
         values: dict[State, list[float]] = {}
-        for modes, values_per_kwh in zip(plan.modes, plan.value_per_kwh, strict=False):
-            values.setdefault(modes[step], []).append(values_per_kwh[step])
+        for member, modes, worth in zip(
+            self._members, plan.modes, plan.value_per_kwh, strict=False
+        ):
+            if not member.unit.is_on_off:
+                values.setdefault(modes[step], []).append(worth[step])
         means = {mode: sum(each) / len(each) for mode, each in values.items()}
         return {mode: Worth(mean, mean) for mode, mean in means.items()}

@@ -1,10 +1,12 @@
 """Control without a solver: the strategy `rules`, and the fallback of all the others.
 
 The sources serve the load, then electrolysis, then the battery, then export, and the grid holds the
-tank above its floor. Off grid with storage, the units follow filtered power.
+tank above its floor. Off grid with storage, the units follow filtered power. A unit that fills
+a water tank runs on that tank's level switches, and comes before electrolysis.
 """
 
 from firmware_runner.fleet import Fleet
+from firmware_runner.levels import LevelSwitches
 from firmware_runner.observation import Observation
 from firmware_runner.target import Target, Worth
 from plant.devices.base import HYDROGEN, State
@@ -24,25 +26,32 @@ _START_AT, _STOP_AT = 1.5, 0.5
 _RECHARGE_H = 4.0
 
 
+def steady_target(plant: Plant) -> Target:
+    """Every unit off. Those that are then started hold their power while anything else can give."""
+    return Target(
+        modes=[State.OFF] * len(plant.units),
+        unit_kw=[0.0] * len(plant.units),
+        unit_worth={
+            State.PRODUCING: Worth(_EXPORT, _HOLD),
+            State.GENERATING: Worth(_HOLD, _FOLLOW),
+        },
+        storage_kw=[0.0] * len(plant.storages),
+        storage_prices=[(_CHARGE, _DISCHARGE)] * len(plant.storages),
+        grid_prices=(_EXPORT, _IMPORT),
+    )
+
+
 class Rules:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         self._plant, self._fleet, self._cycle_h = plant, fleet, cycle_s / HOUR_S
         self._filtering = bool(plant.storages) and not plant.grid
         self._topping_up = self._paused = False
+        self._levels = LevelSwitches(plant, fleet, cycle_s)
+        self._has_water = bool(plant.tank_flows.keys() - {HYDROGEN})
 
     def target(self, seen: Observation) -> Target:
-        plant, count = self._plant, len(self._plant.units)
-        target = Target(
-            modes=[State.OFF] * count,
-            unit_kw=[0.0] * count,
-            unit_worth={
-                State.PRODUCING: Worth(_FOLLOW, _FOLLOW),
-                State.GENERATING: Worth(_HOLD, _FOLLOW),
-            },
-            storage_kw=[0.0] * len(plant.storages),
-            storage_prices=[(_CHARGE, _DISCHARGE)] * len(plant.storages),
-            grid_prices=(_EXPORT, _IMPORT),
-        )
+        plant, target = self._plant, steady_target(self._plant)
+        target.unit_worth[State.PRODUCING] = Worth(_FOLLOW, _FOLLOW)
         surplus_kw = budget_kw = seen.available_kw - seen.load_kw
         if self._filtering:
             budget_kw = seen.filtered_kw - seen.load_kw + self._spare_charge_kw(seen)
@@ -54,10 +63,20 @@ class Rules:
             self._fill(target, seen, State.GENERATING, -surplus_kw - self._discharge_kw(seen))
         return target
 
+    def _queue(self, seen: Observation) -> list[int]:
+        """The units that may have power, the first served first."""
+        in_turn, levels = self._fleet.in_turn(), self._levels
+        if not self._has_water:
+            return in_turn
+        levels.update(seen)
+        suppliers = [i for i in in_turn if i in levels.suppliers and levels.calls_for(i)]
+        others = [index for index in in_turn if index not in levels.suppliers]
+        return [index for index in (*suppliers, *others) if not levels.blocked(index)]
+
     def _fill(self, target: Target, seen: Observation, mode: State, budget_kw: float) -> None:
         """Gives each unit in turn all that it can take, skipping one whose least does not fit."""
         members, rounding_kw = self._fleet.members, 1e-9 * self._plant.unit_rating_kw
-        order = sorted(self._fleet.in_turn(), key=lambda i: not members[i].must_run(seen.now))
+        order = sorted(self._queue(seen), key=lambda i: not members[i].must_run(seen.now))
         for index in order:
             member = members[index]
             if mode not in member.unit.mode or not member.may_run(seen.now):

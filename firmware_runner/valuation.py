@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from plant.devices.base import HYDROGEN, Store
+from plant.devices.base import HYDROGEN, State, Store
 from plant.planning import StoreTerms, Terms
 from plant.plant import Plant
 
@@ -21,6 +21,11 @@ _END_PRICE_EMPTY, _END_PRICE_FULL = 1.15, 0.75
 # and down by this share of the spread between making hydrogen from import and from surplus.
 _TANK_TILT = 0.3
 
+# Water in a tank is worth more than it took to put there, so that a pump that has started runs on.
+_WATER_PRICE_EMPTY, _WATER_PRICE_FULL = 3.0, 1.5
+# The search for modes weighs a water level by this share of what running dry would stop.
+_WATER_WORTH = 0.02
+
 # Export that earns nothing still comes before curtailing.
 EXPORT_PREFERENCE = 1e-4
 
@@ -32,7 +37,11 @@ class Valuation:
         self, plant: Plant, buy_per_kwh: Sequence[float], sell_per_kwh: Sequence[float]
     ) -> None:
         self._plant = plant
-        self._kwh_per_kg = plant.unit_rating_kw / sum(unit.full_output_kg_h for unit in plant.units)
+        makers = plant.hydrogen_units
+        self._kwh_per_kg = sum(u.full_power_kw for u in makers) / sum(
+            u.full_output_kg_h for u in makers
+        )
+        self._water_kwh_m3 = _water_kwh_m3(plant, self._kwh_per_kg)
         midway_per_kwh = max(fmean([*buy_per_kwh, *sell_per_kwh]), 0.0) if plant.grid else 0.0
         value_per_kg = plant.controller.hydrogen_value_per_kg
         self._tank_tilt_per_kg = 0.0
@@ -63,7 +72,7 @@ class Valuation:
         )
 
     def store_terms(self, store: Store, level: float) -> StoreTerms:
-        kwh_each = 1.0
+        kwh_each = worth_share = 1.0
         empty, full = (
             _END_PRICE_EMPTY * self._stored_per_kwh,
             _END_PRICE_FULL * self._stored_per_kwh,
@@ -71,14 +80,35 @@ class Valuation:
         if store.name == HYDROGEN:  # it is credited as it is made, so only the tilt is left
             kwh_each = self._kwh_per_kg
             empty, full = self._tank_tilt_per_kg, -self._tank_tilt_per_kg
+        elif store.name in self._water_kwh_m3:
+            made_kwh, kwh_each = self._water_kwh_m3[store.name]
+            price, worth_share = made_kwh * self.typical_per_kwh, _WATER_WORTH
+            empty, full = _WATER_PRICE_EMPTY * price, _WATER_PRICE_FULL * price
         floor, ceiling = store.limits(self._plant.controller.store_margin)
         return StoreTerms(
             level=level,
             floor=floor,
             ceiling=ceiling,
-            worth=self.typical_per_kwh * kwh_each,
+            worth=self.typical_per_kwh * kwh_each * worth_share,
             breach_price=_BREACH * self._dearest_per_kwh * kwh_each,
             shortfall_price=_SHORTFALL * self._dearest_per_kwh * kwh_each,
             end_price_empty=empty,
             end_price_full=full,
         )
+
+
+def _water_kwh_m3(plant: Plant, kwh_per_kg: float) -> dict[str, tuple[float, float]]:
+    """For each water tank: the energy that puts a m³ into it, and the most that a m³ lets work."""
+    made = dict.fromkeys((name for name in plant.tank_flows if name != HYDROGEN), 0.0)
+    enabled = {**made, HYDROGEN: kwh_per_kg}
+    for _ in made:  # each pass carries both one tank further along the pipes
+        for unit in plant.units:
+            power_kw, inflows, _cost = unit.mode[State.PRODUCING].flow(1.0)
+            feeds = {name: -x for name, x in inflows.items() if x < 0 and name in made}
+            spent_kw = power_kw + sum(made[name] * x for name, x in feeds.items())
+            served_kw = sum(enabled.get(name, 0.0) * x for name, x in inflows.items() if x > 0)
+            for name in made.keys() & inflows.keys() - feeds.keys():
+                made[name] = max(made[name], spent_kw / inflows[name])
+            for name, feed_m3_h in feeds.items():
+                enabled[name] = max(enabled[name], served_kw / feed_m3_h)
+    return {name: (made[name], max(made[name], enabled[name]) or 1.0) for name in made}

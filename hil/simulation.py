@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hil.units import TOLERANCE, SimulatedUnit
-from plant.devices.base import HYDROGEN, State
+from plant.devices.base import HYDROGEN, WATER, State, Store
+from plant.devices.compressor import Compressor
 from plant.devices.storage import Storage
 from plant.devices.unit import hydrogen_kg_h
+from plant.devices.water import ReverseOsmosis
 from plant.plant import Plant
 from plant.series import Series
 from plant.units import HOUR_S
@@ -48,6 +50,9 @@ class SimulatedPlant:
         self._defaults = {name: value or 0.0 for name, value in plant.series_defaults.items()}
         self._slack_kw = TOLERANCE * plant.unit_rating_kw
         self._meters: dict[str, float] = {}
+        self._compressors = {each.name: each.energy_kwh_kg for each in plant.all(Compressor)}
+        self._compression_kwh_kg = sum(self._compressors.values())
+        self._makes_water = bool(plant.all(ReverseOsmosis))
 
     def measure(self, time_s: float) -> dict[str, float]:
         """The process image as a step begins. A gap in the input leaves its readings out."""
@@ -57,10 +62,8 @@ class SimulatedPlant:
         for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
             image[f"{source.name}.available_kw"] = offer_kw
             image.update((f"{source.name}.{key}", row[key]) for key in source.WEATHER if key in row)
-        for device in (plant.load, plant.tank, plant.grid):
-            for name in device.MEASUREMENTS if device else ():
-                if device and name in self._defaults:
-                    image[f"{device.name}.{name}"] = row.get(name, self._defaults[name])
+        for name, channel in plant.series_channels.items():
+            image[channel] = row.get(name, self._defaults[name])
         for simulated in self.units:
             image[f"{simulated.unit.name}.state"] = float(simulated.state(time_s))
             image[f"{simulated.unit.name}.power_kw"] = simulated.power_kw
@@ -101,19 +104,26 @@ class SimulatedPlant:
 
         row = {"available_kw": sum(self._offers_kw)}
         row["curtailed_kw"] = row["available_kw"] - bus.delivered_kw
-        made_kg_h = used_kg_h = 0.0
+        made_kg_h, inflow_per_h = 0.0, dict.fromkeys((*plant.tank_flows, HYDROGEN, WATER), 0.0)
         for simulated, (flow, share) in zip(self.units, runs, strict=True):
-            kept = 1 - cut_kw / cause_kw if flow.power_kw * off_kw < 0 else 1.0
-            simulated.power_kw = flow.power_kw * share * kept
-            made_kg_h += max(hydrogen_kg_h(flow), 0.0) * share * kept
-            used_kg_h -= min(hydrogen_kg_h(flow), 0.0) * share * kept
+            worked = share * (1 - cut_kw / cause_kw if flow.power_kw * off_kw < 0 else 1.0)
+            own_kg_h = max(hydrogen_kg_h(flow), 0.0) * worked
+            simulated.power_kw = flow.power_kw * worked - self._compression_kwh_kg * own_kg_h
+            made_kg_h += own_kg_h
+            for name, per_h in flow.inflow_per_h.items():
+                inflow_per_h[name] += per_h * worked
             row[f"{simulated.unit.name}.power_kw"] = simulated.power_kw
             row[f"{simulated.unit.name}.state"] = (
                 simulated.mode if share else simulated.state(time_s)
             )
-        row["hydrogen_kg_h"] = made_kg_h
+        if plant.hydrogen_units:
+            row["hydrogen_kg_h"] = made_kg_h
+        if self._makes_water:
+            row["water_m3_h"] = inflow_per_h[WATER]
+        for name, kwh_kg in self._compressors.items():
+            self._meters[f"{name}.power_kw"] = kwh_kg * made_kg_h
         self._meter(bus, allowed_kw, unserved_kw, row)
-        self._fill_stores(bus, made_kg_h - used_kg_h, row, broken)
+        self._fill_stores(bus, inflow_per_h, row, broken)
         if plant.grid:
             prices = plant.grid.prices_per_kwh(time_s, self._row.get("price_per_kwh", 0.0))
             row["import_price_per_kwh"], row["export_price_per_kwh"] = prices
@@ -136,21 +146,24 @@ class SimulatedPlant:
     def _could_have_run(
         self, stopped: SimulatedUnit, held: list[SimulatedUnit], time_s: float
     ) -> bool:
-        """A least run time gives way to maintenance, a lack of power, and the tank's limits."""
+        """A least run time gives way to maintenance, a lack of power, and the tanks' limits."""
         plant, ahead_s = self.plant, max(self.step_s, self._reaction_s)
         if (
             plant.in_maintenance(stopped.unit.name, time_s, time_s + ahead_s)
             or stopped.unit.ramp_kw_s < math.inf
         ):
             return False
-        if plant.tank:
-            tank, reach_kg = (
-                plant.stores[HYDROGEN],
-                sum(each.unit.full_output_kg_h for each in held) * ahead_s / HOUR_S,
-            )
-            _, ceiling = tank.limits(plant.controller.store_margin)
-            if self.levels[HYDROGEN] + reach_kg > ceiling or State.GENERATING in stopped.unit.mode:
-                return False
+        if State.GENERATING in stopped.unit.mode:
+            return False
+        own = self.units.index(stopped)
+        for name, flows in plant.tank_flows.items():
+            floor, ceiling = plant.stores[name].limits(plant.controller.store_margin)
+            for sign in (per_h for index, _, per_h in flows if index == own):
+                per_h = sum(x for i, _, x in flows if x * sign > 0 and self.units[i] in held)
+                per_h -= self._demand_per_h(plant.stores[name]) if sign < 0 else 0.0
+                level = self.levels[name] + per_h * ahead_s / HOUR_S
+                if level > ceiling if sign > 0 else level < floor:
+                    return False
         least_kw = sum(each.unit.power_range_kw[State.PRODUCING][0] for each in held)
         supply_kw = min(self._recent_kw) + (plant.grid.max_import_kw if plant.grid else 0.0)
         return supply_kw > least_kw + self._slack_kw
@@ -208,22 +221,26 @@ class SimulatedPlant:
             row[f"{plant.load.name}.power_kw"] = bus.load_kw - unserved_kw
             row["load_unserved_kw"] = unserved_kw
 
+    def _demand_per_h(self, store: Store) -> float:
+        return max(self._row.get(store.demand_series, 0.0), 0.0) * store.drain_per_demand
+
     def _fill_stores(
-        self, bus: _Bus, hydrogen_kg_h: float, row: dict[str, float], broken: list[str]
+        self, bus: _Bus, inflow_per_h: dict[str, float], row: dict[str, float], broken: list[str]
     ) -> None:
         plant, span_h = self.plant, self.step_s / HOUR_S
         gains = {
             storage.name: storage.flow(power_kw).inflow_per_h[storage.name] * span_h
             for storage, power_kw in zip(plant.storages, bus.storage_kw, strict=True)
         }
-        if plant.tank:
-            tank = plant.stores[HYDROGEN]
-            demand_kg_h = max(self._row[tank.demand_series], 0.0) * tank.drain_per_demand
-            above_floor_kg = self.levels[HYDROGEN] + hydrogen_kg_h * span_h - tank.minimum
-            served_kg_h = min(demand_kg_h, max(above_floor_kg, 0.0) / span_h)
-            gains[HYDROGEN] = (hydrogen_kg_h - served_kg_h) * span_h
-            row["hydrogen_demand_kg_h"] = demand_kg_h
-            row["hydrogen_unmet_kg_h"] = demand_kg_h - served_kg_h
+        for name in plant.tank_flows:
+            tank = plant.stores[name]
+            demand_per_h = self._demand_per_h(tank)
+            above_floor = self.levels[name] + inflow_per_h[name] * span_h - tank.minimum
+            served_per_h = min(demand_per_h, max(above_floor, 0.0) / span_h)
+            gains[name] = (inflow_per_h[name] - served_per_h) * span_h
+            if tank.demand_series:
+                demand, unmet = tank.demand_columns
+                row[demand], row[unmet] = demand_per_h, demand_per_h - served_per_h
         for name, gain in gains.items():
             store = plant.stores[name]
             self.levels[name] += gain

@@ -19,11 +19,12 @@ class Trace:
     columns: Mapping[str, Sequence[float]]
     """Means over each cycle, but for levels and charges, which are as the cycle ends.
 
-    - `available_kw`, `curtailed_kw` and `hydrogen_kg_h` (made by all units);
+    - `available_kw`, `curtailed_kw` and what all units make, `hydrogen_kg_h` and `water_m3_h`;
     - `<device>.power_kw`: delivered by a source, drawn by a unit or a load (negative from a fuel
       cell), charged into storage, or imported from the grid;
     - `<unit>.state`, a `State`; `<storage>.soc`; `<tank>.level_kg`;
     - with a tank, `hydrogen_demand_kg_h` and `hydrogen_unmet_kg_h`;
+    - `<water tank>.level_m3`, and if it has a demand `.demand_m3_h` and `.unmet_m3_h`;
     - with a grid, `import_price_per_kwh` and `export_price_per_kwh`.
     """
     planned: Mapping[str, Sequence[float]] = field(default_factory=dict)

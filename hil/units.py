@@ -50,10 +50,10 @@ class SimulatedUnit:
         if limits.min_load == limits.max_load:
             self.load = limits.min_load
         elif (setpoint_kw := commands.get(f"{name}.setpoint_kw")) is not None:
-            low_kw, high_kw = sorted(self.unit.power_range_kw[self.mode])
+            low_kw, high_kw = sorted(self.unit.alone.power_range_kw[self.mode])
             if not low_kw - self._slack_kw <= setpoint_kw <= high_kw + self._slack_kw:
                 broken.append(f"{name} was given a setpoint outside its limits")
-            self.load = self.unit.load_at(
+            self.load = self.unit.alone.load_at(
                 self.mode, setpoint_kw if math.isfinite(setpoint_kw) else 0.0
             )
         else:

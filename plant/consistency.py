@@ -4,15 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
-from plant.devices.base import HYDROGEN, Device, State
+from plant.devices.base import HYDROGEN, WATER, Device, State
 from plant.devices.grid import Grid
 from plant.devices.load import Load
 from plant.devices.tank import Tank
+from plant.devices.water import WaterTank
 from plant.errors import suggest
 from plant.modbus import check_links
 from plant.phase_settings import SOLAR_STRATEGIES
 from plant.plant import Plant
 from plant.schema import SettingError, keys_of
+from plant.water_checks import check_water_and_rules
 
 
 def _suits_phases(plant: Plant, *, reversible: bool) -> bool:
@@ -27,10 +29,12 @@ _PHASED = "one {}, a source, a tank and a grid, and nothing else but a load"
 
 # Each strategy, with what a plant needs for it, in words and as a test.
 STRATEGIES: dict[str, tuple[str, Callable[[Plant], bool]]] = {
-    "economic": ("", lambda plant: True),
+    "economic": ("an electrolyzer", lambda plant: bool(plant.hydrogen_units)),
     "tracking": (
         "a plant without a grid or a tank",
-        lambda plant: not plant.grid and not plant.tank,
+        lambda plant: (
+            not plant.grid and not plant.tank_flows and plant.units == plant.hydrogen_units
+        ),
     ),
     **dict.fromkeys(
         SOLAR_STRATEGIES,
@@ -40,8 +44,15 @@ STRATEGIES: dict[str, tuple[str, Callable[[Plant], bool]]] = {
         _PHASED.format("reversible cell"),
         lambda plant: _suits_phases(plant, reversible=True),
     ),
+    "ladder": (
+        "a battery, and a table [ladder] with its stages",
+        lambda plant: bool(plant.ladder) and any(each.PLANNED for each in plant.storages),
+    ),
+    "priority": ("a water tank", lambda plant: bool(plant.all(WaterTank))),
     "rules": ("", lambda plant: True),
 }
+
+WITHOUT_SOLVER = ("ladder", "priority", "rules")
 
 _ONLY_ONE: dict[type[Device], str] = {
     Tank: "Vessels on one header are one tank: add their contents up.",
@@ -57,6 +68,7 @@ def strategies_for(plant: Plant) -> list[str]:
 def check_plant(plant: Plant) -> None:
     _check_names(plant)
     _check_mix(plant)
+    check_water_and_rules(plant)
     _check_strategy(plant)
     _check_costs(plant)
     check_links(plant)
@@ -77,6 +89,8 @@ def _check_names(plant: Plant) -> None:
             raise SettingError(path, cause, "Give each device a name of its own.")
         if not device.name.strip() or not device.name.isprintable():
             raise SettingError(path, "the name is blank or unprintable", "Rename the device.")
+        if device.name == WATER:
+            raise SettingError(path, f"the name '{WATER}' is reserved", "Rename the device.")
         if device.name == HYDROGEN and not isinstance(device, Tank):
             raise SettingError(
                 path, f"only a tank may be called '{HYDROGEN}'", "Rename the device."
@@ -90,7 +104,7 @@ def _check_mix(plant: Plant) -> None:
             raise SettingError(path, f"is a second {kind.KIND}", remedy)
     if not plant.units:
         remedy = "Add one, such as [electrolyzer.first] with its rated_power_kw."
-        raise SettingError((), "the plant has no electrolyzer", remedy)
+        raise SettingError((), "the plant has no electrolyzer or pump", remedy)
     supply_kw = plant.source_rating_kw + (plant.grid.max_import_kw if plant.grid else 0.0)
     if not supply_kw:
         remedy = "Add a source (wind, wave, pv or source), or a grid that allows import."

@@ -55,7 +55,8 @@ def actuator_names(plant: Plant) -> list[str]:
 
 def parameter_keys(device: Device) -> list[str]:
     """A device's numbers. They are all parameters of the solver, so retuning compiles nothing."""
-    return [name for name, key in keys_of(type(device)).items() if key.is_number]
+    derived = [name for name in device.DERIVED if getattr(device, name) is not None]
+    return [name for name, key in keys_of(type(device)).items() if key.is_number] + derived
 
 
 def parameter_values(device: Device) -> list[float]:

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -10,17 +10,19 @@ from typing import Any, Self, TypeVar
 
 from plant.controller_settings import ControllerSettings
 from plant.costs import Finance
-from plant.devices.base import Device, Store
+from plant.devices.base import Device, State, Store
 from plant.devices.grid import Grid
 from plant.devices.load import Load
 from plant.devices.pv import Pv
 from plant.devices.source import Source
 from plant.devices.storage import Storage
 from plant.devices.tank import Tank
-from plant.devices.unit import Unit
+from plant.devices.unit import HydrogenUnit, Unit
+from plant.devices.water import WaterTank
 from plant.forecast_settings import FeedSettings
 from plant.input_settings import InputSettings
 from plant.modbus import Bus
+from plant.rule_settings import LadderSettings, PrioritySettings
 from plant.schema import SettingError, Table, setting
 from plant.series import Series
 from plant.site import Site
@@ -51,6 +53,8 @@ class Plant(Table):
     input: InputSettings = setting("how to read input files", InputSettings())
     site: Site | None = setting("where it stands, for tilted PV and for forecasts", None)
     forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
+    ladder: LadderSettings | None = setting("the stages of the strategy `ladder`", None)
+    priority: PrioritySettings = setting("the order of the strategy `priority`", PrioritySettings())
     finance: Finance = setting("for the levelised cost", Finance())
 
     devices: tuple[Device, ...]
@@ -65,7 +69,7 @@ class Plant(Table):
             cause = f"is missing, and {'tilted PV' if tilted else 'a forecast service'} needs it"
             raise SettingError("site", cause, "Add [site], with latitude_deg and longitude_deg.")
         placed = (replace(d, site=self.site) if isinstance(d, Pv) else d for d in self.devices)
-        return replace(self, devices=tuple(placed))
+        return replace(self, devices=tuple(device.among(self.devices) for device in placed))
 
     def all(self, kind: type[D]) -> tuple[D, ...]:
         return tuple(device for device in self.devices if isinstance(device, kind))
@@ -77,6 +81,16 @@ class Plant(Table):
     @cached_property
     def units(self) -> tuple[Unit, ...]:
         return self.all(Unit)
+
+    @cached_property
+    def hydrogen_units(self) -> tuple[HydrogenUnit, ...]:
+        return self.all(HydrogenUnit)
+
+    def units_called(self, names: Iterable[str]) -> list[int]:
+        """Their indices. A name is a unit's, or that of a table that counts several."""
+        known_as = [(unit.name, self.table_of[unit.name]) for unit in self.units]
+        found = (index for name in names for index, own in enumerate(known_as) if name in own)
+        return list(dict.fromkeys(found))
 
     @cached_property
     def storages(self) -> tuple[Storage, ...]:
@@ -105,6 +119,22 @@ class Plant(Table):
         return tuple(store for store in self.stores.values() if store.name not in unplanned)
 
     @cached_property
+    def tank_flows(self) -> dict[str, list[tuple[int, State, float]]]:
+        """For each store that is not electrical: the units that fill or drain it, by index, each
+        with the mode in which it does and its inflow an hour at full load."""
+        electrical = {storage.name for storage in self.storages}
+        return {
+            name: [
+                (index, state, per_h)
+                for index, unit in enumerate(self.units)
+                for state, mode in unit.mode.items()
+                if (per_h := mode.flow(mode.max_load).inflow_per_h.get(name, 0.0))
+            ]
+            for name in self.stores
+            if name not in electrical
+        }
+
+    @cached_property
     def source_rating_kw(self) -> float:
         return sum(source.rated_power_kw for source in self.sources)
 
@@ -120,9 +150,23 @@ class Plant(Table):
             defaults["load_kw"] = self.load.load_kw
         if self.tank:
             defaults["hydrogen_demand_g_min"] = self.tank.hydrogen_demand_g_min
+        for tank in self.all(WaterTank):
+            if series := self.stores[tank.name].demand_series:
+                defaults[series] = tank.demand_m3_h
         if self.grid and self.grid.market_price:
             defaults["price_per_kwh"] = None
         return defaults
+
+    @cached_property
+    def series_channels(self) -> dict[str, str]:
+        """Where each series but the sources' offer is measured."""
+        return {
+            name: f"{device.name}.{key}"
+            for device in self.devices
+            for key in device.MEASUREMENTS
+            for name in (key, f"{device.name}.{key}")
+            if name in self.series_defaults and not isinstance(device, Source)
+        }
 
     @cached_property
     def outages_s(self) -> dict[str, list[tuple[float, float]]]:

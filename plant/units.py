@@ -9,6 +9,7 @@ DAY_S = 86400.0
 HYDROGEN_KG_PER_NM3 = 0.08988
 HYDROGEN_KG_PER_MOL = 2.016e-3
 KG_H_PER_G_MIN = 0.06
+WATER_M3_PER_KG_HYDROGEN = 8.94e-3
 FARADAY_C_PER_MOL = 96485.33
 GAS_CONSTANT_J_PER_MOL_K = 8.314
 
@@ -27,6 +28,7 @@ _UNIT_FAMILIES = (
     {"m_s": 1.0, "km_h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600},
     {"cm2": 1e-4, "m2": 1.0},
     {"l": 1e-3, "m3": 1.0},
+    {"l_h": 1e-3, "l_min": 0.06, "l_s": 3.6, "m3_h": 1.0, "m3_d": 1 / 24},
 )
 
 

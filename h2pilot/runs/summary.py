@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
-from plant.devices.base import HYDROGEN, State
+from plant.devices.base import HYDROGEN, Device, State
+from plant.devices.compressor import Compressor
+from plant.devices.unit import HydrogenUnit
+from plant.devices.water import Pump
 from plant.plant import Plant
 from plant.units import HOUR_S
 
 _YEAR_H = 8766.0
+_ENERGY_USES: dict[str, type[Device]] = {
+    "energy_electrolysis_kwh": HydrogenUnit,
+    "energy_compression_kwh": Compressor,
+    "energy_water_kwh": Pump,
+}
 
 
 def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
@@ -24,15 +32,22 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
 
     units_kw = np.array([column[f"{unit.name}.power_kw"] for unit in plant.units])
     producing = np.array([column[f"{unit.name}.state"] == State.PRODUCING for unit in plant.units])
-    hydrogen_kg = total(column["hydrogen_kg_h"])
-    start_costs_kg = sum(each.starts * each.unit.start_cost_kg for each in simulated.units)
-    figures: dict[str, Any] = {
-        "hydrogen_kg": hydrogen_kg,
-        "hydrogen_net_kg": hydrogen_kg - start_costs_kg,
-        "energy_available_kwh": total(column["available_kw"]),
-        "energy_electrolysis_kwh": total(units_kw.clip(min=0)),
-        "energy_curtailed_kwh": total(column["curtailed_kw"]),
-    }
+
+    def drawn_kwh(kind: type[Device]) -> float:
+        return sum(total(column[f"{each.name}.power_kw"].clip(min=0)) for each in plant.all(kind))
+
+    figures: dict[str, Any] = {}
+    hydrogen_kg = total(column["hydrogen_kg_h"]) if plant.hydrogen_units else 0.0
+    if plant.hydrogen_units:
+        start_costs_kg = sum(each.starts * each.unit.start_cost_kg for each in simulated.units)
+        figures = {"hydrogen_kg": hydrogen_kg, "hydrogen_net_kg": hydrogen_kg - start_costs_kg}
+    if "water_m3_h" in column:
+        figures["water_m3"] = total(column["water_m3_h"])
+    if unmet := [total(values) for name, values in column.items() if name.endswith(".unmet_m3_h")]:
+        figures["water_unmet_m3"] = sum(unmet)
+    figures["energy_available_kwh"] = total(column["available_kw"])
+    figures |= {key: drawn_kwh(kind) for key, kind in _ENERGY_USES.items() if plant.all(kind)}
+    figures["energy_curtailed_kwh"] = total(column["curtailed_kw"])
     if any(State.GENERATING in unit.mode for unit in plant.units):
         figures["energy_generated_kwh"] = total((-units_kw).clip(min=0))
     if plant.tank:

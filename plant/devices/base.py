@@ -2,9 +2,9 @@
 
 import enum
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 from plant.costs import Cost
 from plant.modbus import Link
@@ -18,6 +18,9 @@ Maths = Any
 
 HYDROGEN = "hydrogen"
 """The store that hydrogen flows into. Without a tank, hydrogen leaves the plant as it is made."""
+
+WATER = "product water"
+"""No store, but a tally among the inflows: the treated water that the plant makes."""
 
 
 class State(enum.IntEnum):
@@ -72,9 +75,17 @@ def flow_actuator(name: str, flow: Callable[[Number], Flow], opposite: str = "")
     return Actuator(name, (Mode(State.PRODUCING, 0.0, 1.0, flow),), opposite)
 
 
+class Marks(NamedTuple):
+    """Where a tank's level switches sit, as shares of its range."""
+
+    low: float = 0.25
+    high: float = 0.9
+    band: float = 0.1
+
+
 @dataclass(frozen=True)
 class Store:
-    """Something that fills and drains, in its own unit: kg of hydrogen or kWh."""
+    """Something that fills and drains, in its own unit: kg of hydrogen, m³ of water or kWh."""
 
     name: str
     capacity: float
@@ -87,6 +98,9 @@ class Store:
     demand_series: str = ""
     """The series that drains it, if any, and how much an hour for each of that series' units."""
     drain_per_demand: float = 1.0
+    demand_columns: tuple[str, ...] = ()
+    """What a trace calls its demand, and the part of that which is unmet."""
+    marks: Marks = field(default_factory=Marks)
 
     def limits(self, margin: float) -> tuple[float, float]:
         """Its least and greatest level, with a share of its range kept clear at both ends."""
@@ -108,11 +122,17 @@ class Device(Table):
     KIND: ClassVar[str]
     MEASUREMENTS: ClassVar[tuple[str, ...]] = ()
     COMMANDS: ClassVar[tuple[str, ...]] = ()
+    DERIVED: ClassVar[tuple[str, ...]] = ()
+    """The numbers that `among` may set, which shape its flows as its keys do."""
 
     name: str
     count: int = setting("number of identical devices", 1, minimum=1, maximum=200)
     modbus: Link | None = setting("its Modbus points", None)
     cost: Cost | None = setting("what it costs to own", None)
+
+    def among(self, devices: Sequence["Device"]) -> Self:
+        """Itself, with whatever it must know of the plant's other devices."""
+        return self
 
     def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
         return ()

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from plant.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
-from plant.devices.unit import OFF_MODE, Unit
+from plant.devices.unit import OFF_MODE, HydrogenUnit
 from plant.schema import SettingError, setting
 from plant.units import HYDROGEN_KG_PER_NM3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Electrolyzer(Unit):
+class Electrolyzer(HydrogenUnit):
     """Each Nm³ takes base + slope × load kWh, so a unit is most efficient at its least load.
 
     The model and its defaults, for a 2 MW alkaline unit, are from Serna's thesis (University of

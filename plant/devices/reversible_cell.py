@@ -6,13 +6,13 @@ from typing import Self
 
 from plant.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
 from plant.devices.pem_stack import faraday_kg_h
-from plant.devices.unit import OFF_MODE, Unit
+from plant.devices.unit import OFF_MODE, HydrogenUnit
 from plant.schema import SettingError, setting
 from plant.units import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReversibleCell(Unit):
+class ReversibleCell(HydrogenUnit):
     """After Barbosa's dissertation (UFSC, 2024), chapter 4. Its load is a share of the current."""
 
     KIND = "reversible_cell"

@@ -47,11 +47,15 @@ class Storage(Device):
     def flow(self, power_kw: float) -> Flow:
         return self.charging(power_kw) if power_kw >= 0 else self.discharging(-power_kw)
 
+    def power_for_drain_kw(self, drain_kw: float) -> float:
+        """The discharge at which its contents fall at a given rate."""
+        return drain_kw * self.efficiency
+
     def power_range_kw(
         self, room_kwh: float, reserve_kwh: float, span_h: float
     ) -> tuple[float, float]:
         """The powers that it can hold for a while, without gaining or losing more than given."""
-        most_out_kw = max(reserve_kwh, 0.0) * self.efficiency / span_h
+        most_out_kw = self.power_for_drain_kw(max(reserve_kwh, 0.0) / span_h)
         most_in_kw = max(room_kwh, 0.0) / self.efficiency / span_h
         return -min(self.rated_power_kw, most_out_kw), min(self.rated_power_kw, most_in_kw)
 

@@ -34,6 +34,7 @@ class Tank(Device):
             channel=f"{self.name}.level_kg",
             demand_series="hydrogen_demand_g_min",
             drain_per_demand=KG_H_PER_G_MIN,
+            demand_columns=("hydrogen_demand_kg_h", "hydrogen_unmet_kg_h"),
         )
 
     def completed(self) -> Self:

@@ -1,7 +1,8 @@
 """What all switched units share: modes, start costs and wear limits."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -16,8 +17,9 @@ from plant.devices.base import (
     Number,
     State,
 )
+from plant.devices.compressor import Compressor
 from plant.schema import AUTO, setting
-from plant.units import HYDROGEN_KG_PER_NM3
+from plant.units import HYDROGEN_KG_PER_NM3, WATER_M3_PER_KG_HYDROGEN
 
 OFF_MODE = Mode(State.OFF, 0.0, 0.0, lambda load: Flow(0.0))
 
@@ -38,6 +40,7 @@ class Unit(Device):
     min_off_time_min: float = setting("shortest rest", 0.0, minimum=0)
     max_starts_per_day: int | None = setting("most starts in any 24 h", None, minimum=1)
     ramp_kw_s: float = setting("fastest change of power while it runs", math.inf, above=0)
+    from_tank: str = setting("the water tank that feeds it; without one, water never lacks", "")
     tracking_target_nm3_h: float = setting(
         "`tracking`: the output aimed at; by default the full one", AUTO, above=0
     )
@@ -49,8 +52,17 @@ class Unit(Device):
         """Off first, then producing, then any others."""
         raise NotImplementedError
 
+    def connected_modes(self, maths: Maths = math) -> tuple[Mode, ...]:
+        """As the plant feels them, with what the unit's work takes elsewhere."""
+        return self.modes(maths)
+
+    @cached_property
+    def alone(self) -> Self:
+        """The unit at its own terminals, where its setpoint and its meter apply."""
+        return self
+
     def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
-        return (Actuator(self.name, self.modes(maths)),)
+        return (Actuator(self.name, self.connected_modes(maths)),)
 
     def completed(self) -> Self:
         return self.with_defaults(
@@ -60,7 +72,7 @@ class Unit(Device):
 
     @cached_property
     def mode(self) -> dict[State, Mode]:
-        return {mode.state: mode for mode in self.modes()}
+        return {mode.state: mode for mode in self.connected_modes()}
 
     @cached_property
     def power_range_kw(self) -> dict[State, tuple[float, float]]:
@@ -73,6 +85,10 @@ class Unit(Device):
     @cached_property
     def full_power_kw(self) -> float:
         return self.power_range_kw[State.PRODUCING][1]
+
+    @cached_property
+    def is_on_off(self) -> bool:
+        return all(mode.min_load == mode.max_load for mode in self.mode.values())
 
     @cached_property
     def full_output_kg_h(self) -> float:
@@ -97,8 +113,43 @@ class Unit(Device):
         return float(high)
 
     def describe(self) -> str:
-        low_kw, high_kw = self.power_range_kw[State.PRODUCING]
+        low_kw, high_kw = self.alone.power_range_kw[State.PRODUCING]
         return f"{low_kw:,.5g} to {high_kw:,.5g} kW, up to {self.full_output_kg_h:.4g} kg/h"
+
+
+@dataclass(frozen=True, kw_only=True)
+class HydrogenUnit(Unit):
+    """Each kg that it makes takes water, and power to compress.
+
+    Both are part of its flow, so whatever plans, dispatches or simulates it counts them.
+    """
+
+    DERIVED = ("compression_kwh_kg",)
+
+    compression_kwh_kg: float | None = None
+
+    def among(self, devices: Sequence[Device]) -> Self:
+        chain = [device.energy_kwh_kg for device in devices if isinstance(device, Compressor)]
+        return replace(self, compression_kwh_kg=sum(chain)) if chain else self
+
+    @cached_property
+    def alone(self) -> Self:
+        return self if self.compression_kwh_kg is None else replace(self, compression_kwh_kg=None)
+
+    def connected_modes(self, maths: Maths = math) -> tuple[Mode, ...]:
+        off, producing, *others = modes = self.modes(maths)
+        if self.compression_kwh_kg is None and not self.from_tank:
+            return modes
+
+        def connected(load: Number) -> Flow:
+            power_kw, inflows, cost_per_h = producing.flow(load)
+            if self.compression_kwh_kg is not None:
+                power_kw = power_kw + self.compression_kwh_kg * inflows[HYDROGEN]
+            if self.from_tank:
+                inflows = {**inflows, self.from_tank: -WATER_M3_PER_KG_HYDROGEN * inflows[HYDROGEN]}
+            return Flow(power_kw, inflows, cost_per_h)
+
+        return (off, producing._replace(flow=connected), *others)
 
 
 def hydrogen_kg_h(flow: Flow) -> Number:

@@ -52,8 +52,8 @@ def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Poin
         grid_kw = max(plant.grid.max_import_kw, plant.grid.max_export_kw) if plant.grid else 0.0
         high = _PLAUSIBLE_RATINGS * max(plant.source_rating_kw, plant.unit_rating_kw, grid_kw)
         low = -high
-    elif channel == "level_kg" and plant.tank:
-        low, high = -plant.tank.max_level_kg, _PLAUSIBLE_RATINGS * plant.tank.max_level_kg
+    elif channel.startswith("level_") and (store := device.store()):
+        low, high = -store.capacity, _PLAUSIBLE_RATINGS * store.capacity
     return replace(
         point,
         minimum=point.minimum if math.isfinite(point.minimum) else low,
@@ -136,7 +136,11 @@ def _is_written(device: Device, path: KeyPath) -> bool:
 def require_points(plant: Plant) -> None:
     """Raises `SettingError` if a device lacks a point without which it cannot be controlled."""
     for unit in plant.units:
-        for choices in (["state"], ["mode"], ["setpoint_kw", "load"]):
+        for choices in (
+            ["state"],
+            ["mode"],
+            *([] if unit.is_on_off else [["setpoint_kw", "load"]]),
+        ):
             _require(plant, unit, *choices)
         codes = unit.modbus.points["mode"].states if unit.modbus else {}
         for name in (STATE_NAMES[state] for state in unit.mode):
@@ -146,10 +150,9 @@ def require_points(plant: Plant) -> None:
     for source in plant.sources:
         if not source.WEATHER or not all(_has(source, key) for key in source.WEATHER):
             _require(plant, source, "available_kw", "power_kw")
-    for storage in plant.storages:
-        _require(plant, storage, "soc")
-    if (tank := plant.tank) and not _has(tank, "pressure_bar"):
-        _require(plant, tank, "level_kg")
+    for device in plant.devices:
+        if (store := device.store()) and not _has(device, "pressure_bar"):
+            _require(plant, device, store.channel.rpartition(".")[2])
     if plant.load and plant.load.load_kw is None:
         _require(plant, plant.load, "load_kw")
 

@@ -6,7 +6,6 @@ import importlib.util
 import json
 import math
 import platform
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Test vectors: what each solver is asked in a few short, fixed runs, with this machine's answers."""
+"""Test vectors: what each solver is asked in a few short, fixed runs, and what it answers here."""
 
 from pathlib import Path
 from typing import Any

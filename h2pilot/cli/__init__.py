@@ -31,6 +31,8 @@ class _Commands(click.Group):
         runs.compare,
         board.build,
         runs.hil,
+        board.flash,
+        board.rollback,
         studies.sweep,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -22,7 +22,7 @@ def _time_s(context: click.Context, option: click.Parameter, text: str | None) -
         ) from None
 
 
-def _duration_s(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+def duration_in_s(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
     try:
@@ -77,7 +77,7 @@ _RUN_OPTIONS = (
     click.option(
         "--duration",
         "duration_s",
-        callback=_duration_s,
+        callback=duration_in_s,
         metavar="48h",
         help="By default, the whole input.",
     ),

@@ -156,6 +156,8 @@ def _run_renderer(installation: acados_install.Installation, folder: Path) -> No
 def _flags(installation: acados_install.Installation, libraries: list[Path]) -> list[str]:
     include = installation.root / "include"
     flags = [f"-I{include / inner}" for inner in ("", "blasfeo/include", "hpipm/include")]
+    # Compiled objects are cached by their flags, and must not outlive an upgrade of acados.
+    flags.append(f"-DH2P_ACADOS_BUILD={libraries[0].parent.name}")
     header = (include / "acados_c/ocp_nlp_interface.h").read_text(encoding="utf-8")
     if re.search(r"ocp_nlp_constraints_model_set\([^)]*ocp_nlp_out", header):
         flags.append("-DH2P_ACADOS_BOUNDS_TAKE_ITERATE")

@@ -7,24 +7,35 @@
 #include "h2p_ipm.h"
 
 #include <string.h>
-extern double h2p_T[26];
-#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 #define DEFAULT_ITERATIONS 500
 #define WARM_ITERATIONS 30 /* after which a warm start gives way to the guess */
 #define PATIENCE 10        /* iterations without a new least error, before mu is held */
-#define SHORT_STEP 0.01
+#define SHORT_STEP 0.01    /* of the Newton step */
 #define STALLED_STEPS 8    /* so many short steps in a row count as a failed search */
+#define LARGE 1e5          /* a term above this rounds too coarsely for an absolute tolerance */
 
 /* The optimality conditions' residuals, scaled as Ipopt scales them. */
 typedef struct {
     double dual, primal, least_product, most_product, mean_product, product_scale, cost_size;
 } residuals;
 
+/* The worst row's residual, where that of a row with large terms counts relative to them. */
+static double relative_residual(h2p_ipm *s)
+{
+    double *size = s->step, worst = 0;
+    for (int i = 0; i < s->n + s->m; i++) size[i] = LARGE;
+    for (const h2p_entry *e = s->kkt.entries; e < s->kkt.entries + s->entry_count; e++)
+        size[e->row] = h2p_max(size[e->row], fabs(e->value * s->x[e->column]));
+    for (int i = 0; i < s->m; i++)
+        worst = h2p_max(worst, fabs(s->c[i]) * LARGE / h2p_min(size[s->n + i], 1e4 * LARGE));
+    return worst;
+}
+
 static residuals measure(h2p_ipm *s)
 {
     residuals r = {0, 0, s->bound_count ? HUGE_VAL : 0, 0, 0, 1, 1};
-    double *dual = s->rhs, y_sum = 0, z_sum = 0, largest_x = 1e5;
+    double *dual = s->rhs, y_sum = 0, z_sum = 0, largest_x = LARGE;
     memcpy(dual, s->lagrangian_gradient, sizeof(double) * (size_t)s->n);
     for (const h2p_bound *b = s->bounds; b < s->bounds + s->bound_count; b++) {
         const double product = b->gap * b->z;
@@ -42,8 +53,8 @@ static residuals measure(h2p_ipm *s)
         r.primal = h2p_max(r.primal, fabs(s->c[i]));
         y_sum += fabs(s->y[s->n + i]);
     }
-    s->primal_scale = h2p_min(largest_x, 1e9) / 1e5; /* large variables round coarsely */
-    r.primal /= s->primal_scale;
+    if (largest_x > LARGE) r.primal = relative_residual(s);
+    s->row_noise = s->tolerance * h2p_min(largest_x / LARGE, 1e4);
     r.dual /= h2p_max(1, (y_sum + z_sum) / (100 * h2p_max(1, s->m + s->bound_count)));
     /* The products add up to the duality gap, which counts relative to a large cost. */
     const double bounds = h2p_max(1, s->bound_count);

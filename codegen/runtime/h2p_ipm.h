@@ -65,7 +65,7 @@ typedef struct {
 
     /* The iterate. y and scale have an entry for every unknown: 0 and 1 for those of x. */
     double *x, *y, *scale, *c, *gradient, *lagrangian_gradient, *curvature;
-    double cost_scale, primal_scale, mu;
+    double cost_scale, row_noise, mu;
     h2p_merit merit;
 
     /* The step, and the search along it. */

@@ -2,12 +2,10 @@
 #include <string.h>
 
 #include "h2p_ipm.h"
-extern double h2p_T[26];
-#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 #define LARGEST_SLOPE 100 /* the cost and the rows are scaled down to this at the start */
 #define RELAXATION 1e-10  /* of each bound, so that there is an interior */
-#define COLD_PUSH 0.01     /* how far inside its bounds a variable starts */
+#define COLD_PUSH 0.01    /* how far inside its bounds a variable starts */
 #define WARM_PUSH 1e-3
 #define COLD_MU 0.1
 #define WARM_MU 1e-4
@@ -106,7 +104,8 @@ int h2p_ipm_differentiate(h2p_ipm *s, double cost_weight)
 static void place(h2p_ipm *s, int variable, double value, double push, double size)
 {
     const int unknown = s->unknown_of_variable[variable];
-    const double limits[2] = {s->lower[variable], s->upper[variable]}, range = limits[1] - limits[0];
+    const double limits[2] = {s->lower[variable], s->upper[variable]};
+    const double range = limits[1] - limits[0];
     for (int side = 0; side < 2; side++) {
         const double limit = limits[side], sign = side ? -1 : 1;
         double least = push * h2p_min(h2p_max(1, fabs(limit)), range);
@@ -196,11 +195,14 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
     if (!judge(s, cost, 0, s->c, &s->merit)) return H2P_BAD_INPUT;
     if (!idle_rows_hold(s)) return H2P_INFEASIBLE;
 
-    /* A cold start's mu is about the cost at stake between a variable and its bound. */
+    /* A cold start's mu is about the cost at stake between a variable and its bound, unless that
+     * bound is far away and only stands for infinity. */
     h2p_bound *const end = s->bounds + s->bound_count;
     s->mu = warm ? WARM_MU : COLD_MU;
-    for (const h2p_bound *b = s->bounds; !warm && b < end; b++)
-        s->mu += fabs(s->gradient[b->unknown]) * b->gap / s->bound_count;
+    for (const h2p_bound *b = s->bounds; !warm && b < end; b++) {
+        const double reach = h2p_min(b->gap, 10 * (1 + fabs(s->x[b->unknown])));
+        s->mu += fabs(s->gradient[b->unknown]) * reach / s->bound_count;
+    }
     for (h2p_bound *b = s->bounds; b < end; b++)
         b->z = s->mu * b->inverse_gap + h2p_max(0, b->sign * s->lagrangian_gradient[b->unknown]);
     s->first_violation = h2p_max(1, s->merit.violation);

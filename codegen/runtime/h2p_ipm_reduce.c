@@ -73,10 +73,11 @@ static void number_variables(h2p_ipm *s, const h2p_stage *stage)
         if (p->row && unknown[stage->variable + p->column] != NONE) row[p->row] = PENDING;
     for (int i = 1; i <= last; i++) {
         const int target = target_of(s, stage, i);
+        const int is_bounded = isfinite(s->lower[target]) || isfinite(s->upper[target]);
         if (i <= kind->next_states) {
             if (kind->copy_of[i - 1] >= 0) continue;
             if (unknown[target] != NONE) row[i] = PENDING;
-        } else if (row[i] == PENDING && (isfinite(s->lower[target]) || isfinite(s->upper[target]))) {
+        } else if (row[i] == PENDING && is_bounded) {
             add_variable(s, target);
         } else {
             row[i] = unknown[target] = NONE;
@@ -164,9 +165,13 @@ h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs)
     s->shared = s->parameters + s->total.parameter;
     if (!merge_bounds(s)) return H2P_INFEASIBLE;
     for (int k = stages - 1; k >= 0; k--) number_variables(s, &s->stages[k]);
+    s->kkt.slots = 0; /* fixed variables need none, and a small front is faster */
     for (int k = stages - 1, entered = 0; k >= 0; k--) {
+        const int left = end.leaving;
         place_derivatives(s, &s->stages[k]);
         plan_sweep(s, &s->stages[k], &end, &entered);
+        const int slots = end.entering - left + s->kkt.spare;
+        if (slots > s->kkt.slots) s->kkt.slots = slots;
         s->kkt.sweep[stages - 1 - k] = end;
     }
     for (int j = 0; j < s->total.variable + s->total.constraint; j++)

@@ -1,12 +1,10 @@
 /* How far to step: a filter line search, and the restoration of feasibility when it fails. The
- * rules and their constants follow Wächter and Biegler, Math. Program. 106, 2006. */
+ * filter follows Wächter and Biegler, Math. Program. 106, 2006. */
 #include <float.h>
 #include <string.h>
 
 #include "h2p_ipm.h"
 
-extern double h2p_T[26];
-#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 #define MAX_CORRECTIONS 3
 #define SHORTEST_STEP 1e-6
 
@@ -48,7 +46,7 @@ static int is_within_noise(const h2p_ipm *s, const h2p_merit *trial)
 {
     double noise = s->tolerance;
     for (int i = 0; i < s->m; i++) {
-        if (fabs(s->trial_c[i]) > s->tolerance * s->primal_scale) return 0;
+        if (fabs(s->trial_c[i]) > s->row_noise) return 0;
         noise += fabs(s->y[s->n + i]) * (fabs(s->c[i]) + fabs(s->trial_c[i]));
     }
     return barrier(s, trial) <= barrier(s, &s->merit) + noise;

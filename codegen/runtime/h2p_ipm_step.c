@@ -1,7 +1,5 @@
 /* The Newton step towards the central path. */
 #include "h2p_ipm.h"
-extern double h2p_T[26];
-#define h2p_tune(i,d) (isnan(h2p_T[i])?(d):h2p_T[i])
 
 /* Rows are this soft, so that one which repeats another still leaves the matrix regular. */
 #define LEAST_SOFTNESS 1e-12

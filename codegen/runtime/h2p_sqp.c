@@ -58,7 +58,7 @@ size_t h2p_sqp_workspace_bytes(const h2p_acados_model *model)
 
 static double excess(double value, double lower, double upper)
 {
-    return value < lower ? lower - value : value > upper ? value - upper : 0 * value;
+    return isfinite(value) ? h2p_max(0, h2p_max(lower - value, value - upper)) : HUGE_VAL;
 }
 
 static merit judge(const sqp *s, const double *variables, const double *values)
@@ -121,15 +121,16 @@ static double differentiate(sqp *s)
                                            s->q.constraint_upper[k.constraint + i]));
     }
     for (int j = 0; j < s->total.variable; j++) {
+        const double lower = s->q.lower[j], upper = s->q.upper[j];
         sum += s->slope[j];
-        if (s->q.lower[j] == s->q.upper[j]) continue;
+        if (lower == upper) continue;
         dual = h2p_max(dual, fabs(s->slope[j]));
-        dual = h2p_max(dual, slackness(p->forces[j], p->variables[j], s->q.lower[j], s->q.upper[j]));
+        dual = h2p_max(dual, slackness(p->forces[j], p->variables[j], lower, upper));
         multipliers += fabs(p->forces[j]);
     }
     for (int i = 0; i < s->total.value; i++) multipliers += fabs(p->weights[i]);
     dual /= h2p_max(1, multipliers / (100 * (s->total.variable + s->total.value)));
-    return 0 * sum + h2p_max(dual, s->merit.worst_violation);
+    return isfinite(sum) ? h2p_max(dual, s->merit.worst_violation) : HUGE_VAL;
 }
 
 /* A share of 1 makes each stage's Hessian diagonally dominant, and so the subproblem convex. */
@@ -138,7 +139,7 @@ static void set_damping(sqp *s, double share, double least)
     double *damping = s->q.damping;
     memset(damping, 0, sizeof(double) * (size_t)s->total.variable);
     H2P_FOR_EACH_STAGE(k, s->problem)
-        for (int d = k.kind->jacobian_count; d < k.kind->jacobian_count + k.kind->hessian_count; d++) {
+        for (int h = 0, d = k.kind->jacobian_count; h < k.kind->hessian_count; h++, d++) {
             const h2p_position p = k.kind->positions[d];
             const double entry = s->derivatives[k.derivative + d];
             damping[k.variable + p.row] += p.row == p.column ? -entry : fabs(entry);
@@ -179,7 +180,8 @@ static double search(sqp *s, merit *before)
             penalty = h2p_max(penalty, 1.1 * fabs(s->full.weights[k.value + i]));
     const double reference = h2p_max(s->merit.cost + penalty * s->merit.violation,
                                      before->cost + penalty * before->violation);
-    const double noise = s->q.tolerance * (1 + penalty + s->total.variable) + 1e-13 * fabs(reference);
+    const double noise =
+        s->q.tolerance * (1 + penalty + s->total.variable) + 1e-13 * fabs(reference);
     for (double length = 1; length > 1e-3; length /= 2) {
         blend(s->trial.variables, s->now.variables, s->full.variables, length, s->total.variable);
         const merit trial = evaluate(s, s->trial.variables, s->trial_values);
@@ -226,7 +228,7 @@ static h2p_status iterate(sqp *s, const double *guess, int warm)
     merit before = s->merit = evaluate(s, s->now.variables, s->values);
     if (!isfinite(s->merit.cost + s->merit.violation)) return H2P_BAD_INPUT;
 
-    while (!((error = differentiate(s)) <= s->q.tolerance)) {
+    while ((error = differentiate(s)) > s->q.tolerance) {
         if (!isfinite(error)) return H2P_NUMERICAL_FAILURE;
         if (settled >= 3 && is_acceptable(s, error)) break;
         if (s->ends_at_s && h2p_clock_s() >= s->ends_at_s) return H2P_DEADLINE;

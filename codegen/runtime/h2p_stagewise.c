@@ -31,7 +31,8 @@ static int bounds_make_sense(const double *lower, int count)
 {
     const double *upper = lower + count;
     for (int i = 0; i < count; i++)
-        if (!(lower[i] <= upper[i] && lower[i] < H2P_INFINITE && upper[i] > -H2P_INFINITE)) return 0;
+        if (!(lower[i] <= upper[i] && lower[i] < H2P_INFINITE && upper[i] > -H2P_INFINITE))
+            return 0;
     return 1;
 }
 
@@ -50,7 +51,8 @@ void h2p_write_outputs(const h2p_problem *problem, const h2p_stage *total, h2p_s
                        const double *variables, const double *weights, double *outputs)
 {
     const int count = total->variable + total->value - problem->stages;
-    double *costates = outputs + total->variable, *multipliers = outputs + count - total->constraint;
+    double *costates = outputs + total->variable;
+    double *multipliers = outputs + count - total->constraint;
     if (status != H2P_SOLVED) {
         for (int i = 0; i < count; i++) outputs[i] = NAN;
         return;

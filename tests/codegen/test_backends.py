@@ -64,6 +64,14 @@ def test_hard_problem(name):
     assert solvers("casadi")[name].solve(inputs).objective == near(optimum)
 
 
+@pytest.mark.parametrize("far", [1e6, 1e15, 1e20])
+@pytest.mark.parametrize("name", ["swing up", "hs39", "outside the domain"])
+def test_a_far_bound_does_no_harm(name, far):
+    solver, inputs = solvers("casadi")[name], NON_CONVEX[name]()[1]
+    finite = {key: np.clip(inputs[key], -far, far) for key in inputs}
+    assert solver.solve(finite).objective == near(solver.solve(inputs).objective)
+
+
 @both
 @given(seed=st.integers(0, 10**6))
 def test_any_mix_of_bounds_equalities_and_fixed_variables(backend, seed):
@@ -100,7 +108,7 @@ def lagrangian():
     ("backend", "size"), [("casadi", 1), ("casadi", 0.01), ("casadi", 5e4), ("acados", 1)]
 )
 def test_degenerate_days_of_a_plant_of_any_size(backend, size):
-    """With a full tank the problem is not convex, and its local optima differ in the sixth digit."""
+    """With a full tank it is not convex, and its local optima differ in the sixth digit."""
     for seed in range(25):
         inputs = problems.plant_day(PLANT, seed, size)
         result = solvers(backend)["plant"].solve(inputs)

@@ -60,20 +60,23 @@ def measure(program: str, path: Path, rows: int) -> tuple[float, float]:
 
 def main() -> None:
     table = []
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "input.csv")
-        for style, options in _PANDAS.items():
-            peer = _RUN.format(setup="import pandas", load=f"len(pandas.read_csv(path, {options}))")
-            results = []
-            for years, repeats in ((1, 3), (10, 1)):
+    for style, options in _PANDAS.items():
+        peer = _RUN.format(setup="import pandas", load=f"len(pandas.read_csv(path, {options}))")
+        with TemporaryDirectory() as folder:
+            paths = {years: Path(folder, f"{years}.csv") for years in (1, 10)}
+            for years, path in paths.items():
                 write_file(path, style, years)
-                rows = years * YEAR_ROWS
-                time_s, memory_mb = min(measure(_OURS, path, rows) for _ in range(repeats))
-                peer_s, _ = min(measure(peer, path, rows) for _ in range(repeats))
-                results.append((time_s, memory_mb))
-                growth = f"{time_s / results[0][0]:.1f}×, {memory_mb / results[0][1]:.1f}×"
+            # Short runs on both sides of the long one meet the same disturbances as it does.
+            runs: dict[int, list[tuple[float, float]]] = {1: [], 10: []}
+            for years in (1, 1, 1, 10, 1, 1, 1):
+                runs[years].append(measure(_OURS, paths[years], years * YEAR_ROWS))
+            year_s, year_mb = np.mean(runs[1], axis=0)
+            for years, path in paths.items():
+                time_s, memory_mb = np.mean(runs[years], axis=0)
+                peer_s, _ = measure(peer, path, years * YEAR_ROWS)
+                growth = f"{time_s / year_s:.1f}×, {memory_mb / year_mb:.1f}×"
                 figures = (f"{time_s:.2f}", f"{memory_mb:.0f}", growth, f"{time_s / peer_s:.1f}×")
-                table.append((style, f"{rows:,}", *figures))
+                table.append((style, f"{years * YEAR_ROWS:,}", *figures))
     print_table(
         "Loading one-minute rows: reading, checking and aligning (pandas only reads)",
         (

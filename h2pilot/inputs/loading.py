@@ -50,6 +50,7 @@ def load_inputs(paths: Sequence[Path], plant: Plant, *, complete: bool = True) -
         laid = file.reading.typical_year and (each.start_s, each.end_s) != (start_s, end_s)
         if laid:
             findings.append(f"its days are laid over those from {format_time(start_s)[:10]}")
+        names_by_note: dict[str, list[str]] = {}
         for name, track in each.tracks.items():
             values = (resample_by_calendar if laid else resample)(track, edges_s)
             if name in columns:
@@ -58,7 +59,9 @@ def load_inputs(paths: Sequence[Path], plant: Plant, *, complete: bool = True) -
                 findings.append(f"{name} has no readings")
             else:
                 columns[name] = array("d", values.tobytes())
-                findings += [f"{name}: {note}" for note in each.series_notes[name]]
+                for note in each.series_notes[name]:
+                    names_by_note.setdefault(note, []).append(name)
+        findings += [f"{' and '.join(names)}: {note}" for note, names in names_by_note.items()]
         notes += [f"{file.name}: {finding}." for finding in findings]
         understood += _describe(file, each)
         quality[file.name] = {**each.counts, "series": each.series_counts}

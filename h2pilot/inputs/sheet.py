@@ -58,6 +58,8 @@ def _lines(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+        if end - start > 2 * _BLOCK_CHARACTERS:
+            raise csv.Error("a line is over the limit of a million characters")
         yield from (line + "\n" for line in text[start:end].removesuffix("\n").split("\n"))
         start = end
 

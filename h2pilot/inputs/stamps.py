@@ -71,6 +71,11 @@ def read_stamps(cells: Cells, lines: Sequence[int], order: str) -> Stamps:
             raise _not_a_time(cell, lines[row])
         date_of[row] = dates.setdefault(match[1], len(dates))
         seconds[row], offsets_s[row] = clock
+    year_first = np.array([bool(re.match(r"\d{4}", date)) for date in dates])[date_of]
+    if (odd := year_first != year_first[0]).any():
+        row = int(np.argmax(odd))
+        cause = f"'{cells[row].strip()[:40]}' is not spelled like the first date"
+        raise InputError(cause, remedy="Spell all dates in one way.", line=lines[row])
     options = {
         each: np.array([_midnight_s(date, each) for date in dates])[date_of] + seconds
         for each in ((order,) if order else ("dmy", "mdy"))

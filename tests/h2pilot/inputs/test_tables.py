@@ -140,6 +140,8 @@ def test_a_mapping_leaves_other_files_alone(load):
         (table().replace("T22:", "T25:"), "line 4.*not a date and time"),
         (table().replace("T22:00:00Z", "T22:00:00"), "line 4.*without an offset"),
         (table().replace("2026-02-01T22", "0026-02-01T22"), "line 4.*years"),
+        (table().replace("2026-02-01T22", "26-02-01T22"), "line 4.*not spelled like"),
+        ("time,load_kw\n" + "," * 3_000_000, "limit of a million"),
         ("time,load_kw\n0,1\n60,2", "numbers without a unit"),
         ("time,load_kw\n2026-01-01T00:00Z,1", "fewer than two"),
         ("time,load_kw\n", "no rows"),

@@ -52,35 +52,30 @@ def simulate(
 
 
 @click.command()
-@click.argument("plant")
+@click.argument("plants", nargs=-1, required=True, metavar="PLANT [PLANT]...")
 @options.run_options
 def compare(
-    plant: str,
+    plants: tuple[str, ...],
     strategy: str | None,
     overrides: tuple[str, ...],
     out: Path | None,
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Simulate each strategy that fits, side by side.
+    """Simulate each strategy that fits, or several plant files, side by side.
 
-    To choose among them, give --strategy a list such as economic,rules.
+    To choose among the strategies, give --strategy a list such as economic,rules. Several plants
+    each keep their own strategy, and get the same input. A bundle stands for its plant file.
     """
-    from h2pilot.plants import open_plant
     from h2pilot.report import save_comparison
     from h2pilot.report.terminal import print_comparison
-    from h2pilot.runs import execute, setup
-    from plant.consistency import strategies_for
+    from h2pilot.runs import comparison, execute
 
-    names = strategy.split(",") if strategy else strategies_for(open_plant(plant, overrides))
-    plants = [
-        open_plant(plant, with_strategy(overrides, name.strip())) for name in dict.fromkeys(names)
-    ]
     runs = []
-    for each in plants:
-        prepared = setup.set_up(each, run_options_from(**given))
-        with progress_bar(each.controller.strategy, prepared.timing.steps) as progress:
-            runs.append(execute.simulate(prepared, progress))
+    contenders = comparison.contenders(plants, strategy, overrides)
+    for label, prepared in comparison.set_up_alike(contenders, run_options_from(**given)):
+        with progress_bar(label, prepared.timing.steps) as progress:
+            runs.append(replace(execute.simulate(prepared, progress), label=label))
     if as_json:
         click.echo(json.dumps({"runs": {run.label: run.summary for run in runs}}, indent=2))
     else:

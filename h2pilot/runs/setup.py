@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
+from h2pilot.inputs.needs import check_complete
 from hil.loop import Timing
 from plant.errors import InputError, suggest
 from plant.plant import Plant
@@ -39,13 +40,16 @@ class Setup:
     notes: list[str]
 
 
-def set_up(plant: Plant, options: RunOptions) -> Setup:
+def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> Setup:
+    """`inputs`, if given, stand in for synthetic weather."""
     settings = plant.controller
     on_board = options.board_cycle or options.real_time
     cycle_s = settings.cycle_s if on_board else settings.simulation_cycle_s
     duration_s = options.duration_s
     if options.inputs:
         inputs = load_inputs(options.inputs, plant)
+    elif inputs:
+        check_complete(plant, inputs.series.columns)
     else:
         usual_s = min(7 * DAY_S, _DEFAULT_CYCLES * cycle_s)
         duration_s = duration_s or (60.0 if options.real_time else usual_s)

@@ -1,0 +1,39 @@
+"""What `compare` sets side by side: the strategies of one plant, or several plant files."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from h2pilot.plants import open_plant
+from h2pilot.runs.setup import RunOptions, Setup, set_up
+from plant.consistency import strategies_for
+from plant.plant import Plant
+
+
+def contenders(
+    plants: Sequence[str], strategies: str | None, overrides: Sequence[str]
+) -> dict[str, Plant]:
+    """By label. `strategies` is a list with commas."""
+    if len(plants) > 1 and not strategies:
+        return {plant: open_plant(plant, overrides) for plant in plants}
+    fitting = (
+        strategies.split(",") if strategies else strategies_for(open_plant(plants[0], overrides))
+    )
+    return {
+        f"{plant}: {name}" if len(plants) > 1 else name: open_plant(
+            plant, [*overrides, f"controller.strategy={json.dumps(name)}"]
+        )
+        for plant in plants
+        for name in map(str.strip, fitting)
+    }
+
+
+def set_up_alike(plants: Mapping[str, Plant], options: RunOptions) -> Iterator[tuple[str, Setup]]:
+    """Synthetic weather and loads are sized to a plant, so all get those of the first."""
+    inputs = None
+    for label, plant in plants.items():
+        setup = set_up(plant, options, inputs)
+        if setup.inputs.synthetic:
+            duration_s = setup.timing.steps * setup.timing.step_s
+            inputs, options = setup.inputs, replace(options, duration_s=duration_s)
+        yield label, setup

@@ -3,6 +3,7 @@
 import random
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import casadi as ca
 import cplex
@@ -155,4 +156,4 @@ class Cplex:
 def _columns(matrix: ca.DM) -> list[list[list[float]]]:
     matrix = ca.sparsify(matrix)
     starts, rows, values = matrix.colind(), matrix.row(), matrix.nonzeros()
-    return [[rows[a:b], values[a:b]] for a, b in zip(starts, starts[1:], strict=False)]
+    return [[rows[a:b], values[a:b]] for a, b in pairwise(starts)]

@@ -77,21 +77,38 @@ class Rules:
         """Gives each unit in turn all that it can take, skipping one whose least does not fit."""
         members, rounding_kw = self._fleet.members, 1e-9 * self._plant.unit_rating_kw
         order = sorted(self._queue(seen), key=lambda i: not members[i].must_run(seen.now))
+        holding = self._filtering and mode is State.PRODUCING
+        kept_kw = self._kept_running(order, seen, budget_kw) if holding else {}
         for index in order:
             member = members[index]
             if mode not in member.unit.mode or not member.may_run(seen.now):
                 continue
             least_kw, most_kw = map(abs, member.unit.power_range_kw[mode])
             needed_kw = least_kw
+            kept = kept_kw.pop(index, None) is not None
+            free_kw = budget_kw - sum(kept_kw.values())
             if mode is State.GENERATING and not self._plant.grid:
                 needed_kw = 2 * rounding_kw  # there is nothing else to carry the load
             elif self._filtering:
-                needed_kw *= _STOP_AT if member.mode else _START_AT
-            if budget_kw + rounding_kw >= needed_kw:
-                power_kw = min(max(budget_kw, least_kw), most_kw)
+                needed_kw *= _START_AT
+            if kept or free_kw + rounding_kw >= needed_kw:
+                power_kw = min(max(free_kw, least_kw), most_kw)
                 budget_kw -= power_kw
                 target.modes[index] = mode
                 target.unit_kw[index] = -power_kw if mode is State.GENERATING else power_kw
+
+    def _kept_running(
+        self, order: list[int], seen: Observation, budget_kw: float
+    ) -> dict[int, float]:
+        """The least power of each running unit that the budget keeps on. It is set aside first."""
+        kept_kw: dict[int, float] = {}
+        for index in order:
+            member = self._fleet.members[index]
+            least_kw = member.unit.power_range_kw[State.PRODUCING][0]
+            running = member.mode is State.PRODUCING and member.may_run(seen.now)
+            if running and budget_kw >= sum(kept_kw.values()) + _STOP_AT * least_kw:
+                kept_kw[index] = least_kw
+        return kept_kw
 
     def _spare_charge_kw(self, seen: Observation) -> float:
         stores = (self._plant.stores[storage.name] for storage in self._plant.storages)

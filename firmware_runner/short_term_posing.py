@@ -65,6 +65,9 @@ class Poser:
                 self._members, modes, target.modes, target.unit_kw, strict=True
             )
         ]
+        net = (seen.available_kw - seen.load_kw) / self._scale_kw
+        if self._economic:
+            units = _following(units, net - sum(target.storage_kw) / self._scale_kw)
         storages = [
             self._storage(storage, seen, planned, planned_kw, last_kw)
             for storage, planned_kw, last_kw in zip(
@@ -72,7 +75,6 @@ class Poser:
             )
         ]
         # A load that storage cannot carry leaves nothing to share. The dispatcher sees to it.
-        net = (seen.available_kw - seen.load_kw) / self._scale_kw
         bus = BusTerms(
             budget=max(net, sum(storage.least for storage in storages)),
             available=seen.available_kw / self._scale_kw,
@@ -164,3 +166,20 @@ class Poser:
             charge_weight=charge_weight * step_h**2 / capacity_h / cycle_s,
             loss_weight=settings.loss_weight if self._economic else 0.0,
         )
+
+
+def _following(units: list[UnitTerms], total: float) -> list[UnitTerms]:
+    """Moves the references to a total, each by the same share of the way to its limit.
+
+    Storing power loses some, so what the plan did not foresee is best given to the units.
+    """
+    change = total - sum(unit.planned_power for unit in units)
+    rooms = [
+        unit.planned_on * ((unit.most if change > 0 else unit.least) - unit.planned_power)
+        for unit in units
+    ]
+    share = min(change / room, 1.0) if (room := sum(rooms)) else 0.0
+    return [
+        unit._replace(planned_power=unit.planned_power + share * own)
+        for unit, own in zip(units, rooms, strict=True)
+    ]

@@ -15,7 +15,8 @@ _SHED, _BREACH, _SHORTFALL = 100.0, 20.0, 10.0
 _EARLY_STOP_H = 1000.0
 
 # A battery's charge is worth more the less there is of it, which draws plans towards half full.
-_END_PRICE_EMPTY, _END_PRICE_FULL = 1.15, 0.75
+# Off grid it is also the only reserve against a lull, and the draw is stronger.
+_END_PRICES, _END_PRICES_OFF_GRID = (1.15, 0.75), (1.7, 0.3)
 
 # Unless the plant file says what hydrogen is worth, the same goes for the tank: its price moves up
 # and down by this share of the spread between making hydrogen from import and from surplus.
@@ -72,10 +73,11 @@ class Valuation:
         )
 
     def store_terms(self, store: Store, level: float) -> StoreTerms:
+        when_empty, when_full = _END_PRICES if self._plant.grid else _END_PRICES_OFF_GRID
         kwh_each = worth_share = 1.0
         empty, full = (
-            _END_PRICE_EMPTY * self._stored_per_kwh,
-            _END_PRICE_FULL * self._stored_per_kwh,
+            when_empty * self._stored_per_kwh,
+            when_full * self._stored_per_kwh,
         )
         if store.name == HYDROGEN:  # it is credited as it is made, so only the tilt is left
             kwh_each = self._kwh_per_kg

@@ -12,13 +12,14 @@ from firmware_runner.plan import Plan, PlanReader
 from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
 from firmware_runner.priority import Priority
+from firmware_runner.probing import Probe, is_probed
 from firmware_runner.report import CycleReport
 from firmware_runner.rules import Rules
+from firmware_runner.safe_state import Safety
 from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import Solver
 from firmware_runner.target import Target
 from plant.consistency import WITHOUT_SOLVER
-from plant.devices.base import State
 from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
 from plant.short_term import SOLVER_NAME, suits_short_term
@@ -33,6 +34,12 @@ class Controller:
         self._plant, self._cycle_s, self._forecast = plant, cycle_s, forecast
         self.fleet = Fleet(plant, cycle_s)
         self._observer = Observer(plant)
+        self._probe = Probe(plant, cycle_s) if any(map(is_probed, plant.sources)) else None
+        self._safety = Safety(plant, self.fleet, cycle_s)
+        self.paused = False
+        self.trusts_time = True
+        self.seen: Observation | None = None
+        self._awaits_price = "price_per_kwh" in plant.series_defaults
         self._rules = _RULES.get(plant.controller.strategy, Rules)(plant, self.fleet, cycle_s)
         self._dispatcher = Dispatcher(plant, self.fleet, cycle_s)
         self._reader = PlanReader(plant, self.fleet)
@@ -52,30 +59,50 @@ class Controller:
         """From measurements to commands, both by `device.channel`."""
         report = CycleReport()
         self.fleet.observe(now, image)
-        seen = self._observer.observe(now, image)
-        if seen.missing:
-            report.basis = "safe state"
-            report.notes.append(f"no reading of {', '.join(seen.missing)}")
+        if self._probe:
+            image = {**image, **self._probe.offers(now.steady_s, image)}
+        self.seen = seen = self._observer.observe(now, image)
+        seen.reserved_kw = self.fleet.reserved_kw
+        if not seen.missing and self.trusts_time:
+            self._forecast.observe(seen)
+        if self.paused:
+            report.basis = "paused"
             return self.make_safe(now), report
-        self._forecast.observe(seen)
+        if reason := self._safety.reason(seen):
+            report.basis, report.reason = "safe state", reason
+            report.notes.append(reason)
+            return self.make_safe(now, seen), report
         setpoints = self._dispatcher.fit(self._target(seen, report), seen)
         for name, reason in setpoints.forced_stops.items():
             report.notes.append(f"{name} stopped: {reason}")
             if self.planning:
                 self.planning.surprise()
+        if self._probe:
+            self._probe.note(setpoints, seen)
         return self._command(now, setpoints, seen.offers_kw), report
 
-    def make_safe(self, now: Now) -> dict[str, float]:
-        """The commands of the safe state: every unit off, and storage at rest."""
+    def make_safe(self, now: Now, seen: Observation | None = None) -> dict[str, float]:
+        """The commands of the plant file's safe state. Without `seen`, every unit is off."""
         if self.planning:
             self.planning.forget()
-        units, storages = len(self._plant.units), len(self._plant.storages)
-        at_rest = Setpoints([State.OFF] * units, [0.0] * units, [0.0] * storages)
-        return self._command(now, at_rest, [0.0] * len(self._plant.sources))
+        if self._probe:
+            self._probe.forget()
+        sources = self._plant.sources
+        commands = self._command(now, self._safety.setpoints(seen), [0.0] * len(sources))
+        if self._plant.safe_state.sources == "zero":
+            commands |= {f"{source.name}.limit_kw": 0.0 for source in sources}
+        return commands
+
+    def _why_no_plan(self, seen: Observation) -> str:
+        if not self.trusts_time:
+            return "the time of day is not known"
+        self._awaits_price = self._awaits_price and "price_per_kwh" not in seen.series
+        return "no market price is known yet" if self._awaits_price else ""
 
     def _target(self, seen: Observation, report: CycleReport) -> Target:
         """From the plan; failing that from the last good plan, and then from the rules."""
-        if planning := self.planning:
+        report.reason = self._why_no_plan(seen) if self.planning else ""
+        if planning := None if report.reason else self.planning:
             planning.update(seen, report)
             plan = planning.plan
             if plan and (step := plan.step_at(seen.now.time_s)) is not None:

@@ -12,11 +12,15 @@ from plant.plant import Plant
 from plant.units import DAY_S
 
 _ROUNDING_S = 1e-3
+_STATES = frozenset(State)
 _RUNNING = (State.PRODUCING, State.STANDBY, State.GENERATING)
 
 # A unit that shows "off" for this long after it was told to run has tripped.
 _TRIP_CYCLES = 3
 _TRIP_S = 30.0
+
+# A reading stands in for a few cycles, so a unit may have missed that many commands unnoticed.
+_UNSURE_CYCLES = 4
 
 
 @dataclass(slots=True)
@@ -28,6 +32,7 @@ class Member:
     """As last commanded."""
     power_kw: float = 0.0
     healthy: bool = True
+    """Heard, without a fault, and not held off by an operator."""
     available: bool = True
     """Healthy, and not in maintenance."""
     switched_s: float = -math.inf
@@ -38,7 +43,14 @@ class Member:
     starts_s: deque[float] = field(default_factory=deque)
     """Its starts in the last 24 h."""
     heard: bool = False
+    was_on: bool | None = None
+    """Before it was lost, or before the runner restarted."""
     unresponsive_s: float = 0.0
+    lost_s: float | None = None
+    """Since when its state has been unknown."""
+    reserved_kw: float = 0.0
+    """What it may be drawing although it was told to stop."""
+    recent_kw: deque[float] = field(default_factory=lambda: deque(maxlen=_UNSURE_CYCLES))
 
     def hold_s(self, now: Now) -> float:
         """For how much longer it must stay on, or off."""
@@ -74,6 +86,7 @@ class Member:
                 while self.starts_s[0] < now.steady_s - DAY_S:
                     self.starts_s.popleft()
         self.mode, self.power_kw = mode, power_kw
+        self.recent_kw.append(power_kw)
 
 
 class Fleet:
@@ -82,6 +95,8 @@ class Fleet:
         self._cycle_s = cycle_s
         self._last_s: float | None = None
         self.members = [Member(unit) for unit in plant.units]
+        self.out_of_service: frozenset[str] = frozenset()
+        self.reserved_kw = 0.0
         self.twins = _identical_groups(plant)
         """The indices of each group of two or more identical units."""
 
@@ -89,10 +104,16 @@ class Fleet:
         elapsed_s = 0.0 if self._last_s is None else now.steady_s - self._last_s
         self._last_s = now.steady_s
         cycle_ends_s = now.time_s + self._cycle_s
+        self.reserved_kw = 0.0
         for member in self.members:
             name = member.unit.name
-            state = image.get(f"{name}.state", State.FAULT)
-            member.healthy = state != State.FAULT
+            state = image.get(f"{name}.state", math.nan)
+            if state not in _STATES:
+                self._lose(member, now, image.get(f"{name}.power_kw"))
+                self.reserved_kw += member.reserved_kw
+                continue
+            member.lost_s, member.reserved_kw = None, 0.0
+            member.healthy = state != State.FAULT and name not in self.out_of_service
             member.available = member.healthy and not self._plant.in_maintenance(
                 name, now.time_s, cycle_ends_s
             )
@@ -101,20 +122,44 @@ class Fleet:
                 member.ready_s = min(member.ready_s, now.steady_s)
             if not member.heard and state != State.FAULT:
                 self._take_over(member, now, State(int(state)), image.get(f"{name}.power_kw"))
+            if not member.mode and state == State.PRODUCING:
+                member.reserved_kw = _drawn_kw(image.get(f"{name}.power_kw"), member.unit)
+                self.reserved_kw += member.reserved_kw
             ignored = member.mode and state == State.OFF and now.steady_s >= member.ready_s
             member.unresponsive_s = member.unresponsive_s + elapsed_s if ignored else 0.0
             if member.unresponsive_s >= max(_TRIP_S, _TRIP_CYCLES * self._cycle_s):
                 member.record(now, State.OFF, 0.0)
 
     @staticmethod
+    def _lose(member: Member, now: Now, power_kw: float | None) -> None:
+        """A unit that cannot be heard may go on as it was, until its own watchdog stops it."""
+        unit = member.unit
+        if member.lost_s is None:
+            member.lost_s, member.healthy, member.available = now.steady_s, False, False
+            member.reserved_kw = max([member.reserved_kw, *member.recent_kw])
+            if member.heard:
+                member.heard, member.was_on = False, bool(member.mode)
+            elif member.was_on and not member.reserved_kw:
+                member.reserved_kw = unit.full_power_kw
+        watchdog_s = (unit.modbus and unit.modbus.watchdog_s) or math.inf
+        if power_kw is not None:
+            member.reserved_kw = _drawn_kw(power_kw, unit)
+        elif now.steady_s - member.lost_s > watchdog_s:
+            member.reserved_kw = 0.0
+
+    @staticmethod
     def _take_over(member: Member, now: Now, state: State, power_kw: float | None) -> None:
-        """A unit that is running when it is first heard from keeps running."""
+        """A unit that is running when it is first heard from, or heard again, keeps running."""
         member.heard = True
+        if member.was_on not in (None, bool(state)):  # it switched unseen: take the latest time
+            member.switched_s = now.steady_s
+            member.starts_s.extend([now.steady_s] * bool(state))
         if state is State.STARTING:
             state, member.ready_s = State.PRODUCING, now.steady_s
         member.mode = state if state in member.unit.mode else State.OFF
         least_kw, most_kw = sorted(member.unit.power_range_kw[member.mode])
         member.power_kw = min(max(power_kw or 0.0, least_kw), most_kw)
+        member.recent_kw.append(member.power_kw)
 
     def in_turn(self) -> list[int]:
         """The listed order; among identical units, the running first and then the least used."""
@@ -124,6 +169,11 @@ class Fleet:
             for place, index in zip(group, ranked, strict=True):
                 order[place] = index
         return order
+
+
+def _drawn_kw(measured_kw: float | None, unit: Unit) -> float:
+    known = measured_kw is not None and measured_kw <= unit.full_power_kw
+    return max(measured_kw or 0.0, 0.0) if known else unit.full_power_kw
 
 
 def _identical_groups(plant: Plant) -> list[list[int]]:

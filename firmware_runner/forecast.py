@@ -66,6 +66,8 @@ class Persistence:
         self._samples += 1
         for name, means in self.history.items():
             self._sums[name] += self._present[name]
+            if name == "price_per_kwh" and name not in seen.series:
+                continue  # yesterday's price is a better guess than one that has gone stale
             means[current % self._bins] = self._sums[name] / self._samples
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
@@ -93,6 +95,10 @@ class KnownForecast:
         self.ends_s = series.end_s if series.is_whole_future else math.inf
 
     def observe(self, seen: Observation) -> None:
+        """Also adds the present price to `seen`, if no device shows it."""
+        if "price_per_kwh" in self._series.columns and "price_per_kwh" not in seen.series:
+            price = self._series.row(seen.now.time_s).get("price_per_kwh", math.nan)
+            seen.series |= {} if math.isnan(price) else {"price_per_kwh": price}
         self._otherwise.observe(seen)
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:

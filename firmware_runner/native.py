@@ -92,6 +92,9 @@ class NativeSolver:
             Status(status), self._unpack(), info.objective, info.iterations, info.elapsed_s
         )
 
+    def reset(self) -> None:
+        ctypes.memset(self._workspace, 0, ctypes.sizeof(self._workspace))
+
     def _pack(self, inputs: Values) -> "array[float]":
         packed = array("d")
         for name, length in self.interface.inputs.items():

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from plant.devices.source import Source
+from plant.devices.tank import Tank
 from plant.plant import Plant
 
 Image = Mapping[str, float]
 """Values by `device.channel`. One that is not known is absent."""
+
+CLOCK_STEP_S = 10.0
+"""If the time of day moves by more than this against the steady clock, it was set."""
 
 
 class Now(NamedTuple):
@@ -33,6 +37,8 @@ class Observation:
     levels: dict[str, float]
     missing: list[str]
     """The measurements without which the plant cannot be controlled."""
+    reserved_kw: float = 0.0
+    """What units that are out of the controller's hands may be drawing."""
 
     @property
     def available_kw(self) -> float:
@@ -40,7 +46,8 @@ class Observation:
 
     @property
     def load_kw(self) -> float:
-        return self.series.get("load_kw", 0.0)
+        """All that must be served before the units."""
+        return self.series.get("load_kw", 0.0) + self.reserved_kw
 
 
 class Observer:
@@ -73,11 +80,13 @@ class Observer:
                 missing.append(channel)
 
         levels = {}
+        if (tank := self._plant.tank) and tank.volume_m3:
+            image = {f"{tank.name}.level_kg": _level_kg(tank, image), **image}
         for store in self._plant.stores.values():
             levels[store.name] = image.get(store.channel, math.nan) * store.level_per_reading
             if not math.isfinite(levels[store.name]):
                 missing.append(store.channel)
-        filtered_kw = self._filter(now, available_kw)
+        filtered_kw = available_kw if missing else self._filter(now, available_kw)
         return Observation(now, series, offers_kw, daily_kw, filtered_kw, levels, missing)
 
     def _filter(self, now: Now, available_kw: float) -> float:
@@ -87,6 +96,12 @@ class Observer:
         kept = math.exp((last_s - now.steady_s) / self._lag_s)
         self._filtered = now.steady_s, kept * last_kw + (1 - kept) * available_kw
         return self._filtered[1]
+
+
+def _level_kg(tank: Tank, image: Image) -> float:
+    """Without a thermometer's reading, the plant file's temperature stands in."""
+    temperature_c = image.get(f"{tank.name}.temperature_c", tank.temperature_c)
+    return tank.level_kg(image.get(f"{tank.name}.pressure_bar", math.nan), temperature_c)
 
 
 def _offer_kw(source: Source, image: Image, time_s: float) -> float:

@@ -37,6 +37,11 @@ class Plan:
         step = bisect_right(self.edges_s, time_s + 1e-3) - 1
         return step if 0 <= step < len(self.available_kw) else None
 
+    def shift(self, by_s: float) -> None:
+        """Moves it in the time of day, for when the clock is set."""
+        self.made = Now(self.made.time_s + by_s, self.made.steady_s)
+        self.edges_s = [edge_s + by_s for edge_s in self.edges_s]
+
     def level_at(self, store: int, step: int, time_s: float) -> float:
         along = (time_s - self.edges_s[step]) / (self.edges_s[step + 1] - self.edges_s[step])
         before, after = self.levels[store][step : step + 2]

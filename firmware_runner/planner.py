@@ -52,7 +52,7 @@ class RollingPlanner:
         edges_s = plan_edges_s + self._outlook_edges_s(plan_edges_s[-1])
         planned, steps = len(plan_edges_s) - 1, len(edges_s) - 1
         series = {name: self._forecast.means(name, edges_s) for name in plant.series_defaults}
-        available_kw = [max(power_kw, 0.0) for power_kw in series["available_kw"]]
+        available_kw = [max(kw - seen.reserved_kw, 0.0) for kw in series["available_kw"]]
         load_kw = [max(power_kw, 0.0) for power_kw in series.get("load_kw", [0.0] * steps)]
         valuation, conditions = self._prices(edges_s, load_kw, series.get("price_per_kwh"))
         drains = [

@@ -4,7 +4,7 @@ import math
 
 from firmware_runner.fleet import Fleet
 from firmware_runner.native import Status
-from firmware_runner.observation import Observation
+from firmware_runner.observation import CLOCK_STEP_S, Now, Observation
 from firmware_runner.plan import Plan, RejectedPlanError, check_plan
 from firmware_runner.planner import Planner
 from firmware_runner.report import CycleReport
@@ -26,13 +26,14 @@ class Planning:
         self._asked_s = -math.inf
         self._surprised = False
         self._expected_kw: float | None = None
-        self._available: list[bool] = []
+        self._available: list[tuple[bool, bool]] = []
 
     def update(self, seen: Observation, report: CycleReport) -> None:
-        if not self.pending and self._is_due(seen):
+        self._follow_clock(seen.now)
+        if not self.pending and (self._asked_s == -math.inf or self._is_due(seen)):
             self._solver.submit(self._planner.pose(seen), self._plant.controller.solve_deadline_s)
             self.pending, self._surprised, self._asked_s = True, False, seen.now.steady_s
-            self._available = [member.available for member in self._members]
+            self._available = self._availability()
             self._expected_kw = seen.filtered_kw - seen.load_kw
         if self.pending:
             try:
@@ -43,9 +44,26 @@ class Planning:
                 report.fallback = f"the plan was rejected: {error}"
             if report.fallback:
                 self.pending, self.failing = False, True
+                self._solver.reset()
+            self._follow_clock(seen.now)
 
     def surprise(self) -> None:
         self._surprised = True
+
+    def hurry(self) -> None:
+        """Makes the next plan due at once."""
+        self._asked_s = -math.inf
+
+    def _follow_clock(self, now: Now) -> None:
+        """When the clock is set, the plan moves with it, and holds until the next is ready."""
+        if plan := self.plan:
+            step_s = now.time_s - now.steady_s - (plan.made.time_s - plan.made.steady_s)
+            if abs(step_s) > CLOCK_STEP_S:
+                plan.shift(step_s)
+                self.hurry()
+
+    def _availability(self) -> list[tuple[bool, bool]]:
+        return [(each.available, not each.heard and each.reserved_kw > 0) for each in self._members]
 
     def forget(self) -> None:
         """For when the plan no longer describes the plant, as after a spell in the safe state."""
@@ -56,7 +74,7 @@ class Planning:
         age_s = seen.now.steady_s - self._asked_s + 1e-3
         if age_s >= 60 * settings.replan_min:
             return True
-        if self._available != [member.available for member in self._members]:
+        if self._available != self._availability():
             return True
         if age_s < _SHORTEST_INTERVAL_S:
             return False

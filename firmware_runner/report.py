@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 @dataclass(slots=True)
 class CycleReport:
     basis: str = ""
-    """What the commands rest on: `plan`, `last good plan`, `rules`, `holding` or `safe state`."""
+    """What the commands rest on: `plan`, `last good plan`, `rules`, `holding`, `safe state` or
+    `paused`."""
+    reason: str = ""
+    """Why the plant is in the safe state, or why no plan can be made."""
     fallback: str = ""
     """Why a plan that was due is not being followed."""
     notes: list[str] = field(default_factory=list)

@@ -24,6 +24,9 @@ class Solver(Protocol):
     def collect(self) -> Result | None:
         """The result, or None if it is not ready. Raises `SolverLostError`."""
 
+    def reset(self) -> None:
+        """Clears the solver's memory, in which a failure may have left a NaN."""
+
     def close(self) -> None: ...
 
 
@@ -37,6 +40,9 @@ class InlineSolver:
 
     def collect(self) -> Result | None:
         return self._result
+
+    def reset(self) -> None:
+        self._native.reset()
 
     def close(self) -> None:
         pass
@@ -96,6 +102,9 @@ class WorkerSolver:
             self.close()
             raise SolverLostError("the solver hung past its deadline")
         return None
+
+    def reset(self) -> None:
+        self.close()
 
     def close(self) -> None:
         if self._worker:

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from firmware_runner.probing import is_probed
+from hil.instruments import unseen_channels
 from hil.units import TOLERANCE, SimulatedUnit
 from plant.devices.base import HYDROGEN, WATER, State, Store
 from plant.devices.compressor import Compressor
@@ -46,16 +48,20 @@ class SimulatedPlant:
         self.units = [SimulatedUnit(unit, max(step_s, reaction_s)) for unit in plant.units]
         self.levels = {name: store.initial for name, store in plant.stores.items()}
         self._reaction_s = reaction_s
-        self._recent_kw: deque[float] = deque(maxlen=1 + math.ceil(reaction_s / step_s - 1e-6))
+        lag = math.ceil(reaction_s / step_s - 1e-6)
+        lag += any(map(is_probed, plant.sources))  # a meter shows the step before
+        self._recent_kw: deque[float] = deque(maxlen=1 + lag)
         self._defaults = {name: value or 0.0 for name, value in plant.series_defaults.items()}
         self._slack_kw = TOLERANCE * plant.unit_rating_kw
-        self._meters: dict[str, float] = {}
+        metered = (*plant.sources, *plant.storages, *filter(None, [plant.grid]))
+        self._meters = {f"{device.name}.power_kw": 0.0 for device in metered}
+        self._unseen = unseen_channels(plant, series.columns)
         self._compressors = {each.name: each.energy_kwh_kg for each in plant.all(Compressor)}
         self._compression_kwh_kg = sum(self._compressors.values())
         self._makes_water = bool(plant.all(ReverseOsmosis))
 
     def measure(self, time_s: float) -> dict[str, float]:
-        """The process image as a step begins. A gap in the input leaves its readings out."""
+        """The process image as a step begins. What has no point or no input is left out."""
         plant, row = self.plant, self._series.row(time_s)
         offers_kw = plant.offers_kw(row, time_s + self.step_s / 2)
         image = dict(self._meters)
@@ -69,6 +75,11 @@ class SimulatedPlant:
             image[f"{simulated.unit.name}.power_kw"] = simulated.power_kw
         for name, store in plant.stores.items():
             image[store.channel] = self.levels[name] / store.level_per_reading
+        if (tank := plant.tank) and tank.volume_m3:
+            image[f"{tank.name}.pressure_bar"] = tank.gauge_bar(self.levels[HYDROGEN])
+            image[f"{tank.name}.temperature_c"] = tank.temperature_c
+        for channel in self._unseen:
+            image.pop(channel, None)
 
         self._offers_kw = [offer_kw if offer_kw > 0 else 0.0 for offer_kw in offers_kw]
         self._row = {**self._defaults, **{k: x for k, x in row.items() if not math.isnan(x)}}

@@ -23,6 +23,7 @@ from plant.forecast_settings import FeedSettings
 from plant.input_settings import InputSettings
 from plant.modbus import Bus
 from plant.rule_settings import LadderSettings, PrioritySettings
+from plant.runner_settings import RunnerSettings, SafeState
 from plant.schema import SettingError, Table, setting
 from plant.series import Series
 from plant.site import Site
@@ -51,6 +52,8 @@ class Plant(Table):
     bus: dict[str, Bus] = setting("the Modbus buses, by name", {})
     maintenance: tuple[Maintenance, ...] = setting("times at which a unit is out of service", ())
     input: InputSettings = setting("how to read input files", InputSettings())
+    safe_state: SafeState = setting("what to do without a vital measurement", SafeState())
+    runner: RunnerSettings = setting("the board's live page and history", RunnerSettings())
     site: Site | None = setting("where it stands, for tilted PV and for forecasts", None)
     forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
     ladder: LadderSettings | None = setting("the stages of the strategy `ladder`", None)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:  # devices import links
 _PLAUSIBLE = {
     "state": (0.0, len(STATE_NAMES) - 1.0),
     "soc": (-0.05, 1.05),
+    "pressure_bar": (-1.5, 1500.0),
+    "temperature_c": (-80.0, 200.0),
     "wind_speed_m_s": (-1.0, 120.0),
     "wave_height_m": (-1.0, 40.0),
     "wave_period_s": (0.0, 60.0),

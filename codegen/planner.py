@@ -21,6 +21,7 @@ _RUNTIME = (
     "h2p_search.c",
     "h2p_labels.c",
     "h2p_patterns.c",
+    "h2p_ranking.c",
     "h2p_split.c",
     "h2p_loads.c",
 )

@@ -36,3 +36,22 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"nothing may skip in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def record_plans(monkeypatch):
+    """Simulates a plant on synthetic weather, and returns what its solvers were asked."""
+    from firmware_runner.native import NativeSolver
+    from h2pilot.runs.execute import simulate
+    from h2pilot.runs.setup import RunOptions, set_up
+
+    def record(plant, forecast, duration_s):
+        asked, solve = [], NativeSolver.solve
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                NativeSolver, "solve", lambda *a, **k: asked.append(a[1]) or solve(*a, **k)
+            )
+            simulate(set_up(plant, RunOptions(forecast=forecast, duration_s=duration_s)))
+        return asked
+
+    return record

@@ -72,8 +72,8 @@ void h2p_generation_offer(h2p_generation *generation, const h2p_task *task,
                 swap(label + kept, label + i);
             kept++;
         }
-    /* They are kept by rising cost, so that the best is first and the dearest falls off the end. */
-    for (int i = kept - 1; i > 0 && label[i].cost < label[i - 1].cost; i--)
+    /* They are kept by rising rank, so that the best is first and the dearest falls off the end. */
+    for (int i = kept - 1; i > 0 && label[i].rank < label[i - 1].rank; i--)
         swap(label + i, label + i - 1);
     generation->count = kept < generation->width ? kept : generation->width;
 }

@@ -135,7 +135,7 @@ static void add_prefixes(h2p_patterns *list, const h2p_task *task, const h2p_mer
 /* All off; the present pattern's one-unit changes; and prefixes of the merit order, both as it is
  * and with the running units first. `held` marks the units that may not start or stop yet. */
 void h2p_patterns_shortlist(h2p_patterns *list, const h2p_task *task, const h2p_merit_table *table,
-                            const h2p_choice *present, const char *held)
+                            const double *merit, const h2p_choice *present, const char *held)
 {
     const h2p_plan_model *model = task->model;
     const double *available = task->in.available + table->step * model->units;
@@ -145,15 +145,15 @@ void h2p_patterns_shortlist(h2p_patterns *list, const h2p_task *task, const h2p_
 
     double head_start = 1;
     for (int mode = 0; mode < model->modes; mode++)
-        if (model->mode[mode].control >= 0 && model->mode[mode].actuator < model->units)
-            head_start = fmax(head_start, 4 * fabs(table->merit[mode]));
+        if (model->mode[mode].actuator < model->units && isfinite(merit[mode]))
+            head_start = fmax(head_start, 4 * fabs(merit[mode]));
     for (int mode = 1; mode < H2P_MAX_MODES; mode++)
         for (int running_first = 0; running_first < 2; running_first++) {
             for (int unit = 0; unit < model->units; unit++) {
                 const int running = present[unit] != 0;
                 list->key[unit] = -HUGE_VAL;
                 if (mode < model->actuator[unit].modes && available[unit] && (running || !held[unit]))
-                    list->key[unit] = table->merit[task->first_mode[unit] + mode] +
+                    list->key[unit] = merit[task->first_mode[unit] + mode] +
                                       head_start * running * (running_first + held[unit]);
             }
             add_prefixes(list, task, table, mode);

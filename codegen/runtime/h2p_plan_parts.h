@@ -65,8 +65,13 @@ static inline double h2p_supply_kw(const h2p_task *task, int step)
 
 /* h2p_split.c: the best split of a step's power, for any pattern. */
 
+/* Between 33 knots the cost is within about 1e-7 of the optimum. A large fleet's search is
+ * approximate anyway, and its table grows with the square of its size. */
+#define H2P_FINE_KNOTS 33
+#define H2P_COARSE_KNOTS 5
+
 typedef struct {
-    double load, power_kw, value_per_kwh;
+    double load, power_kw, cost_per_h, value_per_kwh;
 } h2p_knot;
 
 typedef struct {
@@ -79,7 +84,6 @@ typedef struct {
     int *passed;              /* [mode] */
     double *value_per_kwh;    /* [row], falling */
     double *power_kw, *load;  /* [row][mode] */
-    double *merit;            /* [mode]: its gain over being off, for each kW at full load */
 } h2p_merit_table;
 
 typedef struct {
@@ -96,6 +100,24 @@ int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2
 void h2p_table_bound(const h2p_merit_table *table, const h2p_task *task, int row, double *by_mode,
                      double *offset);
 
+/* h2p_ranking.c: the order in which a large fleet's units are worth running. */
+
+typedef struct {
+    double cost, power_kw;
+} h2p_option;
+
+typedef struct {
+    h2p_option *option;              /* [step][mode][coarse knot] */
+    h2p_option *best;                /* [step][mode] */
+    double *to_go, *later;           /* [step][mode]: a unit's cost from a step on, and after it */
+    double *merit;                   /* [step][mode] */
+    double *price, *move, *drawn_kw; /* [step] */
+} h2p_ranking;
+
+void h2p_ranking_lay_out(h2p_ranking *ranking, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_rank_units(h2p_ranking *ranking, const h2p_task *task, h2p_merit_table *table,
+                    const h2p_schedule *guide);
+
 /* h2p_patterns.c: the patterns that are worth trying. */
 
 typedef struct {
@@ -109,13 +131,14 @@ typedef struct {
 void h2p_patterns_lay_out(h2p_patterns *list, const h2p_plan_model *model, h2p_pieces *pieces);
 int h2p_patterns_enumerate(h2p_patterns *list, const h2p_task *task, const char *remembers);
 void h2p_patterns_shortlist(h2p_patterns *list, const h2p_task *task, const h2p_merit_table *table,
-                            const h2p_choice *present, const char *held);
+                            const double *merit, const h2p_choice *present, const char *held);
 void h2p_patterns_add(h2p_patterns *list, const h2p_task *task, const h2p_choice *pattern);
 
 /* h2p_labels.c: partial plans, of which only those that may yet win are kept. */
 
 typedef struct h2p_label {
     double cost, switching_cost;
+    double rank; /* its cost, and for a large fleet an estimate of the cost to come */
     const struct h2p_label *parent;
     double *level;       /* [store] */
     double *free_at_h;   /* [unit]: when it may next start or stop */
@@ -125,7 +148,7 @@ typedef struct h2p_label {
 
 typedef struct {
     int count, width;
-    h2p_label *label; /* by rising cost; there is room for `width` and a draft */
+    h2p_label *label; /* by rising rank; there is room for `width` and a draft */
 } h2p_generation;
 
 typedef struct {
@@ -143,6 +166,7 @@ void h2p_generation_offer(h2p_generation *generation, const h2p_task *task,
 
 typedef struct {
     h2p_merit_table table;
+    h2p_ranking ranking;
     h2p_patterns patterns;
     h2p_dominance dominance;
     h2p_label *labels;

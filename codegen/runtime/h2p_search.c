@@ -33,6 +33,8 @@ typedef struct {
     h2p_pieces *storage;
     int bound_row;
     double bound_offset[2];
+    int enumerated;
+    double cost_to_come; /* of the pattern being tried */
 } search_step;
 
 static int width_for(const h2p_plan_model *model)
@@ -55,6 +57,7 @@ void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pie
     h2p_label measured;
     lay_out_label(&measured, model, &one_label);
     h2p_table_lay_out(&search->table, model, pieces);
+    h2p_ranking_lay_out(&search->ranking, model, pieces);
     h2p_patterns_lay_out(&search->patterns, model, pieces);
     search->dominance.remembers = h2p_piece(pieces, model->units, 1);
     search->dominance.catch_up = h2p_piece(pieces, model->modes * H2P_MAX_MODES, sizeof(double));
@@ -80,11 +83,41 @@ static int is_held(const search_step *step, const h2p_label *label, int unit)
             (!label->pattern[unit] && label->starts[unit] + 1 > max_starts[unit]));
 }
 
+/* Whether the units that a label must keep running will have the power for it. Without this look
+ * ahead, a generation could fill with labels that are cheap now and doomed later. */
+static int can_hold(const search_step *step, const h2p_label *label)
+{
+    const h2p_task *task = step->task;
+    const h2p_plan_model *model = task->model;
+    const double *least_kw = step->search->table.power_kw; /* its first row */
+    double begins_h = step->begins_h;
+    for (int k = step->index + 1, held = 1; held && k < task->steps; k++) {
+        double needed_kw = task->in.demand_kw[k];
+        begins_h += task->in.step_h[k - 1];
+        held = 0;
+        for (int i = 0; i < model->actuators; i++) {
+            const int first = task->first_mode[i];
+            double own_kw = least_kw[first + label->pattern[i]];
+            for (int mode = 1; mode < model->actuator[i].modes; mode++)
+                own_kw = least_kw[first + mode] < own_kw ? least_kw[first + mode] : own_kw;
+            const int holds = i < model->units && label->pattern[i] && label->free_at_h[i] > begins_h + ROUNDING_H;
+            if (holds && !task->in.available[k * model->units + i])
+                return 0;
+            needed_kw += holds || own_kw < 0 ? own_kw : 0;
+            held |= holds;
+        }
+        if (held && needed_kw > h2p_supply_kw(task, k) + 1e-10 * task->terms->power_scale_kw)
+            return 0;
+    }
+    return 1;
+}
+
 /* Carries the timers and start counts on. Returns what that costs. */
 static double pass_time(const search_step *step, const h2p_label *parent, h2p_label *child)
 {
     const h2p_task *task = step->task;
     double cost = 0;
+    int newly_held = 0;
     for (int unit = 0; unit < task->model->units; unit++) {
         const int was_on = parent->pattern[unit] != 0, is_on = child->pattern[unit] != 0;
         double free_at_h = parent->free_at_h[unit];
@@ -98,8 +131,9 @@ static double pass_time(const search_step *step, const h2p_label *parent, h2p_la
         }
         const int expires = free_at_h <= step->begins_h + step->length_h + ROUNDING_H;
         child->free_at_h[unit] = expires ? 0 : free_at_h;
+        newly_held |= is_on && !was_on && !expires;
     }
-    return cost;
+    return newly_held && !can_hold(step, child) ? H2P_NO_COST : cost;
 }
 
 /* Carries the levels on. Returns what it costs to leave the guide's, or a store's limits. */
@@ -146,7 +180,8 @@ static void extend(search_step *step, const h2p_label *parent, const h2p_choice 
     child->switching_cost = parent->switching_cost + switching;
     child->cost = parent->cost + switching + step->length_h * split->cost_per_h +
                   fill_stores(step, parent, split, child);
-    if (child->cost < (after->count == after->width ? child[-1].cost : H2P_NO_COST))
+    child->rank = child->cost + step->cost_to_come;
+    if (child->rank < (after->count == after->width ? child[-1].rank : H2P_NO_COST))
         h2p_generation_offer(after, task, &step->search->dominance);
 }
 
@@ -178,8 +213,9 @@ static void try_from_cheapest(search_step *step, const h2p_choice *pattern)
     const h2p_generation *before = step->before;
     const h2p_label *parent = NULL;
     double arrival = dearest_arrival(step, pattern);
-    for (int i = 0; i < before->count && before->label[i].cost < arrival; i++) {
-        const h2p_label *label = before->label + i;
+    for (const h2p_label *label = before->label; label < before->label + before->count; label++) {
+        if (label->cost >= arrival)
+            continue;
         const double cost = label->cost + switching_cost(task, label->pattern, pattern);
         if (cost < arrival) {
             arrival = cost;
@@ -189,9 +225,9 @@ static void try_from_cheapest(search_step *step, const h2p_choice *pattern)
     h2p_split split;
     if (!parent || !h2p_table_split(&step->search->table, task, pattern, &split, NULL))
         return;
-    const double best_cost = step->after->count ? step->after->label->cost : H2P_NO_COST;
+    const double best_rank = step->after->count ? step->after->label->rank : H2P_NO_COST;
     extend(step, parent, pattern, &split);
-    if (step->after->count && step->after->label->cost < best_cost && split.row != step->bound_row) {
+    if (step->after->count && step->after->label->rank < best_rank && split.row != step->bound_row) {
         step->bound_row = split.row;
         h2p_table_bound(&step->search->table, task, split.row,
                         step->search->bounds + task->model->modes, step->bound_offset + 1);
@@ -205,6 +241,10 @@ static void try_pattern(search_step *step, const h2p_choice *pattern)
     for (int unit = 0; unit < task->model->units; unit++)
         if (!available[unit] && pattern[unit])
             return;
+    const double *later = step->search->ranking.later + step->index * task->model->modes;
+    step->cost_to_come = 0;
+    for (int unit = 0; !step->enumerated && unit < task->model->units; unit++)
+        step->cost_to_come += later[task->first_mode[unit] + pattern[unit]];
     h2p_split split;
     if (!step->search->dominance.timers && !task->model->stores)
         try_from_cheapest(step, pattern);
@@ -213,7 +253,7 @@ static void try_pattern(search_step *step, const h2p_choice *pattern)
             extend(step, step->before->label + i, pattern, &split);
 }
 
-static void take_step(search_step *step, int enumerated)
+static void take_step(search_step *step)
 {
     h2p_search *search = step->search;
     const h2p_task *task = step->task;
@@ -221,10 +261,12 @@ static void take_step(search_step *step, int enumerated)
     h2p_table_move_to(&search->table, task, step->index, step->guide);
     h2p_table_bound(&search->table, task, search->table.free_row, search->bounds, step->bound_offset);
     step->bound_row = -1;
-    if (!enumerated) {
+    if (!step->enumerated) {
         for (int unit = 0; unit < task->model->units; unit++)
             search->held[unit] = (char)is_held(step, leader, unit);
-        h2p_patterns_shortlist(&search->patterns, task, &search->table, leader->pattern, search->held);
+        const double *merit = search->ranking.merit + step->index * task->model->modes;
+        h2p_patterns_shortlist(&search->patterns, task, &search->table, merit, leader->pattern,
+                               search->held);
         for (int i = 1; i < step->before->count; i++)
             h2p_patterns_add(&search->patterns, task, leader[i].pattern);
     }
@@ -268,18 +310,21 @@ h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, const h2p_
 {
     h2p_pieces storage = {search->storage, 0};
     h2p_generation before = {1, 1, search->labels}, after;
-    search_step step = {search, task, guide, 0, 0, 0, &before, &after, 0, &storage, 0, {0}};
+    search_step step = {.search = search, .task = task, .guide = guide,
+                        .before = &before, .after = &after, .storage = &storage};
     lay_out_label(before.label, task->model, &storage);
     begin(before.label, task);
     h2p_dominance_prepare(&search->dominance, task, allowance);
-    const int enumerated = h2p_patterns_enumerate(&search->patterns, task, search->dominance.remembers);
+    step.enumerated = h2p_patterns_enumerate(&search->patterns, task, search->dominance.remembers);
+    if (!step.enumerated)
+        h2p_rank_units(&search->ranking, task, &search->table, guide);
     for (; step.index < task->steps; step.index++) {
         if (h2p_clock_s() > task->give_up_at_s)
             return H2P_DEADLINE;
         after = (h2p_generation){0, width_for(task->model), before.label + before.count};
         step.drafted = 0;
         step.length_h = task->in.step_h[step.index];
-        take_step(&step, enumerated);
+        take_step(&step);
         if (!after.count)
             return H2P_INFEASIBLE;
         step.begins_h += step.length_h;

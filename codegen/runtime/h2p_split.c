@@ -7,10 +7,6 @@
 
 #include "h2p_plan_parts.h"
 
-/* Between 17 knots the cost is within about 1e-8 of the optimum. A large fleet's search is
- * approximate anyway, and its table grows with the square of its size. */
-#define FINE_KNOTS 17
-#define COARSE_KNOTS 5
 #define MOST_FINE_UNITS 16
 
 /* Among equal values, a straight curve leans this much towards the guide's load. */
@@ -20,7 +16,7 @@ void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_
 {
     const size_t modes = model->modes;
     size_t rows = 2;
-    table->knots = model->units <= MOST_FINE_UNITS ? FINE_KNOTS : COARSE_KNOTS;
+    table->knots = model->units <= MOST_FINE_UNITS ? H2P_FINE_KNOTS : H2P_COARSE_KNOTS;
     for (size_t mode = 0; mode < modes; mode++)
         rows += model->mode[mode].control >= 0 ? table->knots : 0;
     table->knot = h2p_piece(pieces, modes * table->knots, sizeof(h2p_knot));
@@ -28,7 +24,6 @@ void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_
     table->value_per_kwh = h2p_piece(pieces, rows, sizeof(double));
     table->power_kw = h2p_piece(pieces, rows * modes, sizeof(double));
     table->load = h2p_piece(pieces, rows * modes, sizeof(double));
-    table->merit = h2p_piece(pieces, modes, sizeof(double));
 }
 
 static void sample(h2p_merit_table *table, const h2p_task *task, int mode,
@@ -41,13 +36,10 @@ static void sample(h2p_merit_table *table, const h2p_task *task, int mode,
     h2p_point least, most, point;
     h2p_evaluate(task, table->step, table->prices, mode, limits.min_load, &least);
     h2p_evaluate(task, table->step, table->prices, mode, limits.max_load, &most);
-    h2p_evaluate(task, table->step, table->prices, task->first_mode[actuator], 0, &point);
-    table->merit[mode] = (point.cost_per_h - most.cost_per_h) / (fabs(most.power_kw) + 1e-300);
-
     table->passed[mode] = 0;
     if (model->mode[mode].control < 0 || least.power_kw == most.power_kw) {
-        knot[last].load = limits.min_load;
-        knot[last].power_kw = least.power_kw;
+        for (int i = 0; i <= last; i++)
+            knot[i] = (h2p_knot){limits.min_load, least.power_kw, least.cost_per_h, 0};
         table->passed[mode] = table->knots;
         return;
     }
@@ -63,9 +55,7 @@ static void sample(h2p_merit_table *table, const h2p_task *task, int mode,
         }
         if (i > 0 && !(value < knot[i - 1].value_per_kwh))
             value = knot[i - 1].value_per_kwh; /* a cost that is not convex is straightened */
-        knot[i].load = load;
-        knot[i].power_kw = point.power_kw;
-        knot[i].value_per_kwh = value;
+        knot[i] = (h2p_knot){load, point.power_kw, point.cost_per_h, value};
     }
 }
 

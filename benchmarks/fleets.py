@@ -1,0 +1,61 @@
+"""Random off-grid fleets, and their planner on a given forecast. The tests use them too."""
+
+from codegen.solvers import build_solvers
+from firmware_runner.fleet import Fleet
+from firmware_runner.forecast import make_forecast
+from firmware_runner.native import NativeSolver
+from firmware_runner.observation import Now, Observer
+from firmware_runner.planner import RollingPlanner
+from plant.plantfile import read_plant
+from plant.series import Series
+
+HOUR_S = 3600.0
+
+
+def random_unit(rng):
+    rated_kw = rng.uniform(150, 250) * rng.choice([1, 3, 10])
+    return {
+        "rated_power_kw": rated_kw,
+        "min_load": rng.uniform(0.1, 0.4),
+        "specific_energy_base_kwh_nm3": rng.uniform(3.4, 3.9),
+        "specific_energy_slope_kwh_nm3": rng.uniform(0.5, 1.0),
+        "start_cost_kg": rated_kw / 50 * rng.uniform(0.05, 0.5),
+    }
+
+
+def fleet_plant(units, **controller):
+    return read_plant(
+        {
+            "format": 1,
+            "controller": controller,
+            "source": {"wind": {"rated_power_kw": 1e9}},
+            "electrolyzer": {f"unit-{index}": unit for index, unit in enumerate(units)},
+        }
+    )
+
+
+def random_power_kw(rng, plant, hours):
+    """A random walk, from a calm to more than the fleet can take."""
+    share, shares = rng.uniform(0, 1.1), []
+    for _ in range(hours):
+        share = min(max(share + rng.gauss(0, 0.2), -0.05), 1.2)
+        shares.append(max(share, 0.0))
+    return [share * plant.unit_rating_kw for share in shares]
+
+
+def planner_of(plant, backend="casadi"):
+    built = build_solvers(plant, backend)
+    return NativeSolver(built.library, built.interfaces[0])
+
+
+def pose(plant, available_kw, states=()):
+    """The planner's inputs as the runner makes them, for hourly power and the units' states."""
+    now = Now(0.0, 0.0)
+    image = {f"{source.name}.available_kw": 0.0 for source in plant.sources}
+    for unit, state in zip(plant.units, states or [0] * len(plant.units), strict=True):
+        image[f"{unit.name}.state"] = state
+    fleet = Fleet(plant, HOUR_S)
+    fleet.observe(now, image)
+    future = Series(0.0, HOUR_S, {"available_kw": available_kw}, is_whole_future=True)
+    planner = RollingPlanner(plant, fleet, make_forecast(plant, HOUR_S, future), HOUR_S)
+    return planner.pose(Observer(plant).observe(now, image))

@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -233,3 +234,10 @@ def test_the_code_does_not_grow_with_the_horizon():
 def test_a_wrong_name_is_refused(name, backend, message):
     with pytest.raises(InputError, match=message):
         backends.generate(CHAIN, name, backend)
+
+
+def test_the_manuals_example_prints_what_it_says(capsys):
+    manual = (Path(__file__).parents[2] / "docs/backends.md").read_text(encoding="utf-8")
+    example = manual.partition("```python")[2].partition("```")[0]
+    exec(example, {})
+    assert capsys.readouterr().out == example.rpartition("# ")[2]

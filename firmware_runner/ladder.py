@@ -18,8 +18,9 @@ from plant.plant import Plant
 from plant.units import HOUR_S
 
 # With the battery spent, everything rests until it has regained this share of its range.
-_RECOVERED = 0.05
-_DISCHARGE_LOSSES = 1.5
+_RECOVERED = 0.1
+# It is spent when it holds less than this many cycles' draw, which allows for its losses.
+SPENT_CYCLES = 1.5
 _ROUNDING = 1e-9
 
 
@@ -112,5 +113,5 @@ class Ladder:
         elif not self._plant.grid:
             drawn_kw = seen.load_kw + sum(member.power_kw for member in self._fleet.members)
             short_kwh = (drawn_kw - seen.available_kw) * self._cycle_h
-            self._spent = short_kwh > 0 and reserve_kwh < _DISCHARGE_LOSSES * short_kwh
+            self._spent = short_kwh > 0 and reserve_kwh < SPENT_CYCLES * short_kwh
         return self._spent

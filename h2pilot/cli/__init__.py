@@ -34,6 +34,7 @@ class _Commands(click.Group):
         board.flash,
         board.rollback,
         studies.sweep,
+        studies.size,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

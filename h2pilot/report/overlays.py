@@ -26,6 +26,10 @@ def _hydrogen_kg(plant: Plant, columns: Columns) -> Values:
     return columns.accumulated(columns["hydrogen_kg_h"])
 
 
+def _water_m3(plant: Plant, columns: Columns) -> Values:
+    return columns.accumulated(columns["water_m3_h"])
+
+
 def _units_kw(plant: Plant, columns: Columns) -> Values:
     return columns.total(power_columns(plant.units))
 
@@ -53,6 +57,7 @@ def _imported_kwh(plant: Plant, columns: Columns) -> Values:
 
 OVERLAYS = (
     Overlay("Hydrogen made so far", "kg", "level", _hydrogen_kg, against_first=True),
+    Overlay("Water made so far", "m³", "level", _water_m3),
     Overlay("Starts so far", "count", "level", _starts),
     Overlay("Power drawn by the units", "kW", "line", _units_kw),
     Overlay("Tank level", "kg", "level", _tank_kg),

@@ -23,6 +23,8 @@ from h2pilot.report.chart import (
 )
 from h2pilot.report.figures import solver_name
 from plant.devices.base import Device, State
+from plant.devices.compressor import Compressor
+from plant.devices.water import WaterTank
 from plant.plant import Plant
 
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
@@ -43,6 +45,10 @@ _EVENTS = {
 
 def power_columns(devices: Sequence[Device | None]) -> list[str]:
     return [f"{device.name}.power_kw" for device in devices if device]
+
+
+def _compressors(plant: Plant) -> list[str]:
+    return power_columns(plant.all(Compressor))
 
 
 def _unit_groups(plant: Plant) -> dict[str, list[Device]]:
@@ -72,6 +78,7 @@ def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
         drawn_kw = columns.total(power_columns(units))
         areas += columns.area(name, blue, drawn_kw.clip(min=0))
         areas += columns.area(f"{name} generating", GREEN, drawn_kw.clip(max=0))
+    areas += columns.area("compression", "#7cc9b2", columns.total(_compressors(plant)))
     charge_kw = columns.total(power_columns(plant.storages))
     areas += columns.area("charging", PURPLE, charge_kw.clip(min=0))
     areas += columns.area("discharging", "#e3b5d0", charge_kw.clip(max=0))
@@ -114,6 +121,36 @@ def tank(plant: Plant, columns: Columns) -> Iterator[Panel]:
                 columns.plan("planned", INK, "level", name),
             ],
             [Limit("min", tank.min_level_kg), Limit("max", tank.max_level_kg)],
+        )
+
+
+def water(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    tanks = [tank.name for tank in plant.all(WaterTank) if plant.stores[tank.name].demand_series]
+    demand, unmet = (
+        columns.total([f"{t}.{flow}_m3_h" for t in tanks]) for flow in ("demand", "unmet")
+    )
+    series = [
+        columns.series("made", SKY, "area", columns["water_m3_h"].clip(min=0)),
+        *columns.area("lost as brine of a later stage", GREY, columns["water_m3_h"].clip(max=0)),
+        *columns.area("demand not met", RED, -unmet.clip(min=0)),
+        columns.series("demand", INK, "line", demand),
+    ]
+    yield Plot("Water", "m³/h", series)
+    for tank in plant.all(WaterTank):
+        name, range_m3 = f"{tank.name}.level_m3", tank.max_level_m3 - tank.min_level_m3
+        yield Plot(
+            f"Level of {tank.name}",
+            "m³",
+            [
+                columns.series("level", BLUE, "level", columns[name]),
+                columns.plan("planned", INK, "level", name),
+            ],
+            [
+                Limit("min", tank.min_level_m3),
+                Limit("low", tank.min_level_m3 + tank.low_fill * range_m3),
+                Limit("max", tank.max_level_m3),
+            ],
+            height_px=120,
         )
 
 
@@ -164,7 +201,9 @@ def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:
         ("drawn by the units", "planned", (SKY, BLUE), power_columns(plant.units)),
     ):
         foreseen = columns.plan(planned_label, colours[1], "line", *names)
-        actual = columns.series(label, colours[0], "line", columns.total(names))
+        # A plan counts the compressor's power as the units'.
+        drawn = [*names, *(_compressors(plant) if label != "available" else ())]
+        actual = columns.series(label, colours[0], "line", columns.total(drawn))
         # A plan that is made anew in every cycle comes true, and its line would tell nothing.
         if (abs(foreseen.values - actual.values) > 1e-4 * plant.unit_rating_kw).any():
             series += [actual, foreseen]
@@ -185,6 +224,7 @@ PANELS: tuple[Callable[[Plant, Columns], Iterator[Panel]], ...] = (
     states,
     hydrogen,
     tank,
+    water,
     storage,
     grid,
     load,

@@ -52,7 +52,7 @@ def core_count() -> int:
 def on_cores(jobs: Mapping[str, Job], cores: int) -> Iterator[tuple[str, Outcome]]:
     """Each job's outcome, as it ends. A process that dies takes only its own job with it."""
     context = multiprocessing.get_context("spawn")
-    waiting = list(reversed(jobs))
+    waiting = list(jobs)[::-1]
     workers: dict[Any, BaseProcess] = {}
     busy: dict[Any, str] = {}
     try:

@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ from h2pilot.report.figures import figure_for
 from h2pilot.studies.axes import Axis
 from h2pilot.studies.sweep import Case, Sweep
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.grid": True,
     "axes.axisbelow": True,

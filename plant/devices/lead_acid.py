@@ -11,7 +11,7 @@ from plant.schema import AUTO, setting
 
 @dataclass(frozen=True, kw_only=True)
 class LeadAcid(Battery):
-    """After Serna's thesis (University of Valladolid), equations 11 to 13, at a constant voltage."""
+    """After Serna's thesis (University of Valladolid), equations 11 to 13, at one voltage."""
 
     KIND = "lead_acid"
 

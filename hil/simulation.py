@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from firmware_runner.probing import is_probed
+from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.units import TOLERANCE, SimulatedUnit
 from plant.devices.base import HYDROGEN, WATER, State, Store
@@ -44,6 +45,8 @@ class SimulatedPlant:
     """
 
     def __init__(self, plant: Plant, series: Series, step_s: float, reaction_s: float) -> None:
+        self._imperfections = Imperfections(plant)
+        plant = self._imperfections.plant
         self.plant, self._series, self.step_s = plant, series, step_s
         self.units = [SimulatedUnit(unit, max(step_s, reaction_s)) for unit in plant.units]
         self.levels = {name: store.initial for name, store in plant.stores.items()}
@@ -78,6 +81,7 @@ class SimulatedPlant:
         if (tank := plant.tank) and tank.volume_m3:
             image[f"{tank.name}.pressure_bar"] = tank.gauge_bar(self.levels[HYDROGEN])
             image[f"{tank.name}.temperature_c"] = tank.temperature_c
+        self._imperfections.misread(image)
         for channel in self._unseen:
             image.pop(channel, None)
 
@@ -93,6 +97,7 @@ class SimulatedPlant:
         self._recent_kw.append(sum(self._offers_kw) - load_kw)
         self._command_units(time_s, commands, broken)
         runs = [simulated.run(time_s, self.step_s, broken) for simulated in self.units]
+        runs = [(self._imperfections.flow(flow), share) for flow, share in runs]
         allowed_kw = [
             min(offer_kw, max(commands.get(f"{source.name}.limit_kw", math.inf), 0.0))
             for source, offer_kw in zip(plant.sources, self._offers_kw, strict=True)
@@ -129,6 +134,8 @@ class SimulatedPlant:
             )
         if plant.hydrogen_units:
             row["hydrogen_kg_h"] = made_kg_h
+        if plant.tank:
+            row["hydrogen_used_kg_h"] = made_kg_h - inflow_per_h[HYDROGEN]
         if self._makes_water:
             row["water_m3_h"] = inflow_per_h[WATER]
         for name, kwh_kg in self._compressors.items():

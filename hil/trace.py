@@ -23,7 +23,8 @@ class Trace:
     - `<device>.power_kw`: delivered by a source, drawn by a unit or a load (negative from a fuel
       cell), charged into storage, or imported from the grid;
     - `<unit>.state`, a `State`; `<storage>.soc`; `<tank>.level_kg`;
-    - with a tank, `hydrogen_demand_kg_h` and `hydrogen_unmet_kg_h`;
+    - with a tank, `hydrogen_demand_kg_h`, `hydrogen_unmet_kg_h` and `hydrogen_used_kg_h` (by fuel
+      cells); with a load, `load_unserved_kw`;
     - `<water tank>.level_m3`, and if it has a demand `.demand_m3_h` and `.unmet_m3_h`;
     - with a grid, `import_price_per_kwh` and `export_price_per_kwh`.
     """

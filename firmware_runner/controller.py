@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from firmware_runner.dispatch import Dispatcher, Setpoints
+from firmware_runner.doubt import Doubt
 from firmware_runner.fleet import Fleet
 from firmware_runner.forecast import Forecast
 from firmware_runner.ladder import Ladder
@@ -34,9 +35,10 @@ class Controller:
         self._plant, self._cycle_s, self._forecast = plant, cycle_s, forecast
         self.fleet = Fleet(plant, cycle_s)
         self._observer = Observer(plant)
+        self._doubt = Doubt(plant, self.fleet) if plant.stores else None
         self._probe = Probe(plant, cycle_s) if any(map(is_probed, plant.sources)) else None
         self._safety = Safety(plant, self.fleet, cycle_s)
-        self.paused = False
+        self.paused = self._has_begun = False
         self.trusts_time = True
         self.seen: Observation | None = None
         self._awaits_price = "price_per_kwh" in plant.series_defaults
@@ -55,19 +57,30 @@ class Controller:
         if SOLVER_NAME in solvers and suits_short_term(plant, cycle_s):
             self._short_term = ShortTerm(plant, self.fleet, solvers[SOLVER_NAME], cycle_s)
 
-    def cycle(self, now: Now, image: Image) -> tuple[dict[str, float], CycleReport]:
-        """From measurements to commands, both by `device.channel`."""
+    def cycle(
+        self, now: Now, image: Image, patient: bool = False
+    ) -> tuple[dict[str, float], CycleReport]:
+        """From measurements to commands, both by `device.channel`.
+
+        If `patient`, it gives no command before it has once had the measurements that it needs.
+        """
         report = CycleReport()
         self.fleet.observe(now, image)
         if self._probe:
             image = {**image, **self._probe.offers(now.steady_s, image)}
         self.seen = seen = self._observer.observe(now, image)
         seen.reserved_kw = self.fleet.reserved_kw
+        if self._doubt:
+            seen.doubts = self._doubt.margins(seen)
         if not seen.missing and self.trusts_time:
             self._forecast.observe(seen)
         if self.paused:
             report.basis = "paused"
             return self.make_safe(now), report
+        if patient and seen.missing and not self._has_begun:
+            report.basis, report.reason = "holding", f"no reading of {', '.join(seen.missing)}"
+            return {}, report
+        self._has_begun = True
         if reason := self._safety.reason(seen):
             report.basis, report.reason = "safe state", reason
             report.notes.append(reason)
@@ -132,7 +145,7 @@ class Controller:
         return foreseen
 
     def _command(self, now: Now, setpoints: Setpoints, offers_kw: list[float]) -> dict[str, float]:
-        plant, commands = self._plant, {}
+        plant, commands, loads = self._plant, {}, []
         if self._short_term:
             self._short_term.storage_kw = setpoints.storage_kw
         for member, mode, power_kw in zip(
@@ -142,9 +155,12 @@ class Controller:
             name = member.unit.name
             commands[f"{name}.mode"] = float(mode)
             commands[f"{name}.load"] = load = member.unit.load_at(mode, power_kw)
+            loads.append(load)
             if power_kw and (alone := member.unit.alone) is not member.unit:
                 power_kw = alone.mode[mode].flow(load).power_kw  # without the compressor's share
             commands[f"{name}.setpoint_kw"] = power_kw
+        if self._doubt:
+            self._doubt.commanded(loads, setpoints.storage_kw)
         for storage, power_kw in zip(plant.storages, setpoints.storage_kw, strict=True):
             commands[f"{storage.name}.setpoint_kw"] = power_kw
         # Off grid the sources curtail themselves. With a grid, they must be told to.

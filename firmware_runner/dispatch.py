@@ -13,6 +13,10 @@ from plant.units import HOUR_S
 
 OFF, PRODUCING, GENERATING = State.OFF, State.PRODUCING, State.GENERATING
 
+# Storage may be smaller or lossier than its model. So one cycle leaves this share of the way to a
+# limit for the next, but no more than that share of the whole range.
+_LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, 0.02
+
 
 @dataclass(slots=True)
 class Setpoints:
@@ -139,7 +143,12 @@ class Dispatcher:
         ):
             (floor, ceiling), level = self._limits[storage.name], seen.levels[storage.name]
             span_h = self._cycle_s / HOUR_S
-            low_kw, high_kw = storage.power_range_kw(ceiling - level, level - floor, span_h)
+            most_left = _LEFT_OF_RANGE * (ceiling - floor)
+            doubt = seen.doubts.get(storage.name, 0.0)
+            room, reserve = ceiling - doubt - level, level - floor - doubt
+            room -= min(_LEFT_OF_ROOM * room, most_left)
+            reserve -= min(_LEFT_OF_ROOM * reserve, most_left)
+            low_kw, high_kw = storage.power_range_kw(room, reserve, span_h)
             charge = _Lever(kw, 0.0, high_kw, Worth(gain, gain))
             levers.append((charge, _Lever(kw, low_kw, 0.0, Worth(loss, loss))))
         return levers
@@ -167,7 +176,7 @@ class Dispatcher:
         The units on its other side are not counted on, since they may yet have to stop.
         """
         (floor, ceiling), level = self._limits[store.name], seen.levels[store.name]
-        room = ceiling - level if sign > 0 else level - floor
+        room = (ceiling - level if sign > 0 else level - floor) - seen.doubts.get(store.name, 0.0)
         demand_per_h = seen.series.get(store.demand_series, 0.0) * store.drain_per_demand
         most_per_h = room * HOUR_S / self._cycle_s + sign * demand_per_h
         group = [index for index in units if (index, modes[index]) in flows]

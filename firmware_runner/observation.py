@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from plant.devices.source import Source
@@ -39,6 +39,8 @@ class Observation:
     """The measurements without which the plant cannot be controlled."""
     reserved_kw: float = 0.0
     """What units that are out of the controller's hands may be drawing."""
+    doubts: Mapping[str, float] = field(default_factory=dict)
+    """How far each level may be from its reading."""
 
     @property
     def available_kw(self) -> float:

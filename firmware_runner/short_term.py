@@ -39,7 +39,7 @@ class ShortTerm:
         try:
             result = self._ask(question)
             report.solve_ms[SOLVER_NAME] = 1000 * result.elapsed_s
-            return self._read(question, result, target)
+            return self._read(question, result, target, seen.available_kw - seen.load_kw)
         except (SolverLostError, _UnusableError) as error:
             report.fallback = report.fallback or f"short term: {error}"
             return target
@@ -57,7 +57,7 @@ class ShortTerm:
         self._pending = True
         raise _UnusableError("the solver was late")
 
-    def _read(self, question: Question, result: Result, target: Target) -> Target:
+    def _read(self, question: Question, result: Result, target: Target, net_kw: float) -> Target:
         if result.status is not Status.SOLVED:
             reason = result.status.name.lower().replace("_", " ")
             raise _UnusableError(f"the solver stopped: {reason}")
@@ -65,13 +65,13 @@ class ShortTerm:
         on = [bool(unit.on) != (at == 0) for unit, at in zip(question.units, switches, strict=True)]
         powers = result.outputs["power"][:: self._length]
         _check(question, on, powers)
-        powers_kw = [power * self._scale_kw for power in powers]
+        powers_kw = [power * self._scale_kw for power in powers[:-1]]
         return replace(
             target,
             modes=[m if runs else State.OFF for m, runs in zip(question.modes, on, strict=True)],
             unit_kw=powers_kw[: len(on)],
-            storage_kw=powers_kw[len(on) : -1],
-            curtailed_kw=powers_kw[-1],
+            storage_kw=powers_kw[len(on) :],
+            curtailed_kw=max(net_kw - sum(powers_kw), 0.0),
         )
 
 

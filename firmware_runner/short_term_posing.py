@@ -15,6 +15,7 @@ from plant.short_term import BusTerms, StorageTerms, UnitTerms
 from plant.units import HOUR_S
 
 _ROUNDING_S = 1e-3
+_WATER_START_S = 900.0  # of its power: the cost of starting a unit that makes no hydrogen
 
 # As multiples of a start and a stop together: ending on another command than the plan's, and
 # cutting a least run short.
@@ -74,10 +75,11 @@ class Poser:
                 self._plant.storages, target.storage_kw, storage_kw, strict=True
             )
         ]
-        # A load that storage cannot carry leaves nothing to share. The dispatcher sees to it.
+        # A load that storage cannot carry, or a surplus that nothing could take, leaves no choice.
+        least, most = sum(s.least for s in storages), 1 + sum(s.most for s in storages)
         bus = BusTerms(
-            budget=max(net, sum(storage.least for storage in storages)),
-            available=seen.available_kw / self._scale_kw,
+            budget=min(max(net, least), most),
+            available=min(seen.available_kw / self._scale_kw, most),
             curtailment_weight=self._settings.curtailment_weight,
             terminal_steps=self._settings.terminal_steps,
         )
@@ -100,7 +102,8 @@ class Poser:
         share = unit.full_power_kw / scale_kw
         start_cost = stop_cost = settings.switch_weight * share / cycle_s
         if self._economic:  # the energy that the lost hydrogen takes, priced as if curtailed
-            lost_s = HOUR_S * unit.start_cost_kg / unit.full_output_kg_h
+            made_kg_s = unit.full_output_kg_h / HOUR_S
+            lost_s = unit.start_cost_kg / made_kg_s if made_kg_s else _WATER_START_S
             start_cost = settings.curtailment_weight * share * lost_s / cycle_s
         return UnitTerms(
             on=on,
@@ -137,8 +140,9 @@ class Poser:
         store, level = self._plant.stores[storage.name], seen.levels[storage.name]
         step_h = cycle_s / HOUR_S
         floor, ceiling = store.limits(self._plant.controller.store_margin)
+        doubt = seen.doubts.get(storage.name, 0.0)
         least_kw, most_kw = storage.power_range_kw(
-            ceiling - level, level - floor, settings.horizon_steps * step_h
+            ceiling - doubt - level, level - floor - doubt, settings.horizon_steps * step_h
         )
         gain_kw = storage.flow(planned_kw).inflow_per_h[storage.name]
         if storage.PLANNED:  # the plan gives the charge as this cycle ends

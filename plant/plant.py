@@ -26,6 +26,7 @@ from plant.rule_settings import LadderSettings, PrioritySettings
 from plant.runner_settings import RunnerSettings, SafeState
 from plant.schema import SettingError, Table, setting
 from plant.series import Series
+from plant.simulation_settings import SimulationSettings
 from plant.site import Site
 
 D = TypeVar("D", bound=Device)
@@ -58,6 +59,7 @@ class Plant(Table):
     forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
     ladder: LadderSettings | None = setting("the stages of the strategy `ladder`", None)
     priority: PrioritySettings = setting("the order of the strategy `priority`", PrioritySettings())
+    simulation: SimulationSettings = setting("errors of the simulated plant", SimulationSettings())
     finance: Finance = setting("for the levelised cost", Finance())
 
     devices: tuple[Device, ...]

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,8 +40,17 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def decode(content: bytes) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or else Windows-1252."""
-    text = content.decode(_encoding(content), errors="replace")
+    encoding = _encoding(content)
+    if encoding == "mixed":  # UTF-8, edited by a program that writes Windows-1252
+        escaped = content.decode(errors="surrogateescape")
+        text = re.sub("[\udc80-\udcff]+", _as_windows_1252, escaped)
+    else:
+        text = content.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _encoding(content: bytes) -> str:
@@ -52,8 +62,8 @@ def _encoding(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode()
-    except UnicodeDecodeError:  # a stray byte does not undo the accents that are valid UTF-8
-        return "cp1252" if content.decode(errors="ignore").isascii() else "utf-8"
+    except UnicodeDecodeError:
+        return "cp1252" if content.decode(errors="ignore").isascii() else "mixed"
     return "utf-8"
 
 

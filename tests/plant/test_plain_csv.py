@@ -61,5 +61,5 @@ def test_any_bytes_give_a_series_or_a_clear_error(start, rest):
 
 
 def test_a_stray_byte_does_not_spoil_the_other_accents():
-    assert decode("Süd".encode() + b"\xff").startswith("Süd")
+    assert decode("Süd".encode() + " Zähler".encode("cp1252")) == "Süd Zähler"
     assert decode("Süd".encode("cp1252")) == "Süd"

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from plant.errors import InputError
+from plant.errors import InputError, suggest
 from plant.files import decode, read_bytes
 from plant.schema import KeyPath, SettingError
 
@@ -35,7 +35,8 @@ class TomlFile:
     path: Path
     text: str
     tables: dict[str, Any]
-    overridden: set[KeyPath] = field(default_factory=set)
+    overridden: dict[KeyPath, str] = field(default_factory=dict)
+    """What `override` has set, each with a hint if it began a table beside others."""
 
     def override(self, assignment: str) -> None:
         """Applies `KEY=VALUE`. A value that is not TOML is taken as text."""
@@ -55,7 +56,9 @@ class TomlFile:
             elif isinstance(table, dict):
                 keys.append(key)
                 if key not in table:
-                    self.overridden.add(tuple(keys))
+                    tables = [name for name, each in table.items() if isinstance(each, dict)]
+                    hint = suggest(key, tables) if depth < len(path) else ""
+                    self.overridden[tuple(keys)] = hint and f"There was no '{key}'. {hint}"
                     table[key] = {}
             else:
                 cause = f"{dotted(tuple(keys))} has nothing called '{key}'"
@@ -63,7 +66,7 @@ class TomlFile:
             if depth < len(path):
                 table = table[keys[-1]]
         table[keys[-1]] = value
-        self.overridden.add(tuple(keys))
+        self.overridden[tuple(keys)] = ""
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
@@ -72,10 +75,13 @@ class TomlFile:
             yield
         except SettingError as error:
             path = error.path
-            was_set = any(path[: len(key)] == key for key in self.overridden)
+            hints = [hint for key, hint in self.overridden.items() if path[: len(key)] == key]
+            was_set = bool(hints)
             raise InputError(
                 error.cause,
-                remedy=error.remedy,
+                remedy=hints[0]
+                if was_set and hints[0] and "missing" in error.cause
+                else error.remedy,
                 file="--set" if was_set else self.path,
                 line=None if was_set else self._line_of(path),
                 key=dotted(path),

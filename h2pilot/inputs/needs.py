@@ -46,7 +46,7 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
                 *dict.fromkeys(others),
             ]
         )
-        cause = f"the plant needs {' and '.join(lacking)}, and the input gives {', '.join(given)}"
+        cause = f"gives {', '.join(given)}, but the plant needs {' and '.join(lacking)}"
         raise InputError(cause, remedy=f"{remedy}.")
 
 

@@ -4,8 +4,12 @@ import hashlib
 import socket
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from plant.errors import InputError
+from plant.modbus import Bus
 
 _HAS_ABSTRACT_SOCKETS = sys.platform == "linux"
 
@@ -31,6 +35,22 @@ def claim(name: str) -> socket.socket | None:
         return None
     listener.listen()
     return listener
+
+
+@contextmanager
+def claim_buses(buses: Mapping[str, Bus]) -> Iterator[None]:
+    """Two programs on one bus would fight over the plant, or garble each other's frames."""
+    places = {
+        str(Path(bus.serial_port).resolve()) if bus.serial_port else bus.endpoint.lower(): bus
+        for bus in buses.values()
+    }
+    with ExitStack() as held:
+        for place, bus in places.items():
+            if not (listener := claim(f"bus {place}")):
+                cause = f"another h2pilot on this board is using {bus.endpoint}"
+                raise InputError(cause, remedy="Stop it first, as with `systemctl stop h2pilot`.")
+            held.enter_context(listener)
+        yield
 
 
 def call(name: str, timeout_s: float) -> socket.socket:

@@ -2,23 +2,48 @@
 
 import json
 import logging
+import os
 import sys
+import time
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import click
 
 from firmware_runner.bundle import Bundle, open_bundle
-from plant.errors import InputError
+from firmware_runner.holds import Holds, change_holds, read_holds
+from firmware_runner.status.local import ask
+from plant.errors import InputError, suggest
+
+_OWN_FOLDER = "~/.local/state/h2pilot"
+_SERVICE_FOLDER = Path("/var/lib/h2pilot")
+
+
+def _state_folder(context: click.Context, option: click.Parameter, given: Path | None) -> Path:
+    """An operator who names none means the service's, unless a runner of their own is up."""
+    own = (given or Path(_OWN_FOLDER)).expanduser()
+    if given or context.command.name == "run" or not os.path.lexists(_SERVICE_FOLDER):
+        return own
+    return own if "pid" in ask(own) else _SERVICE_FOLDER
+
+
+def _address(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> tuple[str, int] | None:
+    if text is None:
+        return None
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and len(port) <= 5 and int(port) < 65536):
+        raise click.BadParameter("write it as 8490, or as 0.0.0.0:8490 for every network.")
+    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 _state_option = click.option(
     "--state",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=click.Path(file_okay=False, readable=False, path_type=Path),
     envvar="STATE_DIRECTORY",
-    default="~/.local/state/h2pilot",
-    show_default=True,
-    callback=lambda context, option, folder: folder.expanduser(),
-    help="The runner's folder, for what must survive a restart.",
+    callback=_state_folder,
+    help=f"The runner's folder. [default: $STATE_DIRECTORY, else the service's or {_OWN_FOLDER}]",
 )
 
 
@@ -32,18 +57,50 @@ def commands() -> None:
     "--forecast", type=click.Path(path_type=Path), help="A plain CSV file, in place of persistence."
 )
 @_state_option
+@click.option("--dry-run", is_flag=True, help="Write nothing, and log what would be written.")
+@click.option(
+    "--page",
+    callback=_address,
+    metavar="[HOST:]PORT",
+    help="Where the live page listens, in place of the plant file's.",
+)
 @click.option("--rig", hidden=True)
 @click.pass_obj
-def run(bundle: Bundle, forecast: Path | None, state: Path, rig: str | None) -> None:
-    """Control the plant until stopped, and then leave it in the safe state.
+def run(
+    bundle: Bundle,
+    forecast: Path | None,
+    state: Path,
+    dry_run: bool,
+    page: tuple[str, int] | None,
+    rig: str | None,
+) -> None:
+    """Control the plant until stopped, and then stop every unit.
 
     SIGUSR1 ends it with the units still running, for the next runner to pick up.
     """
     from firmware_runner import run as runner
+    from firmware_runner.parts import Options
+    from firmware_runner.rig import Rig
     from plant.plain_csv import read_plain_csv
 
+    settings = bundle.plant.runner
+    if settings.page_port and not (page or rig):
+        page = settings.page_host, settings.page_port
     known = read_plain_csv(forecast) if forecast else None
-    runner.run(bundle, state, known, runner.Rig.from_json(rig) if rig else None)
+    runner.run(bundle, Options(state, known, page, dry_run, Rig.from_json(rig) if rig else None))
+
+
+@commands.command()
+@click.pass_obj
+def probe(bundle: Bundle) -> None:
+    """Read every point once, and hint at what may be declared wrongly. It writes nothing."""
+    from firmware_runner.claims import claim_buses
+    from firmware_runner.modbus.probe import probe as read_every_point
+
+    with claim_buses(bundle.plant.bus):
+        report = read_every_point(bundle.plant)
+    click.echo("\n".join(report.lines))
+    sys.exit(0 if report.ok else 1)
 
 
 @commands.command()
@@ -51,11 +108,60 @@ def run(bundle: Bundle, forecast: Path | None, state: Path, rig: str | None) -> 
 @click.option("--json", "as_json", is_flag=True, help="Print it all as JSON.")
 def status(state: Path, as_json: bool) -> None:
     """Say what the runner is doing. The exit status is 0 only if it is alive and cycling."""
-    from firmware_runner.status.local import ask
+    from firmware_runner.status.formats import as_text
 
     found = ask(state)
-    click.echo(json.dumps(found, indent=2) if as_json else found["problem"] or found["bundle"])
+    click.echo(json.dumps(found, indent=2) if as_json else as_text(found))
     sys.exit(0 if found["healthy"] else 1)
+
+
+@commands.command()
+@click.argument("units", nargs=-1)
+@_state_option
+@click.pass_obj
+def pause(bundle: Bundle, units: tuple[str, ...], state: Path) -> None:
+    """Stop every unit until `resume`, or take the named UNITS out of service."""
+    names = _unit_names(bundle, units)
+    _hold(state, lambda old: Holds(old.paused or not names, old.out_of_service | names))
+
+
+@commands.command()
+@click.argument("units", nargs=-1)
+@_state_option
+@click.pass_obj
+def resume(bundle: Bundle, units: tuple[str, ...], state: Path) -> None:
+    """End a pause, or put the named UNITS back into service."""
+    held = read_holds(state).out_of_service  # it may name a unit that the plant file has lost
+    names = _unit_names(bundle, set(units) - held) | held.intersection(units)
+    _hold(state, lambda old: Holds(old.paused and bool(names), old.out_of_service - names))
+
+
+def _unit_names(bundle: Bundle, asked: Collection[str]) -> frozenset[str]:
+    plant = bundle.plant
+    for name in asked:
+        if not plant.units_called([name]):
+            remedy = suggest(name, [unit.name for unit in plant.units])
+            raise InputError(f"no unit is called '{name}'", remedy=remedy)
+    return frozenset(plant.units[index].name for index in plant.units_called(asked))
+
+
+def _hold(state: Path, change: Callable[[Holds], Holds]) -> None:
+    """Saves the change, and waits for the runner's word that it is in force."""
+    holds = change_holds(state, change)
+    names = sorted(holds.out_of_service)
+    outcome = f"Control is {'paused' if holds.paused else 'not paused'}."
+    outcome += f" Out of service: {', '.join(names) or 'none'}."
+    found = ask(state)
+    until_s = time.monotonic() + 3 * found.get("cycle_s", 0.0) + 5
+    while found["healthy"] and time.monotonic() < until_s:
+        if (found["paused"], found["out_of_service"]) == (holds.paused, names):
+            click.echo(outcome)
+            return
+        time.sleep(0.2)
+        found = ask(state)
+    click.echo(f"Saved, but not confirmed: {found['problem'] or 'the runner has not taken it up'}.")
+    click.echo(f"For a runner that uses this folder: {outcome}")
+    sys.exit(1)
 
 
 @commands.command()

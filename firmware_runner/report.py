@@ -13,6 +13,9 @@ class CycleReport:
     fallback: str = ""
     """Why a plan that was due is not being followed."""
     notes: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+    """What is wrong at present. The runner fills in these and `work_ms`, its own CPU time."""
+    work_ms: float = 0.0
     solve_ms: dict[str, float] = field(default_factory=dict)
     planned: dict[str, float] = field(default_factory=dict)
     """What the plan in force foresaw for this cycle, by `device.channel`."""

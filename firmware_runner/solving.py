@@ -1,10 +1,14 @@
 """Where a solver runs: in this process for `simulate`, or in a worker that the cycle outlives."""
 
 import os
+import pickle
+import select
+import socket
 import subprocess
 import sys
 import time
-from multiprocessing.connection import Connection, Pipe
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -12,6 +16,8 @@ from firmware_runner.native import Interface, NativeSolver, Result, Values
 
 # Beyond its deadline, a worker gets this long to start up and to answer, and is then replaced.
 _GRACE_S = 5.0
+
+_Worker = tuple[subprocess.Popen[bytes], socket.socket]
 
 
 class SolverLostError(Exception):
@@ -51,54 +57,74 @@ class InlineSolver:
 class WorkerSolver:
     """A worker that crashes or hangs is replaced at the next `submit`."""
 
-    def __init__(self, library: Path, interface: Interface, wait_s: float) -> None:
-        """`collect` waits for a result until `wait_s` after it was asked for."""
+    def __init__(
+        self,
+        library: Path,
+        interface: Interface,
+        wait_s: float,
+        steady_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        """`collect` waits for a result until `wait_s` after it was asked for.
+
+        A solve is overdue by real time, or by `steady_s` if that runs faster.
+        """
         self._setup = library.resolve(), interface
-        self._wait_s = wait_s
-        self._asked_s = self._overdue_s = 0.0
-        self._worker: tuple[subprocess.Popen[bytes], Connection] | None = self._start()
+        self._wait_s, self._steady_s = wait_s, steady_s
+        self._asked_s = self._allowed_s = self._overdue_s = 0.0
+        self._worker: _Worker | None = None
+        with suppress(OSError):  # `submit` tries again
+            self._running()
 
-    def _start(self) -> "tuple[subprocess.Popen[bytes], Connection]":
-        ours, theirs = Pipe()
-        with theirs:
-            process = subprocess.Popen(
-                [sys.executable, "-SPm", "firmware_runner.worker", str(theirs.fileno())],
-                env={**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parents[1])},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-            )
-        ours.send(self._setup)
-        return process, ours
-
-    def submit(self, inputs: Values, deadline_s: float) -> None:
-        self._asked_s = time.monotonic()
-        self._overdue_s = self._asked_s + deadline_s + _GRACE_S
+    def _running(self) -> _Worker:
         if self._worker and self._worker[0].poll() is not None:
             self.close()
+        if not self._worker:
+            ours, theirs = socket.socketpair()
+            with theirs, ExitStack() as on_failure:
+                on_failure.enter_context(ours)
+                process = subprocess.Popen(
+                    [sys.executable, "-SPm", "firmware_runner.worker", str(theirs.fileno())],
+                    env={**os.environ, "PYTHONPATH": str(Path(__file__).resolve().parents[1])},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    pass_fds=[theirs.fileno()],
+                )
+                on_failure.pop_all()
+            self._worker = process, ours
+            ours.settimeout(_GRACE_S)  # for a worker that freezes in mid-message
+            ours.sendall(pickle.dumps(self._setup))
+        return self._worker
+
+    def submit(self, inputs: Values, deadline_s: float) -> None:
+        self._asked_s, self._allowed_s = time.monotonic(), deadline_s + _GRACE_S
+        self._overdue_s = self._steady_s() + self._allowed_s
+        question = {name: list(values) for name, values in inputs.items()}, deadline_s
         try:
-            self._worker = self._worker or self._start()
-            self._worker[1].send(
-                ({name: list(values) for name, values in inputs.items()}, deadline_s)
-            )
+            self._running()[1].sendall(pickle.dumps(question))
         except OSError:
             self.close()  # `collect` reports it
 
     def collect(self) -> Result | None:
+        return self._collect(self._wait_s)
+
+    def _collect(self, wait_s: float) -> Result | None:
         if not self._worker:
-            raise SolverLostError("the solver's process could not be started")
+            raise SolverLostError("the solver's process could not be reached")
         process, connection = self._worker
-        wait_until_s = min(self._asked_s + self._wait_s, self._overdue_s)
+        left_s = self._asked_s + min(wait_s, self._allowed_s) - time.monotonic()
         try:
-            if connection.poll(max(wait_until_s - time.monotonic(), 0.0)):
-                result: Result = connection.recv()
+            if select.select([connection], [], [], max(left_s, 0.0))[0]:
+                with connection.makefile("rb") as answer:
+                    result: Result = pickle.load(answer)
                 return result
-        except (EOFError, OSError):
+        except (EOFError, OSError, pickle.UnpicklingError):
             self.close()
-            raise SolverLostError(
-                f"the solver crashed (exit status {process.returncode})"
-            ) from None
-        if time.monotonic() >= self._overdue_s:
+            cause = f"the solver crashed (exit status {process.returncode})"
+            raise SolverLostError(cause) from None
+        if (
+            time.monotonic() - self._asked_s >= self._allowed_s
+            or self._steady_s() >= self._overdue_s
+        ):
             self.close()
             raise SolverLostError("the solver hung past its deadline")
         return None
@@ -110,6 +136,6 @@ class WorkerSolver:
         if self._worker:
             process, connection = self._worker
             self._worker = None
-            connection.close()
             process.kill()
             process.wait()
+            connection.close()

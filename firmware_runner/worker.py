@@ -1,21 +1,31 @@
 """The solver's own process. It answers until the runner closes the connection or dies."""
 
+import pickle
 import signal
+import socket
 import sys
 from contextlib import suppress
-from multiprocessing.connection import Connection
 
 from firmware_runner.native import NativeSolver
 
+_ORPHAN_S = 60  # past the deadline, a solve that no runner is left to kill ends itself
 
-def serve(connection: Connection) -> None:
+
+def serve(connection: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the runner, which then stops us
-    with suppress(EOFError, ConnectionError):
-        solver = NativeSolver(*connection.recv())
+    connection.setblocking(True)
+    with (
+        suppress(EOFError, ConnectionError, pickle.UnpicklingError),
+        connection.makefile("rb") as asked,
+    ):
+        solver = NativeSolver(*pickle.load(asked))
         while True:
-            inputs, deadline_s = connection.recv()
-            connection.send(solver.solve(inputs, deadline_s=deadline_s))
+            inputs, deadline_s = pickle.load(asked)
+            signal.alarm(int(min(deadline_s, 1e6)) + _ORPHAN_S)
+            result = solver.solve(inputs, deadline_s=deadline_s)
+            signal.alarm(0)
+            connection.sendall(pickle.dumps(result))
 
 
 if __name__ == "__main__":
-    serve(Connection(int(sys.argv[1])))
+    serve(socket.socket(fileno=int(sys.argv[1])))

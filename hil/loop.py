@@ -64,6 +64,7 @@ def run_loop(
             if report.fallback:
                 events.append(Event(time_s, "fallback", report.fallback))
             events += [Event(time_s, "note", note) for note in report.notes]
+            events += [Event(time_s, "note", f"alarm: {alarm}") for alarm in report.alarms]
         for name, value in foreseen.items():
             planned[name][step] = value
         if not step % progress_every:

@@ -13,6 +13,7 @@ from plant.errors import InputError
 
 Status = dict[str, Any]
 
+FORMAT = 1
 _TIMEOUT_S = 5.0
 
 
@@ -52,4 +53,4 @@ def ask(state_folder: Path) -> Status:
         problem = "the runner does not answer"
     except OSError:
         problem = f"no runner is using {state_folder}"
-    return {"format": 1, "healthy": False, "problem": problem}
+    return {"format": FORMAT, "healthy": False, "problem": problem}

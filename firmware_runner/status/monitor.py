@@ -1,32 +1,105 @@
 """Keeps the latest cycle, and describes it on request, in the thread that asks."""
 
+import math
 import os
 import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
+from firmware_runner.alarms import Alarms
 from firmware_runner.bundle import Bundle
+from firmware_runner.controller import Controller
+from firmware_runner.holds import Holds
+from firmware_runner.logs import Journal
+from firmware_runner.observation import Image
 from firmware_runner.report import CycleReport
-from firmware_runner.status.local import Status
+from firmware_runner.status.describe import Cycle, describe
+from firmware_runner.status.local import FORMAT, Status
+from plant.units import format_time
+from plant.version import __version__
 
 
 class Monitor:
-    def __init__(self, bundle: Bundle, overdue_s: float) -> None:
-        self._bundle, self._overdue_s = bundle, overdue_s
-        self._folder = str(bundle.folder.resolve())
-        self._cycles, self._cycled_s = 0, 0.0
+    def __init__(self, bundle: Bundle, cycle_s: float, dry_run: bool) -> None:
+        self._plant, self._cycle_s = bundle.plant, cycle_s
+        self._about = {
+            "plant": bundle.plant.name,
+            "bundle": str(bundle.folder.resolve()),
+            "version": __version__,
+            "pid": os.getpid(),
+            "dry_run": dry_run,
+            "strategy": bundle.plant.controller.strategy,
+            "cycle_s": cycle_s,
+        }
+        self.page_url: str | None = None
+        self._counts = Counter({"cycles": 0, "missed_cycles": 0, "fallbacks": 0})
+        self._solve_ms: dict[str, float] = {}
+        self._work_ms = 0.0
+        self._latest: tuple[Cycle, float] | None = None
 
-    def record(self, report: CycleReport) -> None:
-        self._cycles, self._cycled_s = self._cycles + 1, time.monotonic()
+    def watch(self, controller: Controller, alarms: Alarms, journal: Journal, io_s: float) -> None:
+        """`io_s` is the longest that reading may take, and writing too."""
+        self._controller, self._alarms, self._journal = controller, alarms, journal
+        self._overdue_s = 3 * self._cycle_s + 2 * io_s
+
+    def record(
+        self,
+        image: Image,
+        commands: Mapping[str, float],
+        report: CycleReport,
+        holds: Holds,
+        missed: int,
+    ) -> None:
+        """What it keeps is never changed afterwards, so that it needs no lock."""
+        controller = self._controller
+        assert controller.seen
+        members = [
+            replace(each, starts_s=deque(each.starts_s)) for each in controller.fleet.members
+        ]
+        plan = controller.planning.plan if controller.planning else None
+        self._counts["cycles"] += 1
+        self._counts["missed_cycles"] = missed
+        self._counts["fallbacks"] += bool(report.fallback)
+        self._solve_ms = self._solve_ms | report.solve_ms
+        self._work_ms = self._latest[0].report.work_ms if self._latest else 0.0
+        cycle = Cycle(controller.seen, image, commands, report, members, plan, holds)
+        self._latest = cycle, time.monotonic()
 
     def status(self) -> Status:
-        age_s = time.monotonic() - self._cycled_s
+        if not self._latest:
+            head = {"format": FORMAT, "healthy": False, "problem": "the runner is starting"}
+            return {**head, **self._about, **self._counts}
+        cycle, ended_s = self._latest
+        age_s = time.monotonic() - ended_s
         problem = f"the last cycle ended {age_s:.0f} s ago" if age_s > self._overdue_s else ""
-        problem = problem if self._cycles else "the runner is starting"
-        return {
-            "format": 1,
-            "healthy": not problem,
-            "problem": problem,
-            "plant": self._bundle.plant.name,
-            "bundle": self._folder,
-            "pid": os.getpid(),
-            "cycles": self._cycles,
-        }
+        status: Status = _finite(
+            {
+                "format": FORMAT,
+                "healthy": not problem,
+                "problem": problem,
+                **self._about,
+                **self._counts,
+                "age_s": age_s,
+                "work_ms": self._work_ms,
+                "solve_ms": self._solve_ms,
+                "page": self.page_url,
+                **describe(self._plant, cycle),
+                "alarms": [
+                    {"subject": subject, "text": text, "since": format_time(int(since_s))}
+                    for subject, (text, since_s) in self._alarms.active.items()
+                ],
+                "log": [{"time": at, "text": text} for at, text in self._journal.recent.copy()],
+            }
+        )
+        return status
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, float):
+        return round(value, 6) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    return list(map(_finite, value)) if isinstance(value, list) else value

@@ -1,0 +1,132 @@
+"""Puts a runner together: for a board, for a dry run, or for the rig."""
+
+import logging
+import math
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from firmware_runner.alarms import Alarms
+from firmware_runner.bundle import Bundle
+from firmware_runner.claims import claim_buses
+from firmware_runner.clock import BoardClock, Clock, Stop
+from firmware_runner.controller import Controller
+from firmware_runner.disk import Disk
+from firmware_runner.dry_run import DryRun
+from firmware_runner.feeds import Feeds, LiveForecast
+from firmware_runner.forecast import Forecast, KnownForecast, Persistence
+from firmware_runner.logs import Journal
+from firmware_runner.modbus import ModbusIo
+from firmware_runner.native import Interface
+from firmware_runner.observation import Now
+from firmware_runner.records import Records
+from firmware_runner.rig import Rig, RigClock, RigSolver
+from firmware_runner.selftest import self_test
+from firmware_runner.solving import WorkerSolver
+from firmware_runner.status.local import StatusSocket
+from firmware_runner.status.monitor import Monitor
+from firmware_runner.status.server import PageServer
+from firmware_runner.systemd import Notifier
+from plant.series import Series
+
+# Most solves end within this share of a cycle, and are then followed in the cycle that asked.
+_SOLVE_WAIT = 0.2
+
+log = logging.getLogger("h2pilot")
+
+
+@dataclass(frozen=True)
+class Options:
+    state_folder: Path
+    forecast: Series | None = None
+    page: tuple[str, int] | None = None
+    dry_run: bool = False
+    rig: Rig | None = None
+
+
+class Parts:
+    """Whatever must be closed is put into `held`."""
+
+    def __init__(self, bundle: Bundle, options: Options, held: ExitStack) -> None:
+        self._bundle, self._options, self._held = bundle, options, held
+        plant, rig = bundle.plant, options.rig
+        self._cycle_s = cycle_s = rig.cycle_s if rig else plant.controller.cycle_s
+        buses = rig.buses if rig else plant.bus
+        self.stop, self.systemd = Stop(), Notifier()
+        self.monitor = Monitor(bundle, cycle_s, options.dry_run)
+        held.enter_context(closing(StatusSocket(options.state_folder, self.monitor.status)))
+        held.enter_context(claim_buses(buses))
+        self_test(bundle)
+
+        self.disk = Disk(options.state_folder)
+        held.callback(self.disk.flush)
+        self.journal = Journal(self.disk, to_file=not options.dry_run)
+        self.journal.install()
+        held.callback(self.journal.catch_up, closing=True)
+        self.clock: Clock = RigClock(rig, self.stop) if rig else BoardClock(cycle_s, self.stop)
+
+        persistence = Persistence(plant, cycle_s)
+        self._feeds: Feeds | None = None
+        solvers = {each.name: self._solver(each) for each in bundle.solvers}
+        self.controller = Controller(plant, cycle_s, self._forecast(persistence), solvers)
+        self.records = Records(
+            plant,
+            cycle_s,
+            self.controller,
+            persistence,
+            self.disk,
+            earliest_time_s=rig.earliest_time_s if rig else None,
+            read_only=options.dry_run,
+        )
+        self.alarms = Alarms(plant, self.controller)
+        modbus = held.enter_context(closing(ModbusIo(plant, buses, self.clock.steady_s)))
+        self.io = DryRun(plant, modbus) if options.dry_run else modbus
+        self.monitor.watch(self.controller, self.alarms, self.journal, modbus.budget_s)
+
+        doing = "Dry run, writing nothing:" if options.dry_run else "Controlling"
+        log.info("%s %s every %g s, from %s", doing, plant.name, cycle_s, bundle.folder)
+        self._page_problems = self._serve_page()
+
+    def _solver(self, interface: Interface) -> WorkerSolver:
+        library, clock, wait_s = self._bundle.library, self.clock, _SOLVE_WAIT * self._cycle_s
+        if isinstance(clock, RigClock):
+            wait_s = math.inf if clock.in_lockstep else wait_s
+            return self._held.enter_context(closing(RigSolver(library, interface, wait_s, clock)))
+        return self._held.enter_context(closing(WorkerSolver(library, interface, wait_s)))
+
+    def _forecast(self, persistence: Persistence) -> Forecast:
+        plant, known, rig = self._bundle.plant, self._options.forecast, self._options.rig
+        if known is not None:
+            is_perfect = bool(rig and rig.perfect_forecast)
+            return KnownForecast(plant, replace(known, is_whole_future=is_perfect), persistence)
+        if plant.forecast and not rig:  # a rig contacts no service
+            self._feeds = self._held.enter_context(closing(Feeds(plant, self.disk.folder)))
+            return LiveForecast(plant, self._feeds, persistence)
+        return persistence
+
+    def _serve_page(self) -> dict[str, str]:
+        """Control goes on without it."""
+        if address := self._options.page:
+            try:
+                server = self._held.enter_context(closing(PageServer(address, self.monitor.status)))
+            except (OSError, UnicodeError) as error:
+                return {"page": f"it cannot listen on {address[0]}, port {address[1]}: {error}"}
+            self.monitor.page_url = server.url
+            log.info("The live page is at %s", server.url)
+        return {}
+
+    def read(self, now: Now) -> dict[str, float]:
+        """The process image. Forecasts that have arrived are taken in too."""
+        if self._feeds and self.controller.trusts_time:
+            self._feeds.poll(now.time_s)
+        if not isinstance(self.clock, RigClock):
+            return self.io.read()
+        if self.clock.tick.replan and self.controller.planning:
+            self.controller.planning.hurry()
+        return self.io.read() | self.clock.tick.fed
+
+    @property
+    def problems(self) -> dict[str, str]:
+        feeds = self._feeds.alarms.items() if self._feeds else ()
+        forecasts = {f"forecast {name}": why for name, why in feeds}
+        return self.io.problems | forecasts | self.records.problems | self._page_problems

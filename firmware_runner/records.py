@@ -1,0 +1,64 @@
+"""All that a runner keeps in its state folder, and tells the controller from it."""
+
+from collections.abc import Mapping
+
+from firmware_runner.clock import TimeOfDay
+from firmware_runner.controller import Controller
+from firmware_runner.disk import Disk
+from firmware_runner.forecast import Persistence
+from firmware_runner.history import History
+from firmware_runner.holds import Holds, HoldsWatcher
+from firmware_runner.observation import Now
+from firmware_runner.saved_state import SavedState
+from plant.plant import Plant
+
+
+class Records:
+    def __init__(
+        self,
+        plant: Plant,
+        cycle_s: float,
+        controller: Controller,
+        persistence: Persistence,
+        disk: Disk,
+        *,
+        earliest_time_s: float | None,
+        read_only: bool,
+    ) -> None:
+        self._controller, self._disk, self._read_only = controller, disk, read_only
+        self._state = SavedState(disk, controller.fleet, persistence)
+        self._history = History(plant, cycle_s, disk) if plant.runner.history_mb else None
+        self._watcher = HoldsWatcher(disk.folder)
+        self._time_of_day = TimeOfDay(self._state.time_s, earliest_time_s)
+        self._now: Now | None = None
+        self.holds = Holds()
+
+    @property
+    def problems(self) -> dict[str, str]:
+        failed = self._disk.problems.copy().items()
+        problems = {f"{what} file": f"it cannot be written: {why}" for what, why in failed}
+        return problems | ({"holds": self.holds.problem} if self.holds.problem else {})
+
+    def brief(self, tick: Now) -> Now:
+        """Before a cycle: gives the controller the operator's holds, and returns the time."""
+        now, controller = self._time_of_day.believed(tick), self._controller
+        if self._now is None:
+            self._state.restore(now)
+        self._now, self.holds = now, self._watcher.current()
+        controller.trusts_time = self._time_of_day.is_valid
+        controller.paused = self.holds.paused
+        controller.fleet.out_of_service = self.holds.out_of_service
+        return now
+
+    def keep(self, values: Mapping[str, float]) -> None:
+        """After a cycle, with its measurements and commands."""
+        if (seen := self._controller.seen) and not self._read_only:
+            self._state.save_if_due(seen.now)
+            if self._history and self._time_of_day.is_valid:
+                self._history.record(seen, values)
+
+    def close(self) -> None:
+        if self._now and not self._read_only:
+            self._state.save(self._now)
+            if self._history:
+                self._history.close()

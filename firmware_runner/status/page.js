@@ -1,0 +1,145 @@
+// Polls status.json and draws it. Whatever comes from the plant is set as text, never as markup.
+"use strict";
+
+const POLL_MS = 1000;
+const UNIT_COLOURS = ["#0072b2", "#56b4e9", "#2f4b7c", "#8fb8de"];
+const STORE_COLOURS = ["#009e73", "#cc79a7", "#7f7f7f"];
+const SUPPLY = "var(--supply)";
+
+const byId = (id) => document.getElementById(id);
+const number = (value) => value.toLocaleString(undefined, { maximumSignificantDigits: 3 });
+const power = (kw) => (Math.abs(kw) >= 1000 ? `${number(kw / 1000)} MW` : `${number(Math.round(kw * 100) / 100)} kW`);
+const clock = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
+const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+function deviceRow(device, largestKw) {
+  const kw = device.drawn_kw;
+  const facts = [
+    device.state,
+    device.why,
+    device.available_kw != null && `${power(device.available_kw)} on offer`,
+    device.fill != null && `${Math.round(100 * device.fill)}% full`,
+    device.level_kg != null && `${number(device.level_kg)} kg`,
+    device.fill === null && "level unknown",
+  ];
+  const shown = kw === null ? "" : `${device.is_measured ? "" : "≈ "}${power(Math.abs(kw))}`;
+  const row = element("li", "", element("div", "line", element("b", "name", device.name), element("span", "power", shown)));
+  if (kw !== null) {
+    const bar = element("div", kw < 0 ? "supply" : "draw");
+    bar.style.width = `${(50 * Math.abs(kw)) / largestKw}%`;
+    row.append(element("div", "track", bar));
+  }
+  const troubled = ["lost", "fault"].includes(device.state);
+  row.append(element("small", troubled ? "alarm" : "", facts.filter(Boolean).join(" · ")));
+  return row;
+}
+
+function drawPlan(plan) {
+  const svg = byId("plan");
+  const [width, left, top, bottom] = [svg.clientWidth, 54, 10, 130];
+  const [storesTop, floor] = plan.stores.length ? [148, 198] : [bottom, bottom];
+  const edges = plan.edges_s;
+  const [begin, end] = [edges[0], edges.at(-1)];
+  const x = (time) => left + ((width - left - 2) * (time - begin)) / (end - begin);
+  const totals = (sign) => plan.available_kw.map((_, step) => plan.units.reduce((sum, unit) => sum + Math.max(sign * unit.power_kw[step], 0), 0));
+  const [most, least] = [Math.max(...plan.available_kw, ...totals(1), 0.01), -Math.max(...totals(-1))];
+  const y = (kw) => bottom - ((bottom - top) * (kw - least)) / (most - least);
+  const steps = (values) => values.flatMap((kw, step) => [`${x(edges[step])},${y(kw)}`, `${x(edges[step + 1])},${y(kw)}`]);
+  const line = (points, stroke) => shape("polyline", { points: points.join(" "), stroke, fill: "none", "stroke-width": 2 });
+  const level = (at, label) => [
+    shape("line", { x1: left, x2: width, y1: at, y2: at, stroke: "var(--rule)" }),
+    shape("text", { x: left - 5, y: at + 4, "text-anchor": "end" }, label),
+  ];
+
+  const parts = [...level(y(most), power(most)), ...level(y(0), "0")];
+  const legend = [["available", SUPPLY]];
+  let below = plan.available_kw.map(() => 0);
+  plan.units.forEach((unit, index) => {
+    const above = below.map((kw, step) => kw + unit.power_kw[step]);
+    const fill = UNIT_COLOURS[index % UNIT_COLOURS.length];
+    parts.push(shape("polygon", { points: [...steps(above), ...steps(below).reverse()].join(" "), fill }));
+    legend.push([unit.name, fill]);
+    below = above;
+  });
+  parts.push(line(steps(plan.available_kw), SUPPLY));
+  if (plan.stores.length) parts.push(...level(storesTop, "full"), ...level(floor, "empty"));
+  plan.stores.forEach((store, index) => {
+    const colour = STORE_COLOURS[index % STORE_COLOURS.length];
+    parts.push(line(store.fill.map((fill, edge) => `${x(edges[edge])},${floor - (floor - storesTop) * fill}`), colour));
+    legend.push([store.name, colour]);
+  });
+  ["start", "middle", "end"].forEach((anchor, index) => {
+    const time = begin + ((end - begin) * index) / 2;
+    const label = index ? `+${number((time - begin) / 3600)} h` : clock(1000 * time);
+    parts.push(shape("text", { x: x(time), y: floor + 16, "text-anchor": anchor }, label));
+  });
+  svg.setAttribute("height", floor + 22);
+  svg.replaceChildren(...parts);
+  byId("legend").replaceChildren(
+    ...legend.map(([name, colour]) => {
+      const swatch = element("i", "");
+      swatch.style.background = colour;
+      return element("li", "", swatch, name);
+    }),
+  );
+}
+
+function setBadge(text, className) {
+  Object.assign(byId("badge"), { textContent: text, className });
+}
+
+function show(status) {
+  document.title = `${status.alarms.length ? `(${status.alarms.length}) ` : ""}${status.plant}`;
+  byId("plant").textContent = status.plant;
+  byId("why").textContent = status.why;
+  const usual = !status.dry_run && !status.paused && !status.alarms.length;
+  const tone = status.basis === "safe state" ? "alarm" : usual ? "good" : "notice";
+  setBadge(status.dry_run ? "dry run" : status.basis, tone);
+
+  byId("alarm-section").hidden = !status.alarms.length;
+  const alarm = (each) => element("li", "", element("b", "", each.subject), `: ${each.text}`, element("time", "", `since ${moment(each.since)}`));
+  byId("alarms").replaceChildren(...status.alarms.map(alarm));
+
+  byId("available").textContent = status.available_kw === null ? "" : `${power(status.available_kw)} available`;
+  const largestKw = Math.max(...status.devices.map((device) => Math.abs(device.drawn_kw)), 0.01);
+  byId("devices").replaceChildren(...status.devices.map((device) => deviceRow(device, largestKw)));
+
+  byId("plan-section").hidden = !status.plan;
+  if (status.plan) drawPlan(status.plan);
+  byId("log").replaceChildren(...status.log.reverse().map((each) => element("li", "", element("time", "", moment(each.time)), each.text)));
+  byId("about").textContent =
+    `${moment(status.time)} · ${status.cycles.toLocaleString()} cycles, ${status.missed_cycles} missed · ` +
+    `≈ marks a power without a meter · h2pilot ${status.version}, read-only`;
+}
+
+async function poll() {
+  const main = document.querySelector("main");
+  const status = await fetch("status.json", { signal: AbortSignal.timeout(5000) })
+    .then((reply) => reply.json())
+    .catch(() => ({ problem: "the controller does not answer" }));
+  setTimeout(poll, POLL_MS);
+  if (status.basis) {
+    main.hidden = false;
+    show(status);
+  }
+  // Old figures must not pass for live ones.
+  main.classList.toggle("stale", Boolean(status.problem));
+  Object.assign(byId("offline"), { hidden: !status.problem, textContent: `Not live: ${status.problem}.` });
+  if (status.problem) setBadge("not live", "alarm");
+}
+
+poll();

@@ -52,15 +52,18 @@ class PhasedReader(PlanReader):
     def _power_kw(self, plan: DayPlan, step: int, mode: State, seen: Observation) -> float:
         """The plan's trajectory, moved by the forecast's error as far as the mode can follow."""
         low_kw, high_kw = sorted(self._unit.power_range_kw[mode])
+        if low_kw == high_kw:
+            return low_kw
 
         def within(power_kw: float) -> float:
-            return min(max(power_kw, low_kw), high_kw)
+            return low_kw if power_kw < low_kw else high_kw if power_kw > high_kw else power_kw
 
         time_s = seen.now.time_s
-        foreseen = plan.day.row(time_s + 1e-3)
-        measured_kw, foreseen_kw = seen.available_kw - seen.load_kw, foreseen["supply_kw"]
         if mode is State.GENERATING:
-            measured_kw, foreseen_kw = -seen.load_kw, -foreseen["load_kw"]
+            measured_kw, foreseen_kw = -seen.load_kw, -plan.foreseen_kw("load_kw", time_s)
+        else:
+            measured_kw = seen.available_kw - seen.load_kw
+            foreseen_kw = plan.foreseen_kw("supply_kw", time_s)
         planned_kw = within(plan.unit_kw(step, time_s + self._cycle_s / 2))
         return within(planned_kw + within(measured_kw) - within(foreseen_kw))
 
@@ -76,7 +79,9 @@ class PhasedReader(PlanReader):
         lead_h = 1.5 * self._cycle_h + self._unit.startup_s / HOUR_S
         if tank.fill(level_kg - demand_kg_h * lead_h) < reserve:
             self._topping_up = self._spent = True
-        elif fill > reserve + _CLEARANCE or (planned is State.PRODUCING and level_kg > self._floor_kg):
+        elif fill > reserve + _CLEARANCE or (
+            planned is State.PRODUCING and level_kg > self._floor_kg
+        ):
             self._topping_up = False
         # Hydrogen that was just made from the grid is not for a fuel cell to turn back.
         self._spent = self._spent and planned is not State.PRODUCING
@@ -100,13 +105,16 @@ class PhasedPlanning(Planning):
         plant, time_s = self._plant, seen.now.time_s
         (unit,), tank = plant.units, plant.stores[HYDROGEN]
         measured_kw = seen.available_kw - seen.load_kw
-        foreseen_kw = plan.day.columns["supply_kw"][plan.day.index(time_s + 1e-3)]
+        foreseen_kw = plan.foreseen_kw("supply_kw", time_s)
         least_kw = unit.power_range_kw[State.PRODUCING][0]
         timed = plant.controller.strategy == "three-phase"
         if not timed and (measured_kw >= least_kw) != (foreseen_kw >= least_kw):
             return True
         if step not in plan.working:
             return False
+        (member,) = self._members
+        if plan.modes[0][step] and not member.mode and member.switched_s >= plan.made.steady_s:
+            return True  # a unit that has stopped starts only on a newer plan
         stray_kg = abs(seen.levels[HYDROGEN] - plan.level_at(0, step, time_s))
         # Beyond the unit's full power, more or less supply changes nothing.
         stray_kw = abs(min(measured_kw, unit.full_power_kw) - min(foreseen_kw, unit.full_power_kw))

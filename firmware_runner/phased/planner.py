@@ -34,6 +34,13 @@ class DayPlan(Plan):
     points_kw: list[Sequence[float]]
     """The unit's power at each step's start, middle and end."""
 
+    def shift(self, by_s: float) -> None:
+        Plan.shift(self, by_s)
+        self.day = Series(self.day.start_s + by_s, self.day.step_s, self.day.columns)
+
+    def foreseen_kw(self, name: str, time_s: float) -> float:
+        return self.day.columns[name][int(time_s + 1e-3 - self.day.start_s) // 60]
+
     def unit_kw(self, step: int, time_s: float) -> float:
         """On the step's parabola."""
         along = min(

@@ -1,0 +1,125 @@
+"""`hybrid`'s search, against Bonmin and against trying every choice of modes."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.peers.solar import branch_and_bound, posed
+from codegen import backends
+from codegen.phased import generate_phased
+from firmware_runner.native import Status
+from h2pilot.inputs import load_inputs
+from h2pilot.plants import open_plant
+from plant.planning import parameter_values
+from tests.sanitizers import solve_sanitized
+
+ROOM = 15
+
+
+def solar(strategy, *more):
+    return open_plant("solar", (f'controller.strategy="{strategy}"', *more))
+
+
+@functools.cache
+def generated(strategy, segment_min):
+    return generate_phased(
+        solar(strategy, f"controller.phases.segment_min={segment_min}"), "casadi"
+    )
+
+
+@functools.cache
+def solver(strategy, segment_min=60):
+    return backends.load(generated(strategy, segment_min))
+
+
+@functools.cache
+def series_of(path):
+    return load_inputs([path], solar("hybrid")).series
+
+
+def small_day(seed, used=7):
+    """Its tank holds a few segments' worth, so that both limits are in the way."""
+    random, unused = np.random.default_rng(seed), ROOM - used
+
+    def padded(values, each=1, value=0.0):
+        return [*values, *[value] * (each * unused)]
+
+    floor, ceiling = -random.uniform(0, 1), random.uniform(0.2, 1)
+    return {
+        "unit": parameter_values(solar("hybrid").units[0]),
+        "day.lengths": padded(random.uniform(0.5, 1, used)),
+        "day.mode": padded([1] * used),
+        "day.other_mode": padded([2] * used),
+        "day.most_load": padded([1] * used),
+        "day.supply": padded(
+            np.repeat(random.uniform(0, 1.3, used), 3) * random.uniform(0.7, 1.3, 3 * used), 3
+        ),
+        "day.demand": padded(random.uniform(0, 1, used) * random.uniform(0.3, 1.3)),
+        "day.breach_price": padded([40] * used),
+        "day.floor": padded([-math.inf, *[-math.inf, floor] * used], 2, -math.inf),
+        "day.ceiling": padded([math.inf, *[math.inf, ceiling] * used], 2, math.inf),
+    }
+
+
+def test_beside_every_choice_of_modes():
+    """The search samples the curves, so in a near tie it may take the second best."""
+    gaps = []
+    for day in map(small_day, range(25)):
+        every = [
+            solver("single-phase").solve(day | {"day.mode": [*modes, *[0] * (ROOM - 7)]})
+            for modes in itertools.product((1, 2), repeat=7)
+        ]
+        assert {result.status for result in every} == {Status.SOLVED}
+        gaps.append(solver("hybrid").solve(day).objective - min(each.objective for each in every))
+    assert np.quantile(np.abs(gaps), 0.85) < 1e-6
+    assert max(gaps) < 7 * 2e-3  # as if each hour's power were off by one sample, of nine
+
+
+@pytest.mark.parametrize(
+    ("file", "day", "hour", "level_kg"),
+    [
+        ("pv_day/day.csv", 1, 7.25, 0.1435),
+        *(("power/solar_january.csv", day, 9, 0.1435) for day in (12, 13, 17, 19, 23)),
+        ("power/solar_january.csv", 12, 9, 0.045),  # the floor is in the way
+        ("power/solar_january.csv", 21, 9, 0.2),  # the ceiling is
+    ],
+)
+def test_as_good_as_branch_and_bound(data, file, day, hour, level_kg):
+    plant, series = (
+        solar("hybrid", f"tank.tank.initial_level_kg={level_kg}"),
+        series_of(data / file),
+    )
+    inputs = posed(plant, series, series.start_s + 3600 * (24 * (day - 1) + hour))
+    theirs = branch_and_bound(plant.units[0], inputs).objective
+    assert solver("hybrid", 5).solve(inputs).objective == pytest.approx(theirs, rel=1e-3)
+
+
+def test_a_deadline_leaves_no_plan():
+    result = solver("hybrid").solve(small_day(0), deadline_s=1e-9)
+    assert result.status is Status.DEADLINE
+    assert all(math.isnan(value) for values in result.outputs.values() for value in values)
+
+
+def test_under_the_sanitizers(program, tmp_path):
+    day, code = small_day(1), generated("hybrid", 60)
+    good = [day, small_day(2, used=ROOM), small_day(3, used=1), small_day(4, used=0)]
+    bad = [
+        day | {name: [value] * len(day[name])}
+        for name, value in [
+            *((name, math.nan) for name in day),
+            ("day.supply", math.inf),
+            ("day.breach_price", math.inf),
+            ("day.floor", 5.0),
+            ("day.floor", math.inf),
+            ("day.lengths", -1.0),
+        ]
+    ]
+    results = solve_sanitized(program("gcc"), tmp_path, code.sources, code.interface, good + bad)
+    assert [status for status, _ in results] == [0] * len(good) + [Status.BAD_INPUT.value] * len(
+        bad
+    )
+    expected = [solver("hybrid").solve(case).objective for case in good]
+    assert [objective for _, objective in results[: len(good)]] == pytest.approx(expected)

@@ -105,6 +105,11 @@ class PlanReader:
         storages = [power_and_prices(pair) for pair in self._storages]
         exported_kw, grid_prices = power_and_prices(self._grid)
         drawn_kw = [powers_kw[step] for powers_kw in plan.power_kw]
+        curtailed_kw = plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw)
+        if storages and not self._grid:
+            # A plan that foresees plenty does not mind when storage fills, but it may be wrong.
+            curtailed_kw = 0.0
+            storages = [(kw, (max(a, 1e-12), max(b, 1e-12))) for kw, (a, b) in storages]
         return Target(
             modes=modes,
             unit_kw=drawn_kw[: len(modes)],
@@ -113,7 +118,7 @@ class PlanReader:
             storage_prices=[prices for _, prices in storages],
             grid_kw=-exported_kw,
             grid_prices=grid_prices,
-            curtailed_kw=plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw),
+            curtailed_kw=curtailed_kw,
         )
 
     def _mode(self, plan: Plan, step: int, index: int, seen: Observation) -> State:

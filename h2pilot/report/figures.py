@@ -21,11 +21,13 @@ GROUPS = {
     "Hydrogen": (
         Figure("hydrogen_kg", "Hydrogen made", "kg"),
         Figure("hydrogen_net_kg", "Net of start costs", "kg"),
+        Figure("levelised_cost_per_kg", "Levelised cost", "per kg"),
         Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
         Figure("tank_final_kg", "Final tank level", "kg"),
     ),
     "Water": (
         Figure("water_m3", "Water made", "m³"),
+        Figure("levelised_cost_per_m3", "Levelised cost", "per m³"),
         Figure("water_unmet_m3", "Water not served", "m³", is_trouble=True),
     ),
     "Energy": (
@@ -39,8 +41,6 @@ GROUPS = {
     ),
     "Grid and cost": (
         Figure("cost", "Net cost"),
-        Figure("levelised_cost_per_kg", "Levelised cost", "per kg"),
-        Figure("levelised_cost_per_m3", "Levelised cost", "per m³"),
         Figure("grid_import_kwh", "Grid import", "kWh"),
         Figure("grid_export_kwh", "Grid export", "kWh"),
     ),

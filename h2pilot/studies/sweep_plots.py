@@ -80,7 +80,10 @@ def _effects(sweep: Sweep, axis: Axis) -> Iterator[Picture]:
         others = (value for key, value in case.values.items() if key != axis.key)
         lines.setdefault(", ".join(others), []).append(case)
     few = len(lines) <= len(DISTINCT)
-    for key in sweep.shown_keys:
+    keys = sweep.shown_keys
+    if any(key.startswith("starts_of.") for key in keys):
+        keys = [key for key in keys if key != "starts"]
+    for key in keys:
         figure, plot = _blank(axis.key, _label(key))
         for index, (label, cases) in enumerate(lines.items()):
             plot.plot(

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
+BASES = ("plan", "last good plan", "rules", "holding", "safe state", "paused")
+
 
 @dataclass(slots=True)
 class CycleReport:
     basis: str = ""
-    """What the commands rest on: `plan`, `last good plan`, `rules`, `holding`, `safe state` or
-    `paused`."""
+    """What the commands rest on: one of `BASES`."""
     reason: str = ""
     """Why the plant is in the safe state, or why no plan can be made."""
     fallback: str = ""

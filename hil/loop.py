@@ -32,6 +32,10 @@ class Timing:
         return not round((time_s - self.start_s) / self.step_s) % round(self.cycle_s / self.step_s)
 
 
+class RunEndedError(Exception):
+    """Raised by a pilot, to end a run early with the steps so far."""
+
+
 class Pilot(Protocol):
     def exchange(
         self, time_s: float, image: Mapping[str, float]
@@ -51,7 +55,10 @@ def run_loop(
     progress_every = 1 if timing.real_time else max(1, timing.steps // 500)
     for step in range(timing.steps):
         time_s = timing.start_s + step * timing.step_s
-        commands, reports = pilot.exchange(time_s, simulated.measure(time_s))
+        try:
+            commands, reports = pilot.exchange(time_s, simulated.measure(time_s))
+        except RunEndedError:
+            break
         row, broken = simulated.advance(time_s, commands)
         for name, value in row.items():
             columns[name].append(value)

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from firmware_runner.report import BASES
 from firmware_runner.status.local import Status
-
-_BASES = ("plan", "last good plan", "rules", "holding", "safe state", "paused")
 
 # A metric's name and meaning, the status's key for it, and a factor.
 _OF_RUNNER = (
@@ -73,7 +72,7 @@ def as_metrics(status: Status) -> str:
         add(name, meaning, [({}, status.get(key))], factor)
     for name, meaning, key, factor in _OF_DEVICES:
         add(name, meaning, [({"device": each["name"]}, each.get(key)) for each in devices], factor)
-    bases = [({"basis": basis}, basis == status.get("basis")) for basis in _BASES]
+    bases = [({"basis": basis}, basis == status.get("basis")) for basis in BASES]
     add("basis", "1 for what the commands rest on", list(bases))
     units = [each for each in devices if "state" in each]
     add("unit_state", "its state", [({"device": u["name"], "state": u["state"]}, 1) for u in units])

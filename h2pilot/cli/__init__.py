@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from h2pilot.cli import board, plants, runs, studies
+from h2pilot.cli import board, hil, plants, runs, studies
 from plant.errors import InputError
 from plant.version import __version__
 
@@ -30,7 +30,7 @@ class _Commands(click.Group):
         runs.simulate,
         runs.compare,
         board.build,
-        runs.hil,
+        hil.hil,
         board.flash,
         board.rollback,
         studies.sweep,

@@ -2,16 +2,14 @@
 
 import json
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from h2pilot.cli import board, options
+from h2pilot.cli import options
 from h2pilot.cli.progress import progress_bar
-from plant.errors import InputError
 
 if TYPE_CHECKING:
     from h2pilot.report import Run
@@ -81,62 +79,6 @@ def compare(
     else:
         print_comparison(runs)
     finish(runs, out and save_comparison(out, runs), as_json)
-
-
-@click.command()
-@click.argument("plant", metavar="PLANT|BUNDLE")
-@options.run_options
-@click.option(
-    "--transport",
-    type=click.Choice(["tcp", "rtu"]),
-    default="tcp",
-    show_default=True,
-    help="Loopback, or pseudo-terminals.",
-)
-@click.option(
-    "--real-time", is_flag=True, help="Run at the board's cycle by the clock, not in lockstep."
-)
-@click.option(
-    "--emulate", is_flag=True, help="Run an ARM bundle under qemu. A PLANT is built for pi64."
-)
-def hil(
-    plant: str,
-    strategy: str | None,
-    overrides: tuple[str, ...],
-    out: Path | None,
-    as_json: bool,
-    transport: str,
-    emulate: bool,
-    **given: Any,
-) -> None:
-    """Run a bundle's runner against the simulated plant, over Modbus."""
-    from firmware_runner.bundle import is_bundle, open_bundle
-    from h2pilot.plants import open_plant
-    from h2pilot.runs import execute, setup
-    from hil.over_modbus import RunnerFailedError
-
-    with tempfile.TemporaryDirectory(prefix="h2pilot-") as scratch:
-        if is_bundle(folder := Path(plant)):
-            if strategy or overrides or given["backend"]:
-                cause = "is a bundle, so its strategy, settings and back end are fixed"
-                raise InputError(cause, remedy="Give the plant file, or build again.", file=plant)
-            bundle = open_bundle(folder)
-            board.check_emulation(folder, emulate)
-            built_with = replace(run_options_from(**given), backend=bundle.manifest["backend"])
-            prepared = setup.set_up(bundle.plant, built_with)
-        else:
-            from h2pilot.building import build
-
-            opened = open_plant(plant, with_strategy(overrides, strategy), wired=True)
-            prepared = setup.set_up(opened, run_options_from(**given))
-            folder = Path(scratch) / "bundle"
-            build(opened, folder, prepared.options.backend, "pi64" if emulate else "host")
-        try:
-            with progress_bar("Running over Modbus", prepared.timing.steps) as progress:
-                run = execute.run_bundle(prepared, folder, transport, progress)
-        except RunnerFailedError as error:
-            raise click.ClickException(str(error)) from None
-    show(run, out, as_json)
 
 
 def show(run: "Run", out: Path | None, as_json: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from firmware_runner.controller import Controller
 from firmware_runner.forecast import make_forecast
@@ -46,6 +47,19 @@ def run_bundle(
         return run_with(pilot, setup, "hil", progress)
 
 
+def serve(setup: Setup, transport: str, where: dict[str, Any], say: Callable[[str], None]) -> Run:
+    """The rig alone. `where` holds its host, port and serial ports."""
+    from hil.modbus import RigServer
+    from hil.serving import ServingPilot
+
+    with RigServer(setup.plant, transport, **where) as server:
+        say("\n".join([*server.register_map(), "", "For the board's plant file:"]))
+        for name, bus in server.buses.items():
+            say(f"  bus.{name} is on {bus.endpoint}")
+        say(f"Serving {setup.plant.name} on {setup.inputs.label}. Ctrl-C ends the run.")
+        return run_with(ServingPilot(setup.plant, server, setup.timing, say), setup, "serve")
+
+
 def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet) -> Run:
     plant, timing, options = setup.plant, setup.timing, setup.options
     simulated = SimulatedPlant(plant, setup.inputs.series, timing.step_s, timing.reaction_s)
@@ -59,7 +73,7 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
         "input": setup.inputs.label,
         "synthetic": setup.inputs.synthetic,
         "start": format_time(timing.start_s),
-        "duration_h": timing.steps * timing.step_s / HOUR_S,
+        "duration_h": len(trace) * timing.step_s / HOUR_S,
         "cycle_s": timing.cycle_s,
         **totals(simulated, trace),
         "input_quality": setup.inputs.quality,

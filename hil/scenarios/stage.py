@@ -1,0 +1,170 @@
+"""A simulated plant and a bundle's runner in lockstep, to which faults can be done."""
+
+import math
+import signal
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from firmware_runner.holds import change_holds
+from firmware_runner.report import CycleReport
+from hil.loop import Timing
+from hil.modbus.faults import FAULTS
+from hil.over_modbus import ModbusPilot
+from hil.scenarios.reading import NO_RUNNER
+from hil.simulation import SimulatedPlant
+from plant.devices.base import State
+from plant.plant import Plant
+from plant.series import Series
+from plant.units import HOUR_S, KG_H_PER_G_MIN
+
+_NOON_S = 1_781_956_800.0  # 2026-06-20T12:00Z
+_FAIR_WEATHER = {
+    "wind_speed_m_s": 10.0,
+    "wave_height_m": 2.5,
+    "wave_period_s": 9.0,
+    "irradiance_w_m2": 850.0,
+}
+_SIGNALS = {
+    "runner-killed": signal.SIGKILL,
+    "runner-stopped": signal.SIGTERM,
+    "runner-updated": signal.SIGUSR1,
+}
+
+
+class Moment(NamedTuple):
+    """What one cycle left behind."""
+
+    report: CycleReport
+    values: dict[str, float]
+    broken: list[str]
+
+
+def steady_input(plant: Plant) -> Series:
+    """A fair noon that lasts, with power for most of the units and a demand for their hydrogen."""
+    load_kw = (plant.load.load_kw or 0.1 * plant.unit_rating_kw) if plant.load else 0.0
+    output_kg_h = sum(unit.full_output_kg_h for unit in plant.hydrogen_units)
+    values = {
+        "available_kw": min(load_kw + 0.9 * plant.unit_rating_kw, plant.source_rating_kw),
+        "load_kw": load_kw,
+        "hydrogen_demand_g_min": 0.7 * output_kg_h / KG_H_PER_G_MIN,
+        "price_per_kwh": 0.02,
+    }
+    values = {name: value for name, value in values.items() if name in plant.series_defaults}
+    if any(key in s.modbus.points for s in plant.sources if s.modbus for key in s.WEATHER):
+        if all(source.WEATHER for source in plant.sources):
+            del values["available_kw"]
+        values |= _FAIR_WEATHER
+    noon_s = _NOON_S - (plant.site.longitude_deg / 15 * HOUR_S if plant.site else 0.0)
+    return Series(round(noon_s), 1e9, {name: [value] for name, value in values.items()})
+
+
+@dataclass(frozen=True)
+class _Tampered(Series):
+    factors: dict[str, float] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
+
+    def row(self, time_s: float) -> dict[str, float]:
+        row = {name: x * self.factors.get(name, 1.0) for name, x in super().row(time_s).items()}
+        return row | self.values
+
+
+class Stage:
+    """Enter `pilot`, and then call `step` for each cycle."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        bundle: Path,
+        series: Series,
+        transport: str,
+        timeout_s: float,
+        options: Sequence[str] = (),
+    ) -> None:
+        cycle_s = plant.controller.cycle_s
+        self.time_s = series.start_s
+        self._series = _Tampered(series.start_s, series.step_s, series.columns)
+        self.simulated = SimulatedPlant(plant, self._series, cycle_s, 0.0)
+        self._units = {each.unit.name: each for each in self.simulated.units}
+        timing = Timing(series.start_s, 0, cycle_s, cycle_s)
+        self.pilot = ModbusPilot(
+            plant, bundle, timing, None, transport, timeout_s=timeout_s, options=options
+        )
+
+    def set_running(self) -> None:
+        for each in self._units.values():
+            each.mode = State.PRODUCING
+            each.power_kw = each.unit.power_range_kw[State.PRODUCING][0]
+
+    def step(self) -> Moment:
+        simulated, units = self.simulated, self._units.values()
+        before = [bool(each.mode) for each in units]
+        commands, reports = self.pilot.exchange(self.time_s, simulated.measure(self.time_s))
+        row, broken = simulated.advance(self.time_s, commands)
+        self.time_s += simulated.step_s
+        report = reports[0] if reports else CycleReport(NO_RUNNER)
+        after = [bool(each.mode) for each in units]
+        counts = {
+            "units_on": sum(after),
+            "starts": sum(new > old for old, new in zip(before, after, strict=True)),
+            "stops": sum(new < old for old, new in zip(before, after, strict=True)),
+            "violations": len(broken),
+            "alarms": len(report.alarms),
+        }
+        fills = {
+            f"{device.name}.fill": store.fill(simulated.levels[store.name])
+            for device in simulated.plant.devices
+            if (store := device.store())
+        }
+        return Moment(report, {**counts, **row, **fills}, broken)
+
+    def set_fault(self, kind: str, device: str, details: Any, on: bool) -> None:
+        """Begins or ends a fault. Raises `SettingError`."""
+        pilot = self.pilot
+        if kind not in FAULTS:
+            self._set_other(kind, device, details, on)
+        elif on:
+            pilot.server.inject(kind, device, **vars(details))
+        else:
+            pilot.server.clear(kind, device)
+
+    def _set_other(self, kind: str, device: str, details: Any, on: bool) -> None:
+        pilot, series, folder = self.pilot, self._series, self.pilot.state_folder
+        match kind:
+            case "unit-fault":
+                self._units[device].faulted = on
+            case "level" if on:
+                self._set_level(device, details.fill)
+            case "power":
+                powers = ("available_kw", "wind_speed_m_s", "wave_height_m", "irradiance_w_m2")
+                series.factors.update(dict.fromkeys(powers, details.factor if on else 1.0))
+            case "input" if on:
+                series.values[details.column] = math.nan if details.value is None else details.value
+            case "input":
+                series.values.pop(details.column, None)
+            case "pause":
+                change_holds(folder, lambda holds: holds._replace(paused=on))
+            case "out-of-service":
+                change = frozenset.union if on else frozenset.difference
+                change_holds(
+                    folder, lambda h: h._replace(out_of_service=change(h.out_of_service, {device}))
+                )
+            case "clock-step":
+                pilot.clock_error_s += HOUR_S * details.by_h * (1 if on else -1)
+            case "state-cut" if on and (path := folder / "state.json").exists():
+                content = path.read_bytes()
+                path.write_bytes(content[: int(details.kept * len(content))])
+            case _ if kind in _SIGNALS and on:
+                pilot.stop_runner(_SIGNALS[kind])
+            case _ if kind in _SIGNALS and not pilot.runner:
+                pilot.start_runner()
+            case "solver-crash" | "solver-hang" | "solver-nan" | "disk-full":
+                pilot.faults = [each for each in pilot.faults if each != kind] + [kind] * on
+                pilot.replan |= on and kind != "disk-full"  # or it might not be met for an hour
+
+    def _set_level(self, name: str, fill: float) -> None:
+        for device in self.simulated.plant.devices:
+            if device.name == name and (store := device.store()):
+                level = store.minimum + fill * (store.maximum - store.minimum)
+                self.simulated.levels[store.name] = max(level, 0.0)

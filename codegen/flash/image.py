@@ -61,8 +61,9 @@ def _install(image: Path, bundle: Path, scratch: Path, dry_run: bool, say: Say) 
         raise InputError(cause, remedy="Use a whole Raspberry Pi OS or Debian image.", file=image)
     (original,) = roots
     if needs_recovery(image, original.offset) or not original.is_sound():
-        remedy = "Unmount it and repair it with e2fsck, or download it again."
-        raise InputError("has a damaged or mounted file system", remedy=remedy, file=image)
+        cause = "has a file system that is damaged, mounted, or too new for this e2fsprogs"
+        remedy = "Unmount it and check it with e2fsck, or download it again."
+        raise InputError(cause, remedy=remedy, file=image)
     if original.kind_of("opt") not in ("directory", None):
         raise InputError("has a link for /opt", remedy="Boot it, and use --ssh.", file=image)
     root = scratch / "root"

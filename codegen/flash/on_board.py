@@ -21,6 +21,7 @@ Status = dict[str, Any]
 
 _TRIAL = f"run/systemd/system/{SERVICE}.d/00-trial.conf"
 _STATE = "var/lib/h2pilot"
+_SAFE_STATE = "safe state"
 _TRIAL_CYCLES = 3
 _PATIENCE_S = 300
 
@@ -80,7 +81,7 @@ def _try(releases: Releases, new: Path, before: Status, trial_s: float) -> None:
         _say(f"Watching it for {trial_s:g} s and at least {_TRIAL_CYCLES} cycles")
         _watch(root, new, before, trial_s)
         releases.activate(new)
-    except (UnhealthyError, OSError) as error:
+    except (UnhealthyError, OSError, KeyError) as error:  # a status of another form is no proof
         log = _run("journalctl", "--unit", SERVICE, "--lines=12", "--output=cat", "--quiet").stdout
         _say(f"Going back to {old.name}" if old else "Stopping it")
         _set_trial(root, None)
@@ -128,15 +129,12 @@ def _watch(root: Path, release: Path, before: Status, trial_s: float) -> None:
             break
         time.sleep(min(1.0, trial_s))
         status = _status(root, release)
-    if _is_in_control(status):
-        return
-    if before["healthy"] and _is_in_control(before):
-        raise UnhealthyError("it holds the plant in the safe state, which the last one did not")
-    _say("Warning: it holds the plant in the safe state. `status` on the board says why.")
-
-
-def _is_in_control(status: Status) -> bool:
-    return status.get("basis") != "safe state"
+    for alarm in status["alarms"]:
+        _say(f"  Alarm: {alarm['subject']}: {alarm['text']}")
+    if status["basis"] == _SAFE_STATE:
+        if before["healthy"] and before["basis"] != _SAFE_STATE:
+            raise UnhealthyError("it holds the plant in the safe state, which the last one did not")
+        _say("Warning: it holds the plant in the safe state.")
 
 
 def _runs(status: Status, release: Path) -> bool:

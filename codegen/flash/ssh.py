@@ -8,7 +8,7 @@ import json
 import shutil
 import subprocess
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -82,7 +82,7 @@ def _send(ssh: "subprocess.Popen[bytes]", content: bytes) -> None:
         ssh.stdin.flush()
 
 
-def _pack(request: dict[str, object], bundle: Path | None) -> bytes:
+def _pack(request: Mapping[str, object], bundle: Path | None) -> bytes:
     """The installer is this h2pilot's, so that it does not depend on any release."""
     files = {f"codegen/flash/{name}": _HERE / name for name in ("on_board.py", "releases.py")}
     files["plant/errors.py"] = Path(plant.__file__).with_name("errors.py")

@@ -57,7 +57,7 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     s->best_power = doubles(&memory, lanes * n);
     s->best = take(&memory, lanes, sizeof(int));
     s->trial = take(&memory, lanes, sizeof(int));
-    s->regret = doubles(&memory, table);
+    s->change = take(&memory, table, sizeof(h2p_change));
     s->hope = doubles(&memory, model->switched + 1);
     for (int i = 0; i < H2P_SHORT_CUTS; i++) {
         s->cut[i].price = doubles(&memory, n);
@@ -118,7 +118,8 @@ static h2p_status refine(h2p_short *s, const double *inputs)
         if (!isfinite(before))
             return H2P_NUMERICAL_FAILURE;
         const double enough = before - SETTLED * fabs(before) - 1e-12;
-        const h2p_status status = h2p_short_balance(s, s->best, s->best_price, enough, &s->best_cost);
+        const h2p_status status =
+            h2p_short_balance(s, s->best, s->best_price, enough, &s->best_cost);
         if (status != H2P_SOLVED || s->best_cost >= enough)
             return status == H2P_DEADLINE ? status : H2P_SOLVED;
         memcpy(s->best_power, s->power, (size_t)s->model->lanes * s->length * sizeof(double));
@@ -140,7 +141,8 @@ static h2p_status hand_over(h2p_short *s, const back_end *end, const double *inp
     const double *answer[] = {end->outputs};
     double *posed[] = {end->inputs}, *powers[] = {s->best_power};
     solver->pose(question, posed, NULL, NULL, 0);
-    const h2p_status status = solver->solve(end->inputs, end->outputs, end->workspace, &options, &info);
+    const h2p_status status =
+        solver->solve(end->inputs, end->outputs, end->workspace, &options, &info);
     if (status == H2P_SOLVED)
         solver->read(answer, powers, NULL, NULL, 0);
     return status;
@@ -179,7 +181,8 @@ h2p_status h2p_short_solve(const h2p_short_model *model, const double *inputs, d
         info->objective = true_cost(&s, inputs);
         for (int lane = 0; lane < model->switched; lane++)
             outputs[lane] = s.best[lane];
-        memcpy(outputs + model->switched, s.best_power, (size_t)model->lanes * s.length * sizeof(double));
+        memcpy(outputs + model->switched, s.best_power,
+               (size_t)model->lanes * s.length * sizeof(double));
     }
     info->iterations = s.trials;
     info->elapsed_s = h2p_clock_s() - began_s;

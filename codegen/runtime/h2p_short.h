@@ -58,7 +58,7 @@ typedef struct {
 size_t h2p_short_workspace_bytes(const h2p_short_model *model);
 
 /* The outputs are each switched lane's timing, and then the powers by lane and by step.
- * `max_iterations` caps the combinations of timings that are solved; the best so far is returned. */
+ * `max_iterations` caps the combinations of timings that are solved; the best is returned. */
 h2p_status h2p_short_solve(const h2p_short_model *model, const double *inputs, double *outputs,
                            void *workspace, const h2p_options *options, h2p_info *info);
 

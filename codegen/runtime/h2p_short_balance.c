@@ -8,10 +8,10 @@
 #include "h2p_short_parts.h"
 
 #define BALANCED 1e-9
-#define MOST_ITERATIONS 200
+#define MOST_ITERATIONS 500
 #define MOST_PROBES 60
-#define FLAT_ENOUGH 0.2
-#define DAMPING 1e-4
+#define FLAT_ENOUGH 0.5
+#define DAMPING 1e-5
 
 typedef struct {
     double length, value, slope;

@@ -21,7 +21,8 @@ static h2p_corner at_slope(const h2p_corner *line, int count, int next, double s
 {
     h2p_corner point = line[next ? next - 1 : 0];
     if (next && next < count)
-        point = between(&point, line + next, (slope - point.slope) / (line[next].slope - point.slope));
+        point = between(&point, line + next,
+                        (slope - point.slope) / (line[next].slope - point.slope));
     point.slope = slope;
     return point;
 }
@@ -30,7 +31,8 @@ static h2p_corner at_power(const h2p_corner *line, int count, int next, double p
 {
     h2p_corner point = line[next ? next - 1 : 0];
     if (next && next < count)
-        point = between(&point, line + next, (power - point.power) / (line[next].power - point.power));
+        point = between(&point, line + next,
+                        (power - point.power) / (line[next].power - point.power));
     point.power = power;
     return point;
 }
@@ -46,7 +48,8 @@ static int allow_change(const h2p_corner *line, int count, double ripple, double
     double power = at_slope(line, count, i, -steepest).power;
     out[made++] = (h2p_corner){power - ramp, -steepest, power};
     for (; i < count && line[i].slope < steepest; i++)
-        out[made++] = (h2p_corner){line[i].power + give * line[i].slope, line[i].slope, line[i].power};
+        out[made++] =
+            (h2p_corner){line[i].power + give * line[i].slope, line[i].slope, line[i].power};
     power = at_slope(line, count, i, steepest).power;
     out[made++] = (h2p_corner){power + ramp, steepest, power};
     for (; i < count; i++)
@@ -81,7 +84,8 @@ static int add_step(const h2p_corner *line, int count, const h2p_lane_terms *ter
         const int made = add_piece(line, count, low, 0, rise, offset - cost->kink, out);
         return made + add_piece(line, count, 0, high, rise, offset + cost->kink, out + made);
     }
-    return add_piece(line, count, low, high, rise, offset + (low < 0 ? -cost->kink : cost->kink), out);
+    const double kink = low < 0 ? -cost->kink : cost->kink;
+    return add_piece(line, count, low, high, rise, offset + kink, out);
 }
 
 static double best_alone(const h2p_step_cost *cost, double price, double least, double most)
@@ -127,7 +131,8 @@ double h2p_lane_cost(const h2p_short *s, int index, int timing, const double *po
     double total = lane->terms.constant + lane->timing[timing].cost;
     for (int k = 0; k < s->length; k++) {
         const h2p_step_cost *cost = lane->cost + k;
-        total += (cost->quadratic * power[k] + cost->linear) * power[k] + cost->kink * fabs(power[k]);
+        total += (cost->quadratic * power[k] + cost->linear) * power[k];
+        total += cost->kink * fabs(power[k]);
     }
     for (int k = begin + !lane->terms.joined; k < end; k++) {
         const double change = power[k] - (k > begin ? power[k - 1] : lane->terms.before);

@@ -26,6 +26,11 @@ typedef struct {
 } h2p_cut;
 
 typedef struct {
+    double regret; /* the least that it adds to the best cost */
+    int timing;
+} h2p_change;
+
+typedef struct {
     const h2p_short_model *model;
     int length; /* the steps, with the terminal one; also a switched lane's timings */
     double budget, give_up_at_s;
@@ -38,7 +43,8 @@ typedef struct {
     double *power, *surplus, *response, *direction, *from; /* h2p_short_balance.c */
 
     int *best, *trial; /* h2p_short_search.c: a timing for each lane */
-    double *best_power, *best_price, *price, *overdraft, *regret, *hope, *scratch;
+    double *best_power, *best_price, *price, *overdraft, *hope, *scratch;
+    h2p_change *change;
     double best_cost;
     h2p_cut cut[H2P_SHORT_CUTS];
     int cuts, trials, most_trials;

@@ -114,8 +114,8 @@ static h2p_cut *add_cut(h2p_short *s, double cost)
 
 static double least_gain(const h2p_short *s) { return WORTH_HAVING * fabs(s->best_cost) + 1e-9; }
 
-/* `regret` is the least that a change of timing adds to the cost, and `hope` is the most that
- * changes can take off it from a lane onwards. */
+/* Ranks each lane's changes from the new best. `hope` is the most that changes can take off the
+ * cost, from a lane onwards. */
 static void adopt(h2p_short *s, h2p_cut *cut, double cost)
 {
     const int n = s->length;
@@ -126,13 +126,15 @@ static void adopt(h2p_short *s, h2p_cut *cut, double cost)
     s->hope[s->model->switched] = 0;
     for (int lane = s->model->switched - 1; lane >= 0; lane--) {
         const double own = value_at(s, cut, lane, s->best[lane]);
-        double least = 0;
-        for (int t = 0; t < n; t++) {
-            const int allowed = isfinite(s->lane[lane].timing[t].cost);
-            s->regret[lane * n + t] = allowed ? value_at(s, cut, lane, t) - own : HUGE_VAL;
-            least = h2p_lesser(least, s->regret[lane * n + t]);
+        h2p_change *change = s->change + lane * n;
+        for (int t = 0, place; t < n; t++) {
+            const int allowed = t != s->best[lane] && isfinite(s->lane[lane].timing[t].cost);
+            const double regret = allowed ? value_at(s, cut, lane, t) - own : HUGE_VAL;
+            for (place = t; place && change[place - 1].regret > regret; place--)
+                change[place] = change[place - 1];
+            change[place] = (h2p_change){regret, t};
         }
-        s->hope[lane] = s->hope[lane + 1] - least;
+        s->hope[lane] = s->hope[lane + 1] - h2p_lesser(change->regret, 0);
     }
 }
 
@@ -169,13 +171,12 @@ static int explore(h2p_short *s, int first, int changes, double regret)
         return attempt(s);
     for (int lane = first; lane <= s->model->switched - changes; lane++) {
         const double allowed = (changes > 1 ? s->hope[lane + 1] : 0) - least_gain(s) - regret;
-        for (int t = 0; t < s->length && may_go_on(s); t++) {
-            const double own = s->regret[lane * s->length + t];
-            if (t == s->best[lane] || !(own < allowed))
-                continue;
+        /* The lane's own timing ranks last, with no end of regret, and so ends the list. */
+        const h2p_change *change = s->change + lane * s->length;
+        for (; change->regret < allowed && may_go_on(s); change++) {
             s->visits_left--;
-            set_trial(s, lane, t);
-            if (explore(s, lane + 1, changes - 1, regret + own))
+            set_trial(s, lane, change->timing);
+            if (explore(s, lane + 1, changes - 1, regret + change->regret))
                 return 1;
         }
         if (s->trial[lane] != s->best[lane])

@@ -22,6 +22,7 @@ class ShortTermModel:
         self.storages = [
             StorageTerms(*map(ca.SX.sym, StorageTerms._fields)) for _ in plant.storages
         ]
+        self.devices: list[UnitTerms | StorageTerms] = [*self.units, *self.storages]
         self.spans = [*[1.0] * self.steps, self.bus.terminal_steps]
         """How many steps each one counts as."""
         self.inputs = {

@@ -23,7 +23,7 @@ def powers_problem(model: ShortTermModel) -> StagewiseProblem:
 
     powers, next_gain = ca.vertcat(drawn, charge - discharge), []
     cost = span * terms.curtailment_cost(model.bus, curtailed)
-    for i, device in enumerate([*model.units, *model.storages]):
+    for i, device in enumerate(model.devices):
         cost += span * terms.power_cost(device, powers[i])
         cost += joined[i] * terms.ripple_cost(device, powers[i] - before[i])
     for i, storage in enumerate(model.storages):
@@ -45,8 +45,8 @@ def powers_problem(model: ShortTermModel) -> StagewiseProblem:
 def pose_powers(model: ShortTermModel, name: str) -> ca.Function:
     """(inputs, each unit's `h2p_timing`, the search's powers) -> the back end's inputs."""
     timings = ca.SX.sym("timing", 4, len(model.units))
-    found = ca.SX.sym("found", len(model.spans), len(model.units) + len(model.storages) + 1)
-    initial = [device.power for device in (*model.units, *model.storages)]
+    found = ca.SX.sym("found", len(model.spans), len(model.devices) + 1)
+    initial = [device.power for device in model.devices]
     initial += [0] * len(model.storages)
     variables: list[Bounded] = [(value, value, value) for value in initial]
     rows: list[tuple[Number, Number]] = []
@@ -83,7 +83,7 @@ def pose_powers(model: ShortTermModel, name: str) -> ca.Function:
 def read_powers(model: ShortTermModel, problem: StagewiseProblem, name: str) -> ca.Function:
     """The back end's variables -> the powers, by device and then by step."""
     variables, step = ca.SX.sym("variables", problem.outputs["variables"]), problem.stages[0]
-    size, devices = step.variables.numel(), len(model.units) + len(model.storages)
+    size, devices = step.variables.numel(), len(model.devices)
     ends = range(size, variables.numel(), size)
     # The next state begins with the devices' powers, and the control before it is curtailment.
     powers = [ca.vertcat(variables[end : end + devices], variables[end - 1]) for end in ends]

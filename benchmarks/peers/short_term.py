@@ -1,4 +1,4 @@
-"""Seeded states for the short-term controller, and CPLEX on its full MIQP. Tests use them too."""
+"""Seeded states for the short-term controller, and CPLEX on its full MIQP."""
 
 import random
 import time

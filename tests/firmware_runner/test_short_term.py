@@ -1,0 +1,177 @@
+"""The short-term layer in closed loop."""
+
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from firmware_runner.native import Status
+from firmware_runner.solving import InlineSolver, SolverLostError
+from h2pilot.plants import open_plant
+from h2pilot.runs.execute import simulate
+from plant.plantfile import read_plant
+from plant.short_term import suits_short_term
+from tests.runs import assert_conserved, column, run_example, setup_on, trouble
+
+
+def gusts(mean_kw, count):
+    chance = random.Random(0)
+    return [
+        mean_kw * (1 + 0.4 * math.sin(t / 40) + chance.uniform(-0.2, 0.2)) for t in range(count)
+    ]
+
+
+def island(scale=1.0, unit=None, **tables):
+    return read_plant(
+        {
+            "format": 1,
+            "controller": {"cycle_s": 1, "plan_step_min": 15, "horizon_h": 4},
+            "source": {"wind": {"rated_power_kw": 8 * scale}},
+            "electrolyzer": {"unit": {"count": 2, "rated_power_kw": 2.5 * scale, **(unit or {})}},
+            "battery": {"battery": {"capacity_kwh": 5 * scale, "rated_power_kw": 3 * scale}},
+            **tables,
+        }
+    )
+
+
+def test_microgrid_rivals_a_tuned_filter_on_real_wind(data):
+    def summary(strategy):
+        inputs = [data / "power" / "microgrid_8h.csv"]
+        return run_example("microgrid", f"controller.strategy={strategy}", inputs=inputs).summary
+
+    def credited_kg(run):
+        yield_kg_kwh = run["hydrogen_kg"] / run["energy_electrolysis_kwh"]
+        return run["hydrogen_net_kg"] + run["energy_stored_kwh"] * yield_kg_kwh
+
+    economic, rules = summary("economic"), summary("rules")
+    for run in (economic, rules):
+        used_kwh = run["energy_electrolysis_kwh"] + run["energy_stored_kwh"]
+        assert used_kwh >= 0.99 * run["energy_available_kwh"]
+        assert run["starts"] <= 8
+        assert run["power_travel_kw"] <= 89
+        assert run["violations"] == run["fallbacks"] == 0
+    assert credited_kg(economic) >= credited_kg(rules)
+
+
+@pytest.mark.parametrize("strategy", ["economic", "tracking"])
+def test_it_smooths_the_units_and_can_be_switched_off(strategy):
+    def summary(enabled):
+        keys = [f"controller.strategy={strategy}", f"controller.short_term.enabled={enabled}"]
+        run = simulate(setup_on(open_plant("microgrid", keys), 1, available_kw=gusts(6, 400)))
+        assert not trouble(run)
+        assert_conserved(run)
+        return run.summary
+
+    on, off = summary("true"), summary("false")
+    assert "short_term" in on["solve_ms"]
+    assert "short_term" not in off["solve_ms"]
+    assert on["power_travel_kw"] < off["power_travel_kw"] / 5
+
+
+def test_a_plant_of_any_size_responds_alike():
+    small, large = (
+        simulate(setup_on(island(scale), 1, available_kw=gusts(3 * scale, 300)))
+        for scale in (1, 10_000)
+    )
+    assert not trouble(large)
+    for name in ("unit-1.power_kw", "battery.power_kw"):
+        assert column(large, name) / 10_000 == pytest.approx(column(small, name), abs=1e-3)
+
+
+def test_a_longer_cycle_smooths_over_the_same_time():
+    def risen_kw(cycle_s):
+        available_kw = [3.0] * (20 // cycle_s) + [4.0] * (100 // cycle_s)
+        run = simulate(setup_on(island(), cycle_s, available_kw=available_kw))
+        drawn_kw = column(run, "unit-1.power_kw") + column(run, "unit-2.power_kw")
+        return drawn_kw[-1] - drawn_kw[0]
+
+    assert 0.2 < risen_kw(1) < 0.8
+    assert risen_kw(5) == pytest.approx(risen_kw(1), rel=0.1)
+
+
+LOW_BATTERY = {"battery": {"capacity_kwh": 0.2, "rated_power_kw": 3, "initial_soc": 0.3}}
+WEAR = {"ramp_kw_s": 0.02, "startup_s": 40.5, "min_on_time_min": 2, "min_off_time_min": 1}
+MIXES = {
+    "wear limits": {"unit": {**WEAR, "max_starts_per_day": 2, "standby_power_kw": 0.05}},
+    "a load": {"load": {"house": {"load_kw": 1.0}}},
+    "a tank that fills": {
+        "unit": {"start_cost_kg": 5e-4},
+        "tank": {"tank": {"max_level_kg": 0.01}},
+    },
+    "a pump": {
+        "unit": {"from_tank": "water"},
+        "water_tank": {"water": {"max_level_m3": 0.002, "initial_level_m3": 0.0002}},
+        "pump": {"pump": {"rated_power_kw": 0.2, "flow_m3_h": 0.005, "to_tank": "water"}},
+    },
+    "no battery": {"battery": {}, "ultracapacitor": {"cap": LOW_BATTERY["battery"]}},
+}
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_any_mix_rides_out_a_lull_with_little_in_store(mix):
+    plant = island(**{"battery": LOW_BATTERY, **MIXES[mix]})
+    available_kw = [*gusts(5, 200), *[0.0] * 400, *gusts(5, 400)]
+    run = simulate(setup_on(plant, 1, available_kw=available_kw))
+    assert not trouble(run)
+    assert len(run.trace.solves["short_term"]) == len(available_kw)
+    assert run.summary["hydrogen_kg"] > 0
+    assert run.summary["starts"] <= 3 * len(plant.units)
+    assert not [event for event in run.trace.events if "too little power" in event.text]
+
+
+@pytest.mark.parametrize(
+    ("example", "overrides", "cycle_s", "suits"),
+    [
+        ("microgrid", [], 5, True),
+        ("microgrid", [], 60, False),
+        ("microgrid", ["controller.strategy=rules"], 1, False),
+        ("workshop", [], 1, False),
+        ("offshore", [], 1, False),
+    ],
+)
+def test_which_plants_it_suits(example, overrides, cycle_s, suits):
+    assert suits_short_term(open_plant(example, overrides), cycle_s) is suits
+
+
+def crash(result):
+    raise SolverLostError("the solver crashed")
+
+
+def with_power(index, change):
+    def spoil(result):
+        powers = list(result.outputs["power"])
+        powers[index] += change
+        return replace(result, outputs={**result.outputs, "power": powers})
+
+    return spoil
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda result: None, "late"),
+        (crash, "crashed"),
+        (lambda result: replace(result, status=Status.ITERATION_CAP), "iteration cap"),
+        (with_power(0, math.nan), "past a limit"),
+        (with_power(0, 5.0), "past a limit"),
+        (with_power(32, 0.01), "out of balance"),
+    ],
+)
+def test_a_bad_answer_gives_way_to_the_plan_for_that_cycle(spoil, cause):
+    class Unreliable(InlineSolver):
+        answers = 0
+
+        def collect(self):
+            result = super().collect()
+            self.answers += 1
+            return spoil(result) if self.answers == 10 and "power" in result.outputs else result
+
+    setup = setup_on(island(), 1, available_kw=[3.0] * 20)
+    run = simulate(setup, solver=Unreliable)
+    ((kind, text),) = trouble(run)
+    assert kind == "fallback"
+    assert text.startswith("short term")
+    assert cause in text
+    assert np.ptp(column(run, "unit-1.power_kw")) < 0.1 < column(run, "unit-1.power_kw").min()

@@ -11,6 +11,8 @@ from plant.devices.base import State
 from plant.plant import Plant
 
 _STOPPING_S = 120.0  # a unit may take this long to wind down
+_STARTING_S = 15.0  # or this long to show that it has started
+_SHORT_TERM = "short term: "
 _PAST_LIMIT = 0.01  # of a store's range
 
 log = logging.getLogger("h2pilot")
@@ -24,7 +26,7 @@ class Alarm(NamedTuple):
 class Alarms:
     def __init__(self, plant: Plant, controller: Controller) -> None:
         self._plant, self._controller = plant, controller
-        self._fallback = ""
+        self._plan_failure = ""
         self._said: set[str] = set()
         self.active: dict[str, Alarm] = {}
         """By what each concerns. It is replaced, never changed, so any thread may read it."""
@@ -51,13 +53,16 @@ class Alarms:
     def _of_control(self, report: CycleReport) -> Iterator[tuple[str, str]]:
         planning, seen = self._controller.planning, self._controller.seen
         assert seen
-        self._fallback = report.fallback or (
-            self._fallback if planning and planning.failing else ""
-        )
+        if not (planning and planning.failing):
+            self._plan_failure = ""
+        elif report.fallback and not report.fallback.startswith(_SHORT_TERM):
+            self._plan_failure = report.fallback  # it lasts until a plan succeeds
         if report.basis == "safe state":
             yield "safe state", report.reason
-        if self._fallback:
-            yield "solver", self._fallback
+        if self._plan_failure:
+            yield "solver", self._plan_failure
+        if report.fallback.startswith(_SHORT_TERM):
+            yield "short-term solver", report.fallback.removeprefix(_SHORT_TERM)
         if not self._controller.trusts_time:
             yield "clock", "the time of day is not known; set the board's clock"
         if "price_per_kwh" in self._plant.series_defaults.keys() - seen.series.keys():
@@ -79,5 +84,5 @@ class Alarms:
                 yield subject, "it reports a fault"
             elif member.reserved_kw and now.steady_s - member.switched_s > _STOPPING_S:
                 yield subject, "it runs, although it is told to stop"
-            elif member.unresponsive_s >= _STOPPING_S / 8:
+            elif member.unresponsive_s >= _STARTING_S:
                 yield subject, "it is off, although it is told to run"

@@ -42,6 +42,7 @@ class ShortTerm:
             return self._read(question, result, target, seen.available_kw - seen.load_kw)
         except (SolverLostError, _UnusableError) as error:
             report.fallback = report.fallback or f"short term: {error}"
+            self._solver.reset()
             return target
 
     def _ask(self, question: Question) -> Result:

@@ -71,6 +71,7 @@ class WorkerSolver:
         self._setup = library.resolve(), interface
         self._wait_s, self._steady_s = wait_s, steady_s
         self._asked_s = self._allowed_s = self._overdue_s = 0.0
+        self._resets = False
         self._worker: _Worker | None = None
         with suppress(OSError):  # `submit` tries again
             self._running()
@@ -98,7 +99,8 @@ class WorkerSolver:
     def submit(self, inputs: Values, deadline_s: float) -> None:
         self._asked_s, self._allowed_s = time.monotonic(), deadline_s + _GRACE_S
         self._overdue_s = self._steady_s() + self._allowed_s
-        question = {name: list(values) for name, values in inputs.items()}, deadline_s
+        lists = {name: list(values) for name, values in inputs.items()}
+        question, self._resets = (lists, deadline_s, self._resets), False
         try:
             self._running()[1].sendall(pickle.dumps(question))
         except OSError:
@@ -130,7 +132,7 @@ class WorkerSolver:
         return None
 
     def reset(self) -> None:
-        self.close()
+        self._resets = True
 
     def close(self) -> None:
         if self._worker:

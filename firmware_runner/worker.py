@@ -20,7 +20,9 @@ def serve(connection: socket.socket) -> None:
     ):
         solver = NativeSolver(*pickle.load(asked))
         while True:
-            inputs, deadline_s = pickle.load(asked)
+            inputs, deadline_s, resets = pickle.load(asked)
+            if resets:
+                solver.reset()
             signal.alarm(int(min(deadline_s, 1e6)) + _ORPHAN_S)
             result = solver.solve(inputs, deadline_s=deadline_s)
             signal.alarm(0)

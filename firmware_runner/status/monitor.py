@@ -70,7 +70,7 @@ class Monitor:
     def status(self) -> Status:
         if not self._latest:
             head = {"format": FORMAT, "healthy": False, "problem": "the runner is starting"}
-            return {**head, **self._about, **self._counts}
+            return {**head, **self._about, **self._counts, "page": self.page_url}
         cycle, ended_s = self._latest
         age_s = time.monotonic() - ended_s
         problem = f"the last cycle ended {age_s:.0f} s ago" if age_s > self._overdue_s else ""

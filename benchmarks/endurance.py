@@ -1,0 +1,195 @@
+"""Ordeals for a real runner: a storm of faults, kills at random, and a run by the clock.
+
+bench_runner.py runs them at length, and the tests run them briefly.
+"""
+
+import compileall
+import json
+import math
+import random
+import signal
+import threading
+import time
+import urllib.request
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+
+from firmware_runner.bundle import open_bundle
+from firmware_runner.rig import Tick
+from firmware_runner.status.local import ask
+from h2pilot.building import build
+from h2pilot.plants import open_plant
+from hil.loop import Timing
+from hil.modbus import FAULTS
+from hil.over_modbus import ModbusPilot
+from hil.scenarios.faults import OTHER_FAULTS
+from hil.scenarios.stage import Stage, steady_input
+from hil.simulation import SimulatedPlant
+from plant.plain_csv import read_plain_csv
+from plant.plant import Plant
+from plant.schema import read_table
+
+# Each of these leaves a device's values unknown. Silences are rarer, since they take real time.
+_BLINDING = ["sentinel", "exception", "short", "dropped", "wrong-function"] * 4 + ["silent"]
+_OF_UNITS = [*_BLINDING, "ignored-writes", "wrong-echo", *["unit-fault", "out-of-service"] * 3]
+_OF_RUNNER = ["solver-crash", "solver-hang", "solver-nan", "disk-full", *["clock-step"] * 2]
+_FAULTS_PER_CYCLE = 0.04
+
+
+def built(example: str, folder: Path, overrides: Iterable[str] = ()) -> Path:
+    build(open_plant(example, overrides, wired=True), folder)
+    compileall.compile_dir(folder / "lib", quiet=1)  # as after a board's first start
+    return folder
+
+
+def memory_mb(pid: int) -> list[float]:
+    """Resident, of a runner and then of its solvers."""
+    runner = psutil.Process(pid)
+    return [each.memory_info().rss / 1e6 for each in (runner, *runner.children())]
+
+
+@dataclass
+class Storm:
+    faults: int = 0
+    bases: Counter[str] = field(default_factory=Counter)
+    bad_commands: int = 0
+    other_limits: Counter[str] = field(default_factory=Counter)
+    """Broken by a plant that could not be heard or reached."""
+    cycles_to_safe: int = 0
+    cycles_to_control: int = 0
+    """The most, from a fault's beginning and from its end."""
+    growth_mb: float = 0.0
+    largest_mb: float = 0.0
+
+
+def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Storm:
+    plant, chance, found = open_bundle(bundle).plant, random.Random(seed), Storm()
+    stage = Stage(plant, bundle, steady_input(plant), "tcp", timeout_s)
+    vital = {device.name for device in plant.devices if device in plant.sources or device.store()}
+    active: dict[str, tuple[int, str, str, object]] = {}
+    blind_for: Counter[str] = Counter()
+    seeing_for, warm_mb = 0, math.nan
+    with stage.pilot:
+        for cycle in range(cycles):
+            for key, (until, *fault) in list(active.items()):
+                if cycle == until:
+                    stage.set_fault(*fault, on=False)
+                    del active[key]
+            if cycle > 3 and chance.random() < _FAULTS_PER_CYCLE:
+                kind, device, details = _draw_fault(chance, plant, sorted(vital))
+                if (device or kind) not in active:
+                    active[device or kind] = cycle + chance.randint(1, 15), kind, device, details
+                    stage.set_fault(kind, device, details, on=True)
+                    found.faults += 1
+            if not cycle % 20:
+                power = read_table(OTHER_FAULTS["power"][0], {"factor": chance.uniform(0, 1.3)})
+                stage.set_fault("power", "", power, on=True)
+
+            report, _, broken = stage.step()
+            found.bases[report.basis] += 1
+            for text in broken:
+                found.bad_commands += "outside its limits" in text or "does not have" in text
+                found.other_limits[text.partition(" ")[2]] += "outside its limits" not in text
+            blind_for = Counter({name: blind_for[name] + 1 for name in vital & active.keys()})
+            seeing_for = 0 if blind_for else seeing_for + 1
+            if report.basis == "safe state":
+                found.cycles_to_control = max(found.cycles_to_control, seeing_for + 1)
+            if blind_for and report.basis != "safe state":
+                found.cycles_to_safe = max(found.cycles_to_safe, max(blind_for.values()) + 1)
+            if not cycle % max(cycles // 100, 50) or cycle == cycles - 1:
+                sizes_mb = memory_mb(stage.pilot.runner.pid)
+                found.largest_mb = max(found.largest_mb, *sizes_mb)
+                if cycle >= cycles / 10:
+                    warm_mb = sizes_mb[0] if math.isnan(warm_mb) else warm_mb
+                    found.growth_mb = max(found.growth_mb, sizes_mb[0] - warm_mb)
+    return found
+
+
+def _draw_fault(chance: random.Random, plant: Plant, vital: list[str]) -> tuple[str, str, object]:
+    kinds, devices = chance.choices(
+        [(_BLINDING, vital), (_OF_UNITS, [unit.name for unit in plant.units]), (_OF_RUNNER, [""])],
+        weights=[4, 4, 1],
+    )[0]
+    kind = chance.choice(kinds)
+    details = {"by_h": chance.uniform(-100, 100)} if kind == "clock-step" else {}
+    return kind, chance.choice(devices), read_table({**FAULTS, **OTHER_FAULTS}[kind][0], details)
+
+
+@dataclass
+class Kills:
+    unreadable: int = 0
+    """Restarts that could not read the state, or found it older than before."""
+    in_mid_write: int = 0
+    history_rows: int = 0
+
+
+def kills(bundle: Path, count: int, seed: int) -> Kills:
+    """Time runs so fast that each cycle saves, so that many kills fall inside a write."""
+    plant, chance, found = open_bundle(bundle).plant, random.Random(seed), Kills()
+    stage = Stage(plant, bundle, steady_input(plant), "tcp", 10.0)
+    pilot, saved_s = stage.pilot, -math.inf
+    with pilot:
+        for _ in range(count):
+            for _ in range(3):
+                stage.step()
+                stage.time_s += 900 - plant.controller.cycle_s
+            history = read_plain_csv(pilot.state_folder / "history.csv")
+            found.history_rows = sum(map(math.isfinite, history.columns["available_kw"]))
+            for _ in range(100):
+                pilot.runner.send(Tick(stage.time_s))
+                stage.time_s += 900
+            time.sleep(chance.uniform(0, 0.05))
+            pilot.stop_runner(signal.SIGKILL)
+            found.in_mid_write += any(pilot.state_folder.glob(".*.draft"))
+            before_s = saved_s
+            saved_s = json.loads((pilot.state_folder / "state.json").read_text())["time_s"]
+            found.unreadable += not saved_s > before_s
+            pilot.start_runner()
+        stage.step()
+        found.unreadable += pilot.log.read_text().count("cannot be read")
+    return found
+
+
+@dataclass
+class RealTime:
+    work_ms: list[float]
+    missed: int
+    polls: int
+    largest_mb: float
+    alarms: list[str]
+
+
+def real_time(bundle: Path, cycles: int) -> RealTime:
+    """The last unit is silent. The page's JSON and the metrics are each asked twice a second."""
+    plant = open_bundle(bundle).plant
+    series, cycle_s = steady_input(plant), plant.controller.cycle_s
+    timing = Timing(series.start_s, cycles, cycle_s, cycle_s, real_time=True)
+    simulated = SimulatedPlant(plant, series, cycle_s, timing.reaction_s)
+    work_ms: list[float] = []
+    replies: list[int] = []
+    done = threading.Event()
+
+    def poll(url: str) -> None:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        while not done.wait(0.25):
+            with direct.open(url + ("metrics", "status.json")[len(replies) % 2]) as reply:
+                replies.append(len(reply.read()))
+
+    with ModbusPilot(plant, bundle, timing, options=["--page", "0"]) as pilot:
+        pilot.server.inject("silent", plant.units[-1].name)
+        poller = threading.Thread(target=poll, args=[ask(pilot.state_folder)["page"]], daemon=True)
+        poller.start()
+        for step in range(cycles):
+            time_s = series.start_s + step * cycle_s
+            commands, reports = pilot.exchange(time_s, simulated.measure(time_s))
+            simulated.advance(time_s, commands)
+            work_ms += [report.work_ms for report in reports]
+        done.set()
+        poller.join()
+        status, sizes_mb = ask(pilot.state_folder), memory_mb(pilot.runner.pid)
+    alarms = [alarm["subject"] for alarm in status["alarms"]]
+    return RealTime(work_ms, status["missed_cycles"], len(replies), max(sizes_mb), alarms)

@@ -53,7 +53,7 @@ def _device_lines(devices: list[dict[str, Any]]) -> Iterator[str]:
         drawn_kw, fill = device["drawn_kw"], device.get("fill")
         flow = "supplies" if (drawn_kw or 0) < 0 else "draws"
         power = "" if drawn_kw is None else f"{flow:<8} {abs(drawn_kw):9,.2f} kW"
-        facts = (device.get("state"), fill is not None and f"{fill:.0%} full", device.get("why"))
+        facts = (device.get("state"), "" if fill is None else f"{fill:.0%} full", device.get("why"))
         yield f"  {device['name']:<{width}}  {power:<21}  {', '.join(filter(None, facts))}".rstrip()
 
 

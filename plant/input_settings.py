@@ -1,30 +1,16 @@
 """The plant file's `[input]` table: what a file does not say about itself."""
 
-import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime
 from fnmatch import fnmatchcase
 from typing import Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from plant.errors import suggest
 from plant.quantities import QUANTITIES
 from plant.schema import SettingError, Table, keys_of, setting
+from plant.time_zones import zone_setting
 
 TIME_UNITS_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-
-
-def find_zone(name: str) -> tzinfo | None:
-    """An IANA zone, or a fixed offset such as `UTC-3` or `+05:30`."""
-    if name.upper() in ("UTC", "GMT", "Z"):
-        return UTC
-    if match := re.fullmatch(r"(?i)(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", name):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,9 +41,8 @@ class FileSettings(Table):
     )
 
     def completed(self) -> Self:
-        if self.time_zone and not find_zone(self.time_zone):
-            remedy = "Give an IANA name such as Europe/Paris, or an offset such as UTC-3."
-            raise SettingError("time_zone", f"'{self.time_zone}' is not known", remedy)
+        if self.time_zone:
+            zone_setting(self.time_zone)
         for name, column in self.columns.items():
             if quantity := QUANTITIES.get(name):
                 units = quantity.units

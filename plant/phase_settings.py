@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, time, tzinfo
+from datetime import time, tzinfo
 from functools import cached_property
 from typing import Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from plant.schema import SettingError, Table, setting
+from plant.time_zones import zone_setting
 
 SOLAR_STRATEGIES = ("single-phase", "variable-window", "fixed-window", "hybrid")
 PHASED_STRATEGIES = (*SOLAR_STRATEGIES, "three-phase")
@@ -30,7 +30,7 @@ class PhaseSettings(Table):
 
     @cached_property
     def zone(self) -> tzinfo:
-        return UTC if self.time_zone == "UTC" else ZoneInfo(self.time_zone)
+        return zone_setting(self.time_zone)
 
     def segments(self, strategy: str) -> int:
         """How many a solver has room for. A day that needs more is planned as far as they reach."""
@@ -42,9 +42,5 @@ class PhaseSettings(Table):
             if getattr(self, key).tzinfo:
                 raise SettingError(key, "has an offset", "Leave it out, and set time_zone.")
         self.require_order("electrolysis_start", "electrolysis_end", strictly=True)
-        try:
-            _ = self.zone
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            remedy = "Give a name from the IANA database, such as America/Sao_Paulo."
-            raise SettingError("time_zone", f"'{self.time_zone}' is not known", remedy) from None
+        zone_setting(self.time_zone)
         return self

@@ -10,7 +10,7 @@ from plant.devices import KINDS
 from plant.devices.base import Device
 from plant.errors import suggest
 from plant.plant import Plant
-from plant.schema import SettingError, inside, keys_of, read_table
+from plant.schema import SettingError, inside, keys_of, read_table, require_format
 from plant.toml_file import read_toml
 
 FORMAT = 1
@@ -25,9 +25,7 @@ def load_plant(path: Path) -> Plant:
 
 def read_plant(document: Mapping[str, Any]) -> Plant:
     """Raises `SettingError`."""
-    if document.get("format", FORMAT) != FORMAT:
-        remedy = f"This h2pilot reads format {FORMAT}; a later format needs a later h2pilot."
-        raise SettingError("format", f"is {document['format']!r}", remedy)
+    require_format(document.get("format", FORMAT), FORMAT)  # before keys that may be too new
     known = [*keys_of(Plant), *KINDS]
     for key in document:
         if key not in known:

@@ -137,6 +137,15 @@ def read_table(table: type[T], written: object, **given: object) -> T:
     return instance.completed() if isinstance(instance, Table) else instance
 
 
+def require_format(written: object, known: int) -> None:
+    """For the key `format`, with which every stored file begins."""
+    with inside("format"):
+        number = _read_number(int, written, Rule("", minimum=1))
+    if number > known:
+        remedy = f"This h2pilot reads up to format {known}; a later format needs a later h2pilot."
+        raise SettingError("format", f"is {number}", remedy)
+
+
 def expect_table(written: object) -> Mapping[str, Any]:
     if not isinstance(written, Mapping):
         raise SettingError((), f"is {_shown(written)}", "It must be a table of keys.")

@@ -22,7 +22,9 @@ def _time_s(context: click.Context, option: click.Parameter, text: str | None) -
         ) from None
 
 
-def duration_in_s(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+def duration_in_s(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> float | None:
     if text is None:
         return None
     try:

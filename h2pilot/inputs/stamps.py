@@ -13,7 +13,7 @@ import numpy as np
 from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.reading import Floats
 from plant.errors import InputError
-from plant.input_settings import find_zone
+from plant.time_zones import find_zone
 from plant.units import DAY_S
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -7,7 +7,7 @@ from typing import Any
 from plant.devices import KINDS
 from plant.errors import suggest
 from plant.modbus import Link
-from plant.schema import SettingError, expect_table, inside, read_table
+from plant.schema import SettingError, expect_table, inside, read_table, require_format
 from plant.toml_file import read_toml
 
 FORMAT = 1
@@ -50,8 +50,9 @@ def _read_profile(path: Path, kind: str) -> dict[str, Any]:
     """The table for a kind, or for its parent: `source` serves wind, wave and pv too."""
     file = read_toml(path)
     with file.locating_errors():
-        if file.tables.get("format") != FORMAT:
-            raise SettingError("format", f"is not {FORMAT}", f"Begin with format = {FORMAT}.")
+        if "format" not in file.tables:
+            raise SettingError("format", "is missing", f"Begin with format = {FORMAT}.")
+        require_format(file.tables["format"], FORMAT)
         tables = {key: table for key, table in file.tables.items() if key != "format"}
         for key, table in tables.items():
             with inside(key):

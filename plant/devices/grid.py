@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, tzinfo
+from datetime import datetime, time, tzinfo
 from functools import cached_property
 from typing import Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from plant.devices.base import Actuator, Conditions, Device, Flow, Maths, Number, flow_actuator
-from plant.schema import SettingError, Table, setting
+from plant.schema import Table, setting
+from plant.time_zones import zone_setting
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
@@ -51,7 +51,7 @@ class Grid(Device):
 
     @cached_property
     def _zone(self) -> tzinfo:
-        return UTC if self.time_zone == "UTC" else ZoneInfo(self.time_zone)
+        return zone_setting(self.time_zone)
 
     def prices_per_kwh(self, time_s: float, market_per_kwh: float) -> tuple[float, float]:
         """What import costs and what export earns."""
@@ -76,11 +76,7 @@ class Grid(Device):
         return flow_actuator(buy, importing, sell), flow_actuator(sell, exporting, buy)
 
     def completed(self) -> Self:
-        try:
-            _ = self._zone
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            remedy = "Give a name from the IANA database, such as Europe/Madrid."
-            raise SettingError("time_zone", f"'{self.time_zone}' is not known", remedy) from None
+        zone_setting(self.time_zone)
         return self
 
     def describe(self) -> str:

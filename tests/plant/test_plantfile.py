@@ -73,6 +73,7 @@ def test_a_start_costs_a_quarter_hour_of_full_output_unless_it_is_given(opened):
         ("[source.wind]", "[source.unit-2]", 7, "the name 'unit-2' is used twice"),
         ("[source.wind]", "[electrolyzer.unit]", 7, "the name electrolyzer.unit is used twice"),
         ("format = 1", "format = 2", 1, "a later format needs a later h2pilot"),
+        ("format = 1", 'format = "1"', 1, "without quotes"),
         ("= 40", "= 40000", 7, "at most 100 kW can reach it"),
         ("0.25\n", '0.25\n[controller]\nstrategy = "econmic"', 12, "Did you mean 'economic'?"),
         ("0.25\n", "0.25\n[tank.a]\nmax_level_kg = 1\nmin_level_kg = 2", 13, "below max_level_kg"),
@@ -152,8 +153,14 @@ def test_any_value_in_any_place_gives_a_plant_or_a_clear_error(tmp_path_factory,
 def test_a_tariff_period_may_pass_midnight_in_local_time(opened, hour, weekday, price):
     grid = opened(
         PLANT
-        + '[grid.g]\nmax_import_kw = 1\nmax_export_kw = 1\nimport_price_per_kwh = 0.3\ntime_zone = "Europe/Madrid"\n'
-        + 'tariff = [{ start = "22:00", end = "06:00", days = ["fri"], import_price_per_kwh = 0.1 }]'
+        + """
+        [grid.g]
+        max_import_kw = 1
+        max_export_kw = 1
+        import_price_per_kwh = 0.3
+        time_zone = "Europe/Madrid"
+        tariff = [{ start = "22:00", end = "06:00", days = ["fri"], import_price_per_kwh = 0.1 }]
+        """
     ).grid
     monday_midnight_in_madrid_s = 1_782_684_000  # 2026-06-29, in summer time
     time_s = monday_midnight_in_madrid_s + 86400 * weekday + 3600 * hour

@@ -1,5 +1,6 @@
 """The kinds of device that a plant file can list."""
 
+from plant.devices.alkaline_stack import AlkalineStack
 from plant.devices.base import Device
 from plant.devices.compressor import Compressor
 from plant.devices.electrolyzer import Electrolyzer
@@ -25,6 +26,7 @@ KINDS: dict[str, type[Device]] = {
         Pv,
         Source,
         Electrolyzer,
+        AlkalineStack,
         PemStack,
         TafelStack,
         ReversibleCell,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from plant.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
-from plant.devices.pem_stack import faraday_kg_h
+from plant.devices.stack import faraday_kg_h
 from plant.devices.unit import OFF_MODE, HydrogenUnit
 from plant.schema import SettingError, setting
 from plant.units import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K

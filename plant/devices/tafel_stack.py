@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from plant.devices.base import Maths, Number
-from plant.devices.pem_stack import Stack
+from plant.devices.stack import Stack
 from plant.schema import setting
 from plant.units import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
 

@@ -16,7 +16,7 @@ from plant.plant import Plant
 from plant.series import Series
 from plant.units import DAY_S, HOUR_S, KG_H_PER_G_MIN
 
-DEFAULT_SEED = 1
+DEFAULT_SEED = 3  # its first week has wind and calm, sun and cloud
 _KWH_PER_KG = 55.0  # of a typical electrolyzer, to size the demand
 _KNOTS_PER_SCALE = 4
 

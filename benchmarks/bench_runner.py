@@ -29,7 +29,7 @@ def storm(folder: Path, long: bool) -> None:
         ["Growth after the first tenth, MB", f"{found.growth_mb:.2f}"],
         ["Largest process, MB", f"{found.largest_mb:.1f}"],
         *([f"Cycles on: {basis}", count] for basis, count in found.bases.most_common()),
-        *([f"Steps with: … {what}", count] for what, count in found.other_limits.most_common()),
+        *([f"Steps in which {what}", count] for what, count in found.other_limits.most_common()),
     ]
     print_table(f"`offshore` over Modbus TCP: {cycles:,} cycles of faults", ["", "Measured"], rows)
 

@@ -7,6 +7,7 @@ import compileall
 import json
 import math
 import random
+import re
 import signal
 import threading
 import time
@@ -38,18 +39,20 @@ _BLINDING = ["sentinel", "exception", "short", "dropped", "wrong-function"] * 4 
 _OF_UNITS = [*_BLINDING, "ignored-writes", "wrong-echo", *["unit-fault", "out-of-service"] * 3]
 _OF_RUNNER = ["solver-crash", "solver-hang", "solver-nan", "disk-full", *["clock-step"] * 2]
 _FAULTS_PER_CYCLE = 0.04
+_BAD_COMMAND = ("outside its limits", "a mode that it does not have")
 
 
 def built(example: str, folder: Path, overrides: Iterable[str] = ()) -> Path:
     build(open_plant(example, overrides, wired=True), folder)
-    compileall.compile_dir(folder / "lib", quiet=1)  # as after a board's first start
+    compileall.compile_dir(folder / "lib", quiet=1)  # or each of many starts would compile it
     return folder
 
 
-def memory_mb(pid: int) -> list[float]:
-    """Resident, of a runner and then of its solvers."""
+def peak_memory_mb(pid: int) -> list[float]:
+    """The most that was ever resident, of a runner and then of its living solvers."""
     runner = psutil.Process(pid)
-    return [each.memory_info().rss / 1e6 for each in (runner, *runner.children())]
+    texts = [Path(f"/proc/{each.pid}/status").read_text() for each in (runner, *runner.children())]
+    return [1.024e-3 * int(kib) for kib in re.findall(r"VmHWM:\s*(\d+)", "".join(texts))]
 
 
 @dataclass
@@ -92,8 +95,10 @@ def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Stor
             report, _, broken = stage.step()
             found.bases[report.basis] += 1
             for text in broken:
-                found.bad_commands += "outside its limits" in text or "does not have" in text
-                found.other_limits[text.partition(" ")[2]] += "outside its limits" not in text
+                if text.endswith(_BAD_COMMAND):
+                    found.bad_commands += 1
+                else:
+                    found.other_limits[text] += 1
             blind_for = Counter({name: blind_for[name] + 1 for name in vital & active.keys()})
             seeing_for = 0 if blind_for else seeing_for + 1
             if report.basis == "safe state":
@@ -101,7 +106,7 @@ def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Stor
             if blind_for and report.basis != "safe state":
                 found.cycles_to_safe = max(found.cycles_to_safe, max(blind_for.values()) + 1)
             if not cycle % max(cycles // 100, 50) or cycle == cycles - 1:
-                sizes_mb = memory_mb(stage.pilot.runner.pid)
+                sizes_mb = peak_memory_mb(stage.pilot.runner.pid)
                 found.largest_mb = max(found.largest_mb, *sizes_mb)
                 if cycle >= cycles / 10:
                     warm_mb = sizes_mb[0] if math.isnan(warm_mb) else warm_mb
@@ -190,6 +195,6 @@ def real_time(bundle: Path, cycles: int) -> RealTime:
             work_ms += [report.work_ms for report in reports]
         done.set()
         poller.join()
-        status, sizes_mb = ask(pilot.state_folder), memory_mb(pilot.runner.pid)
+        status, sizes_mb = ask(pilot.state_folder), peak_memory_mb(pilot.runner.pid)
     alarms = [alarm["subject"] for alarm in status["alarms"]]
     return RealTime(work_ms, status["missed_cycles"], len(replies), max(sizes_mb), alarms)

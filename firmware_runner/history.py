@@ -23,15 +23,15 @@ class History:
     def __init__(self, plant: Plant, cycle_s: float, disk: Disk) -> None:
         usual_s = min(plant.controller.simulation_cycle_s, _LONGEST_DEFAULT_STEP_S)
         self._step_s = max(plant.runner.history_step_s or usual_s, cycle_s)
-        self._plain = [name for name in COLUMNS if name in plant.series_defaults]
-        self._channels = [
+        channels = [
             f"{device.name}.{channel}"
             for device in plant.devices
             for channel in (device.modbus.points if device.modbus else ())
         ]
         # A mean of codes would mean nothing, so those columns keep the last.
-        self._codes = {name for name in self._channels if name.endswith((".state", ".mode"))}
-        header = _header(["time", *self._plain, *self._channels])
+        self._codes = {name for name in channels if name.endswith((".state", ".mode"))}
+        self._columns = [name for name in COLUMNS if name in plant.series_defaults] + channels
+        header = _header(["time", *self._columns])
         self._disk = disk
         most_bytes = 1e6 * plant.runner.history_mb
         self._file = CappedFile(disk.folder / "history.csv", most_bytes, _FILES, header)
@@ -46,14 +46,17 @@ class History:
         if row != self._row:
             self._end_row()
             self._row = row
-        series = dict(seen.series)
-        if any(channel.endswith(".available_kw") for channel in seen.missing):
-            del series["available_kw"]
-        for names, source in ((self._plain, series), (self._channels, values)):
-            for name in names:
-                if name in source:
-                    total, count = (0.0, 0) if name in self._codes else self._sums.get(name, (0, 0))
-                    self._sums[name] = total + source[name], count + 1
+        known, sums = {**values, **seen.series}, self._sums
+        if not seen.offer_is_known:
+            del known["available_kw"]
+        for name in self._columns:
+            if name not in known:
+                continue
+            if name in sums and name not in self._codes:
+                total, count = sums[name]
+                sums[name] = total + known[name], count + 1
+            else:
+                sums[name] = known[name], 1
         if not seen.now.steady_s - self._flushed_s < _FLUSH_S:
             self._flushed_s = seen.now.steady_s
             self._flush()
@@ -64,8 +67,8 @@ class History:
 
     def _end_row(self) -> None:
         if self._sums:
-            sums = (self._sums.get(name) for name in (*self._plain, *self._channels))
-            cells = (f"{each[0] / each[1]:.6g}" if each else "" for each in sums)
+            sums = map(self._sums.get, self._columns)
+            cells = [f"{each[0] / each[1]:.6g}" if each else "" for each in sums]
             time_s = self._row * self._step_s
             self._lines.append((time_s, ",".join([format_time(time_s), *cells]) + "\n"))
             self._sums = {}

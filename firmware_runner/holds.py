@@ -8,7 +8,6 @@ import fcntl
 import json
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,15 +60,16 @@ def change_holds(folder: Path, change: Callable[[Holds], Holds]) -> Holds:
 
 class HoldsWatcher:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._path = folder / _NAME
         self._version: object = None
         self._holds = read_holds(folder)
 
     def current(self) -> Holds:
-        version = None
-        with suppress(OSError):
-            found = (self._folder / _NAME).stat()
-            version = found.st_ino, found.st_ctime_ns, found.st_size
+        try:
+            found = self._path.stat()
+            version: object = found.st_ino, found.st_ctime_ns, found.st_size
+        except OSError:
+            version = None
         if version != self._version or self._holds.problem:
-            self._version, self._holds = version, read_holds(self._folder)
+            self._version, self._holds = version, read_holds(self._path.parent)
         return self._holds

@@ -47,6 +47,11 @@ class Observation:
         return self.series["available_kw"]
 
     @property
+    def offer_is_known(self) -> bool:
+        """If not, `available_kw` counts the unknown sources as zero."""
+        return not any(channel.endswith(".available_kw") for channel in self.missing)
+
+    @property
     def load_kw(self) -> float:
         """All that must be served before the units."""
         return self.series.get("load_kw", 0.0) + self.reserved_kw

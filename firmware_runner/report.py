@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 BASES = ("plan", "last good plan", "rules", "holding", "safe state", "paused")
 
 
-@dataclass(slots=True)
+@dataclass
 class CycleReport:
     basis: str = ""
     """What the commands rest on: one of `BASES`."""
@@ -20,3 +20,7 @@ class CycleReport:
     solve_ms: dict[str, float] = field(default_factory=dict)
     planned: dict[str, float] = field(default_factory=dict)
     """What the plan in force foresaw for this cycle, by `device.channel`."""
+
+    @property
+    def follows_plan(self) -> bool:
+        return self.basis in ("plan", "last good plan")

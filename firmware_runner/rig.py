@@ -11,7 +11,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -79,7 +79,7 @@ class RigClock:
                 yield Now(now.steady_s + offset_s, now.steady_s)
 
     def answer(self, report: CycleReport) -> None:
-        print(json.dumps(asdict(report)), flush=True)
+        print(json.dumps(vars(report)), flush=True)
 
     def _receive(self, timeout_s: float | None) -> bool:
         while b"\n" not in self._unread:

@@ -17,6 +17,8 @@ from plant.devices.source import Source
 from plant.plant import Plant
 from plant.units import HOUR_S, format_duration, format_time
 
+_WHY_UNAVAILABLE = {"lost": "it does not answer", "fault": "it reports a fault"}
+
 
 class Cycle(NamedTuple):
     seen: Observation
@@ -29,19 +31,18 @@ class Cycle(NamedTuple):
 
 
 def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
-    seen, plan = cycle.seen, cycle.plan if "plan" in cycle.report.basis else None
+    seen, plan = cycle.seen, cycle.plan if cycle.report.follows_plan else None
     devices = {device.name: _device(device, cycle) for device in plant.devices}
     for index, member in enumerate(cycle.members):
         devices[member.unit.name] |= _unit(member, plan, index, cycle)
     _estimate_sources(plant, seen, devices)
-    offer_is_known = not any(channel.endswith(".available_kw") for channel in seen.missing)
     return {
         "time": format_time(int(seen.now.time_s)),
         "basis": cycle.report.basis,
         "why": _why(plant, cycle),
         "paused": cycle.holds.paused,
         "out_of_service": sorted(cycle.holds.out_of_service),
-        "available_kw": seen.available_kw if offer_is_known else None,
+        "available_kw": seen.available_kw if seen.offer_is_known else None,
         "devices": list(devices.values()),
         "plan": plan and _plan(plant, plan),
     }
@@ -49,7 +50,7 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
 
 def _why(plant: Plant, cycle: Cycle) -> str:
     report, strategy = cycle.report, plant.controller.strategy
-    if cycle.plan and "plan" in report.basis:
+    if cycle.plan and report.follows_plan:
         age = _roughly(cycle.seen.now.steady_s - cycle.plan.made.steady_s)
         failed = ", because the last attempt at a new one failed" * (report.basis != "plan")
         return f"Following the {strategy} plan made {age} ago{failed}."
@@ -117,9 +118,7 @@ def _why_unit(member: Member, state: str, plan: Plan | None, index: int, cycle: 
     if name in cycle.holds.out_of_service:
         return "an operator took it out of service"
     if not member.available:
-        return {"lost": "it does not answer", "fault": "it reports a fault"}.get(
-            state, "maintenance"
-        )
+        return _WHY_UNAVAILABLE.get(state, "maintenance")
     if cycle.report.basis in ("paused", "safe state"):
         return cycle.report.basis
     if member.mode and member.ready_s > now.steady_s:

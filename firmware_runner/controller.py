@@ -13,10 +13,10 @@ from firmware_runner.plan import Plan, PlanReader
 from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
 from firmware_runner.priority import Priority
-from firmware_runner.probing import Probe, is_probed
+from firmware_runner.probing import OfferProbe, is_probed
 from firmware_runner.report import CycleReport
 from firmware_runner.rules import Rules
-from firmware_runner.safe_state import Safety
+from firmware_runner.safe_state import SafeStatePolicy
 from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import Solver
 from firmware_runner.target import Target
@@ -36,8 +36,8 @@ class Controller:
         self.fleet = Fleet(plant, cycle_s)
         self._observer = Observer(plant)
         self._doubt = Doubt(plant, self.fleet) if plant.stores else None
-        self._probe = Probe(plant, cycle_s) if any(map(is_probed, plant.sources)) else None
-        self._safety = Safety(plant, self.fleet, cycle_s)
+        self._probe = OfferProbe(plant, cycle_s) if any(map(is_probed, plant.sources)) else None
+        self._safe_state = SafeStatePolicy(plant, self.fleet, cycle_s)
         self.paused = self._has_begun = False
         self.trusts_time = True
         self.seen: Observation | None = None
@@ -81,7 +81,7 @@ class Controller:
             report.basis, report.reason = "holding", f"no reading of {', '.join(seen.missing)}"
             return {}, report
         self._has_begun = True
-        if reason := self._safety.reason(seen):
+        if reason := self._safe_state.reason(seen):
             report.basis, report.reason = "safe state", reason
             report.notes.append(reason)
             return self.make_safe(now, seen), report
@@ -101,7 +101,7 @@ class Controller:
         if self._probe:
             self._probe.forget()
         sources = self._plant.sources
-        commands = self._command(now, self._safety.setpoints(seen), [0.0] * len(sources))
+        commands = self._command(now, self._safe_state.setpoints(seen), [0.0] * len(sources))
         if self._plant.safe_state.sources == "zero":
             commands |= {f"{source.name}.limit_kw": 0.0 for source in sources}
         return commands

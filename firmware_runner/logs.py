@@ -19,7 +19,7 @@ _LONGEST_LINE = 2000
 _NUMBER = re.compile(r"(?<![\w-])-?\d[\w.]*")
 
 
-class Journal(logging.Handler):
+class RunnerLog(logging.Handler):
     """Lines go to standard error, to runner.log and to `recent`. The caller never waits."""
 
     def __init__(

@@ -15,7 +15,7 @@ from firmware_runner.disk import Disk
 from firmware_runner.dry_run import DryRun
 from firmware_runner.feeds import Feeds, LiveForecast
 from firmware_runner.forecast import Forecast, KnownForecast, Persistence
-from firmware_runner.logs import Journal
+from firmware_runner.logs import RunnerLog
 from firmware_runner.modbus import ModbusIo
 from firmware_runner.native import Interface
 from firmware_runner.observation import Now
@@ -60,9 +60,9 @@ class Parts:
 
         self.disk = Disk(options.state_folder)
         held.callback(self.disk.flush)
-        self.journal = Journal(self.disk, to_file=not options.dry_run)
-        self.journal.install()
-        held.callback(self.journal.catch_up, closing=True)
+        self.log = RunnerLog(self.disk, to_file=not options.dry_run)
+        self.log.install()
+        held.callback(self.log.catch_up, closing=True)
         self.clock: Clock = RigClock(rig, self.stop) if rig else BoardClock(cycle_s, self.stop)
 
         persistence = Persistence(plant, cycle_s)
@@ -81,7 +81,7 @@ class Parts:
         self.alarms = Alarms(plant, self.controller)
         modbus = held.enter_context(closing(ModbusIo(plant, buses, self.clock.steady_s)))
         self.io = DryRun(plant, modbus) if options.dry_run else modbus
-        self.monitor.watch(self.controller, self.alarms, self.journal, modbus.budget_s)
+        self.monitor.watch(self.controller, self.alarms, self.log, modbus.budget_s)
 
         doing = "Dry run, writing nothing:" if options.dry_run else "Controlling"
         log.info("%s %s every %g s, from %s", doing, plant.name, cycle_s, bundle.folder)
@@ -124,6 +124,16 @@ class Parts:
         if self.clock.tick.replan and self.controller.planning:
             self.controller.planning.hurry()
         return self.io.read() | self.clock.tick.fed
+
+    @property
+    def forecast_ends_s(self) -> dict[str, float]:
+        """How far each feed, or the forecast file, reaches. Persistence fills in from there."""
+        if (known := self._options.forecast) is not None:
+            return {"file": known.end_s}
+        if not self._feeds:
+            return {}
+        arrived = {feed.name: feed.series.end_s for feed in self._feeds.series()}
+        return dict.fromkeys(self._bundle.plant.forecast, -math.inf) | arrived
 
     @property
     def problems(self) -> dict[str, str]:

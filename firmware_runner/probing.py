@@ -29,7 +29,7 @@ def is_probed(source: Source) -> bool:
     return "power_kw" in points and "available_kw" not in points and not modelled
 
 
-class Probe:
+class OfferProbe:
     def __init__(self, plant: Plant, cycle_s: float) -> None:
         self._plant, self._cycle_s = plant, cycle_s
         self._sources = [source for source in plant.sources if is_probed(source)]

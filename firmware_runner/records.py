@@ -39,8 +39,8 @@ class Records:
         problems = {f"{what} file": f"it cannot be written: {why}" for what, why in failed}
         return problems | ({"holds": self.holds.problem} if self.holds.problem else {})
 
-    def brief(self, tick: Now) -> Now:
-        """Before a cycle: gives the controller the operator's holds, and returns the time."""
+    def before_cycle(self, tick: Now) -> Now:
+        """Gives the controller the operator's holds, and returns the time."""
         now, controller = self._time_of_day.believed(tick), self._controller
         if self._now is None:
             self._state.restore(now)
@@ -50,8 +50,8 @@ class Records:
         controller.fleet.out_of_service = self.holds.out_of_service
         return now
 
-    def keep(self, values: Mapping[str, float]) -> None:
-        """After a cycle, with its measurements and commands."""
+    def after_cycle(self, values: Mapping[str, float]) -> None:
+        """`values` are its measurements and commands."""
         if (seen := self._controller.seen) and not self._read_only:
             self._state.save_if_due(seen.now)
             if self._history and self._time_of_day.is_valid:

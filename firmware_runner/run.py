@@ -27,15 +27,16 @@ def run(bundle: Bundle, options: Options) -> None:
 
 def _cycle(parts: Parts, tick: Now, patient: bool) -> None:
     began_s = time.thread_time()
-    now = parts.records.brief(tick)
+    now = parts.records.before_cycle(tick)
     image = parts.read(now)
     commands, report = parts.controller.cycle(now, image, patient)
     if commands:
         parts.io.write(commands)
-    parts.records.keep(image | commands)
+    parts.records.after_cycle(image | commands)
     parts.alarms.update(now, image, report, parts.problems)
-    parts.monitor.record(image, commands, report, parts.records.holds, parts.clock.missed)
-    parts.journal.catch_up()
+    holds, missed = parts.records.holds, parts.clock.missed
+    parts.monitor.record(image, commands, report, holds, parts.forecast_ends_s, missed)
+    parts.log.catch_up()
     parts.systemd.cycled(report.basis)
     report.work_ms = 1000 * (time.thread_time() - began_s)
     if isinstance(parts.clock, RigClock):

@@ -10,7 +10,7 @@ from plant.plant import Plant
 from plant.units import format_duration
 
 
-class Safety:
+class SafeStatePolicy:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._resume_s = -math.inf

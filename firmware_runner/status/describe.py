@@ -28,6 +28,7 @@ class Cycle(NamedTuple):
     members: list[Member]
     plan: Plan | None
     holds: Holds
+    forecast_ends_s: Mapping[str, float]
 
 
 def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
@@ -44,6 +45,10 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
         "out_of_service": sorted(cycle.holds.out_of_service),
         "available_kw": seen.available_kw if seen.offer_is_known else None,
         "devices": list(devices.values()),
+        "forecast_h": {
+            name: max(ends_s - seen.now.time_s, 0.0) / HOUR_S
+            for name, ends_s in cycle.forecast_ends_s.items()
+        },
         "plan": plan and _plan(plant, plan),
     }
 

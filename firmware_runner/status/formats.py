@@ -1,10 +1,11 @@
 """The status as text for a terminal, and in Prometheus's exposition format."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from firmware_runner.report import BASES
 from firmware_runner.status.local import Status
+from plant.units import HOUR_S
 
 # A metric's name and meaning, the status's key for it, and a factor.
 _OF_RUNNER = (
@@ -21,7 +22,7 @@ _OF_DEVICES = (
     ("drawn_watts", "power drawn from the bus; negative if supplied", "drawn_kw", 1e3),
     ("setpoint_watts", "power as commanded", "setpoint_kw", 1e3),
     ("fill_ratio", "content of a store, as a share of its capacity", "fill", 1),
-    ("run_seconds_total", "time for which a unit has run", "run_h", 3600),
+    ("run_seconds_total", "time for which a unit has run", "run_h", HOUR_S),
 )
 
 _Sample = tuple[Mapping[str, str], Any]
@@ -39,6 +40,7 @@ def as_text(status: Status) -> str:
         "",
         *(f"ALARM {a['subject']}: {a['text']} (since {a['since']})" for a in status["alarms"]),
         *["No alarms."] * (not status["alarms"]),
+        *(f"Forecast {name}: {h:,.1f} h ahead" for name, h in status["forecast_h"].items()),
         f"{status['cycles']:,} cycles of {status['cycle_s']:g} s, {status['missed_cycles']:,} "
         f"missed, {status['fallbacks']:,} fallbacks. Process {status['pid']}, {status['bundle']}",
         *[f"Live page: {status['page']}"] * bool(status["page"]),
@@ -60,7 +62,7 @@ def _device_lines(devices: list[dict[str, Any]]) -> Iterator[str]:
 def as_metrics(status: Status) -> str:
     devices, lines = status.get("devices", []), []
 
-    def add(name: str, meaning: str, samples: list[_Sample], factor: float = 1) -> None:
+    def add(name: str, meaning: str, samples: Sequence[_Sample], factor: float = 1) -> None:
         kind = "counter" if name.endswith("_total") else "gauge"
         lines.extend([f"# HELP h2pilot_{name} {meaning}", f"# TYPE h2pilot_{name} {kind}"])
         for labels, value in samples:
@@ -73,7 +75,7 @@ def as_metrics(status: Status) -> str:
     for name, meaning, key, factor in _OF_DEVICES:
         add(name, meaning, [({"device": each["name"]}, each.get(key)) for each in devices], factor)
     bases = [({"basis": basis}, basis == status.get("basis")) for basis in BASES]
-    add("basis", "1 for what the commands rest on", list(bases))
+    add("basis", "1 for what the commands rest on", bases)
     units = [each for each in devices if "state" in each]
     add("unit_state", "its state", [({"device": u["name"], "state": u["state"]}, 1) for u in units])
     alarms = status.get("alarms", [])
@@ -81,6 +83,8 @@ def as_metrics(status: Status) -> str:
     add("alarm", "each that is active", [({"subject": each["subject"]}, 1) for each in alarms])
     solves = status.get("solve_ms", {}).items()
     add("solve_seconds", "the last solve", [({"solver": name}, ms) for name, ms in solves], 1e-3)
+    reaches = [({"feed": name}, hours) for name, hours in status.get("forecast_h", {}).items()]
+    add("forecast_seconds", "how far ahead a forecast reaches", reaches, HOUR_S)
     return "\n".join(lines) + "\n"
 
 

@@ -12,7 +12,7 @@ from firmware_runner.alarms import Alarms
 from firmware_runner.bundle import Bundle
 from firmware_runner.controller import Controller
 from firmware_runner.holds import Holds
-from firmware_runner.logs import Journal
+from firmware_runner.logs import RunnerLog
 from firmware_runner.observation import Image
 from firmware_runner.report import CycleReport
 from firmware_runner.status.describe import Cycle, describe
@@ -39,9 +39,9 @@ class Monitor:
         self._work_ms = 0.0
         self._latest: tuple[Cycle, float] | None = None
 
-    def watch(self, controller: Controller, alarms: Alarms, journal: Journal, io_s: float) -> None:
+    def watch(self, controller: Controller, alarms: Alarms, log: RunnerLog, io_s: float) -> None:
         """`io_s` is the longest that reading may take, and writing too."""
-        self._controller, self._alarms, self._journal = controller, alarms, journal
+        self._controller, self._alarms, self._log = controller, alarms, log
         self._overdue_s = 3 * self._cycle_s + 2 * io_s
 
     def record(
@@ -50,6 +50,7 @@ class Monitor:
         commands: Mapping[str, float],
         report: CycleReport,
         holds: Holds,
+        forecast_ends_s: Mapping[str, float],
         missed: int,
     ) -> None:
         """What it keeps is never changed afterwards, so that it needs no lock."""
@@ -64,7 +65,9 @@ class Monitor:
         self._counts["fallbacks"] += bool(report.fallback)
         self._solve_ms = self._solve_ms | report.solve_ms
         self._work_ms = self._latest[0].report.work_ms if self._latest else 0.0
-        cycle = Cycle(controller.seen, image, commands, report, members, plan, holds)
+        cycle = Cycle(
+            controller.seen, image, commands, report, members, plan, holds, forecast_ends_s
+        )
         self._latest = cycle, time.monotonic()
 
     def status(self) -> Status:
@@ -90,7 +93,7 @@ class Monitor:
                     {"subject": subject, "text": text, "since": format_time(int(since_s))}
                     for subject, (text, since_s) in self._alarms.active.items()
                 ],
-                "log": [{"time": at, "text": text} for at, text in self._journal.recent.copy()],
+                "log": [{"time": at, "text": text} for at, text in self._log.recent.copy()],
             }
         )
         return status

@@ -119,6 +119,8 @@ function show(status) {
   byId("devices").replaceChildren(...status.devices.map((device) => deviceRow(device, largestKw)));
 
   byId("plan-section").hidden = !status.plan;
+  const reaches = Object.entries(status.forecast_h).map(([name, hours]) => `forecast ${name}: ${number(hours)} h ahead`);
+  byId("forecasts").textContent = reaches.join(" · ");
   if (status.plan) drawPlan(status.plan);
   byId("log").replaceChildren(...status.log.reverse().map((each) => element("li", "", element("time", "", moment(each.time)), each.text)));
   byId("about").textContent =

@@ -112,6 +112,16 @@ def test_no_reading_that_is_not_finite_reaches_a_command(bad):
         assert loop.run().basis == "plan"
 
 
+@pytest.mark.parametrize("soc", [0.07, 0.98])
+def test_a_plan_begins_at_the_true_level_and_steers_it_back(soc):
+    loop = Loop("workshop", "controller.horizon_h=2")
+    assert loop.run(1, **{"battery.soc": soc}).basis == "plan"
+    battery = loop.plant.stores["battery"]
+    now, soon, *_ = loop.controller.planning.plan.levels[loop.plant.planned_stores.index(battery)]
+    assert now == pytest.approx(soc * battery.capacity)
+    assert battery.minimum <= soon <= battery.maximum
+
+
 class Remembering(InlineSolver):
     """As acados does, it fails for as long as a NaN stays in its memory."""
 

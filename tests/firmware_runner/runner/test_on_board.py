@@ -2,6 +2,13 @@
 
 import signal
 import socket
+import time
+
+import pytest
+
+from benchmarks.endurance import peak_memory_mb
+from plant.plain_csv import write_plain_csv
+from plant.series import Series
 
 
 def test_systemd_hears_of_readiness_once_and_of_every_cycle(board, tmp_path_factory):
@@ -64,6 +71,17 @@ def test_an_operator_pauses_and_takes_units_out_without_a_restart(board):
     assert not any(on.modes())
     assert "not paused. Out of service: none" in on.do("resume")
     on.wait_for(lambda status: any(on.modes()))
+
+
+def test_the_status_gives_each_forecasts_coverage(board, tmp_path):
+    path = tmp_path / "wind.csv"
+    write_plain_csv(path, Series(round(time.time()) - 3600, 3600, {"available_kw": [3000.0] * 7}))
+    on = board(f"forecast.wind={{file='{path}'}}", "forecast.sea={file='absent.csv'}")
+    on.start()
+    status = on.wait_for(lambda status: status["forecast_h"]["wind"])
+    assert status["forecast_h"] == {"wind": pytest.approx(6, abs=0.5), "sea": 0}
+    assert "Forecast sea: 0.0 h ahead" in on.do("status")
+    assert max(peak_memory_mb(status["pid"])) < 40  # although fetching has loaded TLS
 
 
 def test_an_unusable_state_folder_and_a_taken_port_do_not_stop_control(board, tmp_path):

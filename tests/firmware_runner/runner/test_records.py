@@ -4,6 +4,8 @@ import json
 import logging
 import math
 import os
+import subprocess
+import sys
 import threading
 from types import SimpleNamespace
 
@@ -18,7 +20,7 @@ from firmware_runner.fleet import Fleet
 from firmware_runner.forecast import Persistence
 from firmware_runner.history import History
 from firmware_runner.holds import HoldsWatcher, change_holds
-from firmware_runner.logs import Journal
+from firmware_runner.logs import RunnerLog
 from firmware_runner.observation import Now, Observer
 from firmware_runner.saved_state import SavedState
 from h2pilot.plants import open_plant
@@ -161,7 +163,7 @@ def test_simulate_replays_a_runners_history(tmp_path, offshore_bundle):
 def test_repeats_are_collapsed_and_the_log_is_capped(tmp_path, capsys):
     now = SimpleNamespace(s=0.0)
     disk = Disk(tmp_path)
-    journal = Journal(disk, to_file=True, steady_s=lambda: now.s)
+    journal = RunnerLog(disk, to_file=True, steady_s=lambda: now.s)
 
     def say(text):
         journal.handle(logging.makeLogRecord({"name": "pymodbus", "msg": text}))
@@ -182,6 +184,23 @@ def test_repeats_are_collapsed_and_the_log_is_capped(tmp_path, capsys):
             disk.flush()
     disk.flush()
     assert 1e6 < sum(path.stat().st_size for path in tmp_path.glob("runner*.log")) <= 2e6
+
+
+def test_a_librarys_lines_and_warnings_go_through_the_same_log(tmp_path):
+    script = f"""
+import logging, pathlib, warnings
+from firmware_runner.disk import Disk
+from firmware_runner.logs import RunnerLog
+logging.basicConfig()
+RunnerLog(disk := Disk(pathlib.Path({str(tmp_path)!r})), to_file=True).install()
+for attempt in range(50):
+    logging.getLogger("serial").error("read %d failed", attempt)
+warnings.warn("deprecated")
+disk.flush()
+"""
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert (said.count("failed"), said.count("deprecated")) == (5, 1)
+    assert (tmp_path / "runner.log").read_text() == said
 
 
 def test_unreadable_holds_pause_control_until_they_are_written_again(tmp_path):

@@ -11,6 +11,7 @@ from plant.plant import Plant
 from plant.units import format_time
 
 _SAY_EVERY_S = 30.0
+_MODE_NAMES = {float(code): name for code, name in enumerate(STATE_NAMES)}
 
 
 class ServingPilot:
@@ -37,7 +38,7 @@ class ServingPilot:
             raise RunEndedError from None
         commands = self._server.commands()
         modes = ", ".join(
-            f"{unit.name} {dict(enumerate(STATE_NAMES)).get(int(code), code)}"
+            f"{unit.name} {_MODE_NAMES.get(code, code)}"
             for unit in self._units
             for code in [commands.get(f"{unit.name}.mode", 0.0)]
         )

@@ -137,8 +137,8 @@ def _check_options(context: click.Context) -> None:
     given = {name for name in flags if context.get_parameter_source(name) is not default}
     for mode in _ONLY_WITH:
         relation = "cannot go with" if mode in given else "needs"
-        for name in given.intersection(_NOT_WITH[mode] if mode in given else _ONLY_WITH[mode]):
-            raise click.UsageError(f"{flags[name]} {relation} {flags[mode]}.")
+        if misfits := given.intersection(_NOT_WITH[mode] if mode in given else _ONLY_WITH[mode]):
+            raise click.UsageError(f"{flags[min(misfits)]} {relation} {flags[mode]}.")
 
 
 @contextmanager
@@ -164,7 +164,7 @@ def _play(
     as_json: bool,
 ) -> "list[Result]":
     from h2pilot.runs.setup import set_up
-    from hil.scenarios import SHIPPED, play, read_scenario
+    from hil.scenarios import SHIPPED, as_text, play, read_scenario
 
     scenarios = []
     for name in names:
@@ -183,39 +183,23 @@ def _play(
     with _bundle_of(plant, bundle, chosen.backend, emulate) as folder:
         for scenario in scenarios:
             results.append(result := play(scenario, plant, folder, transport, series))
-            lines = [f"{result.name}: {result.title}"]
-            lines += [f"  skip  it {result.skipped}"] * bool(result.skipped)
-            for that, failure in result.verdicts:
-                lines.append(f"  FAIL  {that}: {failure}" if failure else f"  pass  {that}")
-            click.echo("\n".join(lines), err=as_json)
+            click.echo(as_text(result), err=as_json)
     return results
 
 
 def _sum_up(results: "list[Result]", junit: Path | None, out: Path | None, as_json: bool) -> None:
     from h2pilot.report.save import writing_into
-    from hil.scenarios import as_junit
+    from hil.scenarios import as_junit, as_summary
     from plant.files import write_text
 
-    failed = sum(bool(result.failures) for result in results)
-    skipped = sum(bool(result.skipped) for result in results)
-    counts = {"passed": len(results) - failed - skipped, "failed": failed, "skipped": skipped}
-    scenarios = {
-        result.name: {
-            "skipped": result.skipped,
-            "expectations": [
-                {"that": that, "passed": not failure, "failure": failure}
-                for that, failure in result.verdicts
-            ],
-        }
-        for result in results
-    }
-    summary = json.dumps({**counts, "scenarios": scenarios}, indent=2)
-    totals = ", ".join(f"{count} {name}" for name, count in counts.items())
-    click.echo(summary if as_json else f"\nScenarios: {totals}.")
+    summary = as_summary(results)
+    text = json.dumps(summary, indent=2)
+    totals = ", ".join(f"{summary[key]} {key}" for key in ("passed", "failed", "skipped"))
+    click.echo(text if as_json else f"\nScenarios: {totals}.")
     files = {junit: as_junit(results)} if junit else {}
     if out:
-        files |= {out / "junit.xml": as_junit(results), out / "summary.json": summary + "\n"}
-    for path, text in files.items():
+        files |= {out / "junit.xml": as_junit(results), out / "summary.json": text + "\n"}
+    for path, content in files.items():
         with writing_into(path.parent):
-            write_text(path, text)
-    sys.exit(1 if failed else 0)
+            write_text(path, content)
+    sys.exit(1 if summary["failed"] else 0)

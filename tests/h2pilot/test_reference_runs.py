@@ -92,7 +92,7 @@ def test_the_workshop_comes_within_a_percent_of_hindsight_and_beats_the_rules(su
         )
         return summary["cost"] + 6 * lost_kg - midway_per_kwh * summary["energy_stored_kwh"]
 
-    bound, cash_flows = least_workshop_cost(plant, series, midway_per_kwh, time_limit_s=300)
+    bound, cash_flows = least_workshop_cost(plant, series, midway_per_kwh)
     perfect = full_cost("economic", "perfect")
     assert bound <= perfect <= bound + 0.01 * cash_flows
     assert perfect < full_cost("economic", "persistence") < full_cost("rules", "persistence")

@@ -14,7 +14,7 @@ MAX_PLAN_STEPS = 400
 
 @dataclass(frozen=True, kw_only=True)
 class ControllerSettings(Table):
-    strategy: str = setting("what the controller aims at", "economic")
+    strategy: str = setting("what the controller aims at; `check` lists those that fit", "economic")
     cycle_s: float = setting("time between cycles on the board", 5.0, minimum=0.05, maximum=HOUR_S)
     simulation_cycle_s: float = setting(
         "time between cycles in `simulate` and lockstep; by default a plan step", AUTO, minimum=0.05

@@ -57,7 +57,9 @@ class Wave(Source):
     WEATHER = ("wave_height_m", "wave_period_s")
     MEASUREMENTS = (*Source.MEASUREMENTS, *WEATHER)
 
-    rated_power_kw: float = setting("greatest output; a matrix is scaled to it", AUTO, above=0)
+    rated_power_kw: float = setting(
+        "greatest output; with a matrix, optional, and scales it", AUTO, above=0
+    )
     power_matrix: PowerMatrix | None = setting("a file or table, in place of the width", None)
     capture_width_m: float = setting("length of crest whose power it converts", AUTO, above=0)
     energy_period_ratio: float = setting("energy period over dominant period", 0.9, above=0)

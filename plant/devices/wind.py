@@ -40,7 +40,9 @@ class Wind(Source):
     WEATHER = ("wind_speed_m_s",)
     MEASUREMENTS = (*Source.MEASUREMENTS, *WEATHER)
 
-    rated_power_kw: float = setting("greatest output; a curve is scaled to it", AUTO, above=0)
+    rated_power_kw: float = setting(
+        "greatest output; with a curve, optional, and scales it", AUTO, above=0
+    )
     power_curve: PowerCurve | None = setting("a file or table, in place of the speeds", None)
     cut_in_speed_m_s: float = setting("speed at which output begins", 3.0, minimum=0)
     rated_speed_m_s: float = setting("speed at which output is full", 11.4, above=0)

@@ -21,7 +21,9 @@ _RUNTIME = (
     "h2p_short.c",
     "h2p_short_search.c",
     "h2p_short_balance.c",
+    "h2p_short_direction.c",
     "h2p_short_lane.c",
+    "h2p_short_chain.c",
 )
 
 _DESCRIPTION = """\

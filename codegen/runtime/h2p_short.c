@@ -53,7 +53,11 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     s->spare = take(&memory, corners, sizeof(h2p_corner));
     s->first_corner = take(&memory, n, sizeof(int));
     s->response = doubles(&memory, n * n);
+    s->factor = doubles(&memory, n * n);
+    s->hinge = take(&memory, 2 * lanes * n, sizeof(h2p_hinge));
     s->power = doubles(&memory, lanes * n);
+    s->value = doubles(&memory, lanes);
+    s->regret = doubles(&memory, table);
     s->best_power = doubles(&memory, lanes * n);
     s->best = take(&memory, lanes, sizeof(int));
     s->trial = take(&memory, lanes, sizeof(int));
@@ -113,16 +117,18 @@ static double true_cost(h2p_short *s, const double *inputs)
 /* Solves again with each new bound, until the cost stops falling. */
 static h2p_status refine(h2p_short *s, const double *inputs)
 {
+    s->best_cost = true_cost(s, inputs);
     for (int round = 0; round < MOST_REFINEMENTS; round++) {
-        const double before = true_cost(s, inputs);
+        const double before = s->best_cost;
+        double cost;
         if (!isfinite(before))
             return H2P_NUMERICAL_FAILURE;
         const double enough = before - SETTLED * fabs(before) - 1e-12;
-        const h2p_status status =
-            h2p_short_balance(s, s->best, s->best_price, enough, &s->best_cost);
-        if (status != H2P_SOLVED || s->best_cost >= enough)
+        const h2p_status status = h2p_short_balance(s, s->best, s->best_price, enough, &cost);
+        if (status != H2P_SOLVED || cost >= enough)
             return status == H2P_DEADLINE ? status : H2P_SOLVED;
         memcpy(s->best_power, s->power, (size_t)s->model->lanes * s->length * sizeof(double));
+        s->best_cost = true_cost(s, inputs);
     }
     return H2P_SOLVED;
 }
@@ -143,8 +149,10 @@ static h2p_status hand_over(h2p_short *s, const back_end *end, const double *inp
     solver->pose(question, posed, NULL, NULL, 0);
     const h2p_status status =
         solver->solve(end->inputs, end->outputs, end->workspace, &options, &info);
-    if (status == H2P_SOLVED)
+    if (status == H2P_SOLVED) {
         solver->read(answer, powers, NULL, NULL, 0);
+        s->best_cost = true_cost(s, inputs);
+    }
     return status;
 }
 
@@ -153,7 +161,10 @@ static h2p_status solve(h2p_short *s, const back_end *end, const double *inputs)
     for (int i = 0; i < s->model->inputs; i++)
         if (!isfinite(inputs[i]))
             return H2P_BAD_INPUT;
+    /* These serve as guesses, and no answer may depend on an earlier call. */
     memset(s->best_power, 0, (size_t)s->model->lanes * s->length * sizeof(double));
+    memset(s->power, 0, (size_t)s->model->lanes * s->length * sizeof(double));
+    memset(s->scratch, 0, s->length * sizeof(double));
     if (!describe(s, inputs, 0))
         return H2P_BAD_INPUT;
     h2p_status status = h2p_short_search(s);
@@ -178,7 +189,7 @@ h2p_status h2p_short_solve(const h2p_short_model *model, const double *inputs, d
     const h2p_status status = solve(&s, &end, inputs);
     info->objective = NAN;
     if (status == H2P_SOLVED) {
-        info->objective = true_cost(&s, inputs);
+        info->objective = s.best_cost;
         for (int lane = 0; lane < model->switched; lane++)
             outputs[lane] = s.best[lane];
         memcpy(outputs + model->switched, s.best_power,

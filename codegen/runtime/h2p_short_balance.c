@@ -11,7 +11,6 @@
 #define MOST_ITERATIONS 500
 #define MOST_PROBES 60
 #define FLAT_ENOUGH 0.5
-#define DAMPING 1e-5
 
 typedef struct {
     double length, value, slope;
@@ -26,37 +25,11 @@ static double evaluate(h2p_short *s, const int *timing, const double *price)
     }
     for (int lane = 0; lane < s->model->lanes; lane++) {
         double *power = s->power + lane * s->length;
-        value += h2p_lane_respond(s, lane, timing[lane], price, power);
+        value += s->value[lane] = h2p_lane_respond(s, lane, timing[lane], price, power);
         for (int k = 0; k < s->length; k++)
             s->surplus[k] += power[k];
     }
     return value;
-}
-
-/* Damping keeps the step finite where every lane is pinned, and fades with the imbalance. */
-static void find_direction(h2p_short *s, const int *timing, double imbalance)
-{
-    const int n = s->length;
-    double *a = s->response, *x = s->direction;
-    memset(a, 0, (size_t)n * n * sizeof *a);
-    for (int lane = 0; lane < s->model->lanes; lane++)
-        h2p_lane_add_response(s, lane, timing[lane], s->power + lane * n);
-    for (int i = 0; i < n; i++) { /* Cholesky, with the diagonal inverted */
-        const double damping = DAMPING * imbalance + 1e-12 * a[i * n + i];
-        x[i] = s->surplus[i];
-        for (int j = 0; j <= i; j++) {
-            double sum = a[i * n + j];
-            for (int k = 0; k < j; k++)
-                sum -= a[i * n + k] * a[j * n + k];
-            a[i * n + j] = j < i ? sum * a[j * n + j] : 1 / sqrt(h2p_greater(sum, 0) + damping);
-            x[i] = j < i ? x[i] - a[i * n + j] * x[j] : x[i] * a[i * n + i];
-        }
-    }
-    for (int i = n - 1; i >= 0; i--) {
-        x[i] *= a[i * n + i];
-        for (int j = 0; j < i; j++)
-            x[j] -= a[i * n + j] * x[i];
-    }
 }
 
 static double slope_along(const h2p_short *s)
@@ -118,7 +91,7 @@ h2p_status h2p_short_balance(h2p_short *s, const int *timing, double *price, dou
             return H2P_SOLVED;
         if (h2p_clock_s() > s->give_up_at_s)
             return H2P_DEADLINE;
-        find_direction(s, timing, imbalance);
+        h2p_short_direction(s, timing, price, imbalance);
         *cost = line_search(s, timing, price, *cost, cutoff);
     }
     return H2P_ITERATION_CAP;

@@ -107,35 +107,59 @@ static h2p_cut *add_cut(h2p_short *s, double cost)
     memcpy(cut->price, s->price, s->length * sizeof(double));
     for (int i = 0; i < s->model->switched * s->length; i++)
         cut->value[i] = NAN;
-    cut->rest = 0;
-    cut->rest = cost - bound_by(s, cut);
+    cut->rest = cost;
+    for (int lane = 0; lane < s->model->switched; lane++)
+        cut->rest -= cut->value[lane * s->length + s->trial[lane]] = s->value[lane];
     return cut;
 }
 
 static double least_gain(const h2p_short *s) { return WORTH_HAVING * fabs(s->best_cost) + 1e-9; }
 
-/* Ranks each lane's changes from the new best. `hope` is the most that changes can take off the
- * cost, from a lane onwards. */
+/* Bounds from below what each change adds to the best cost. Returns the lane's least. */
+static double bound_regrets(h2p_short *s, h2p_cut *cut, int lane)
+{
+    const double own = value_at(s, cut, lane, s->best[lane]);
+    double *regret = s->regret + lane * s->length, least = 0;
+    h2p_lane_floors(s, lane, cut->price, regret);
+    for (int t = 0; t < s->length; t++) {
+        regret[t] = t == s->best[lane] ? HUGE_VAL : regret[t] - own;
+        if (regret[t] < least)
+            regret[t] = value_at(s, cut, lane, t) - own;
+        least = h2p_lesser(least, regret[t]);
+    }
+    return least;
+}
+
+/* Lists the changes that others might make up for, the likeliest first, and then an end mark. */
+static void rank_changes(h2p_short *s, h2p_cut *cut, int lane)
+{
+    const double own = value_at(s, cut, lane, s->best[lane]);
+    const double from_others = s->hope[0] - (s->hope[lane] - s->hope[lane + 1]);
+    h2p_change *change = s->change + lane * s->length;
+    int listed = 0;
+    for (int t = 0, place; t < s->length; t++)
+        if (s->regret[lane * s->length + t] < from_others) {
+            const double regret = value_at(s, cut, lane, t) - own;
+            for (place = listed++; place && change[place - 1].regret > regret; place--)
+                change[place] = change[place - 1];
+            change[place] = (h2p_change){regret, t};
+        }
+    change[listed].regret = HUGE_VAL;
+}
+
+/* `hope` is the most that changes can take off the new best cost, from a lane onwards. */
 static void adopt(h2p_short *s, h2p_cut *cut, double cost)
 {
-    const int n = s->length;
+    const int n = s->length, switched = s->model->switched;
     s->best_cost = cost;
     memcpy(s->best, s->trial, s->model->lanes * sizeof(int));
     memcpy(s->best_price, s->price, n * sizeof(double));
     memcpy(s->best_power, s->power, (size_t)s->model->lanes * n * sizeof(double));
-    s->hope[s->model->switched] = 0;
-    for (int lane = s->model->switched - 1; lane >= 0; lane--) {
-        const double own = value_at(s, cut, lane, s->best[lane]);
-        h2p_change *change = s->change + lane * n;
-        for (int t = 0, place; t < n; t++) {
-            const int allowed = t != s->best[lane] && isfinite(s->lane[lane].timing[t].cost);
-            const double regret = allowed ? value_at(s, cut, lane, t) - own : HUGE_VAL;
-            for (place = t; place && change[place - 1].regret > regret; place--)
-                change[place] = change[place - 1];
-            change[place] = (h2p_change){regret, t};
-        }
-        s->hope[lane] = s->hope[lane + 1] - h2p_lesser(change->regret, 0);
-    }
+    s->hope[switched] = 0;
+    for (int lane = switched - 1; lane >= 0; lane--)
+        s->hope[lane] = s->hope[lane + 1] - bound_regrets(s, cut, lane);
+    for (int lane = 0; lane < switched; lane++)
+        rank_changes(s, cut, lane);
 }
 
 /* Whether the trial is the new best. */
@@ -171,7 +195,6 @@ static int explore(h2p_short *s, int first, int changes, double regret)
         return attempt(s);
     for (int lane = first; lane <= s->model->switched - changes; lane++) {
         const double allowed = (changes > 1 ? s->hope[lane + 1] : 0) - least_gain(s) - regret;
-        /* The lane's own timing ranks last, with no end of regret, and so ends the list. */
         const h2p_change *change = s->change + lane * s->length;
         for (; change->regret < allowed && may_go_on(s); change++) {
             s->visits_left--;

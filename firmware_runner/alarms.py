@@ -13,6 +13,7 @@ from plant.plant import Plant
 _STOPPING_S = 120.0  # a unit may take this long to wind down
 _STARTING_S = 15.0  # or this long to show that it has started
 _SHORT_TERM = "short term: "
+_PRICE_STAND_IN = "; plans use yesterday's prices, and else the last one known"
 _PAST_LIMIT = 0.01  # of a store's range
 
 log = logging.getLogger("h2pilot")
@@ -65,10 +66,10 @@ class Alarms:
             yield "short-term solver", report.fallback.removeprefix(_SHORT_TERM)
         if not self._controller.trusts_time:
             yield "clock", "the time of day is not known; set the board's clock"
-        if "price_per_kwh" in self._plant.series_defaults.keys() - seen.series.keys():
-            stand_in = report.reason or "plans use yesterday's prices, and else the last one known"
-            if not seen.missing:
-                yield "price", f"no feed or point gives the present price: {stand_in}"
+        unknown = self._plant.series_defaults.keys() - seen.series.keys()
+        if "price_per_kwh" in unknown and not seen.missing:
+            stand_in = _PRICE_STAND_IN if report.follows_plan else ""
+            yield "price", f"no feed or point gives the present price{stand_in}"
         for name, store in self._plant.stores.items():
             fill = store.fill(seen.levels[name])
             if fill < -_PAST_LIMIT or fill > 1 + _PAST_LIMIT:

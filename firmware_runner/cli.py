@@ -90,7 +90,7 @@ def run(
     runner.run(bundle, Options(state, known, page, dry_run, Rig.from_json(rig) if rig else None))
 
 
-@commands.command()
+@commands.command(short_help="Read every point once, and write nothing.")
 @click.pass_obj
 def probe(bundle: Bundle) -> None:
     """Read every point once, and hint at what may be declared wrongly. It writes nothing."""
@@ -115,7 +115,7 @@ def status(state: Path, as_json: bool) -> None:
     sys.exit(0 if found["healthy"] else 1)
 
 
-@commands.command()
+@commands.command(short_help="Stop every unit, or take some out of service.")
 @click.argument("units", nargs=-1)
 @_state_option
 @click.pass_obj
@@ -164,7 +164,7 @@ def _hold(state: Path, change: Callable[[Holds], Holds]) -> None:
     sys.exit(1)
 
 
-@commands.command()
+@commands.command(short_help="Check the files, the CPU and the solvers.")
 @click.option("--json", "as_json", is_flag=True, help="Print the solve times as JSON.")
 @click.pass_obj
 def selftest(bundle: Bundle, as_json: bool) -> None:

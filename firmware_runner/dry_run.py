@@ -44,12 +44,7 @@ class DryRun:
             }
             if any(self._is_news(f"{device}.{name}", value) for name, value in values.items()):
                 self._logged |= {f"{device}.{name}": value for name, value in values.items()}
-                shown = ", ".join(
-                    f"mode {State(int(value)).name.lower()}"
-                    if name == "mode"
-                    else f"{name} {value:.4g}"
-                    for name, value in values.items()
-                )
+                shown = ", ".join(_shown(name, value) for name, value in values.items())
                 log.info("Would write to %s: %s", device, shown, extra={"distinct": True})
 
     def _is_news(self, channel: str, value: float) -> bool:
@@ -58,3 +53,9 @@ class DryRun:
 
     def refresh(self) -> float:
         return math.inf
+
+
+def _shown(channel: str, value: float) -> str:
+    if channel == "mode":
+        return f"mode {State(int(value)).name.lower()}"
+    return f"{channel} {value:z.4g}"

@@ -28,6 +28,7 @@ from firmware_runner.status.monitor import Monitor
 from firmware_runner.status.server import PageServer
 from firmware_runner.systemd import Notifier
 from plant.series import Series
+from plant.short_term import SOLVER_NAME, suits_short_term
 
 # Most solves end within this share of a cycle, and are then followed in the cycle that asked.
 _SOLVE_WAIT = 0.2
@@ -89,6 +90,8 @@ class Parts:
 
     def _solver(self, interface: Interface) -> WorkerSolver:
         library, clock, wait_s = self._bundle.library, self.clock, _SOLVE_WAIT * self._cycle_s
+        if interface.name != SOLVER_NAME and suits_short_term(self._bundle.plant, self._cycle_s):
+            wait_s = 0.0  # a gust cannot wait for a plan, which the next cycle will collect
         if isinstance(clock, RigClock):
             wait_s = math.inf if clock.in_lockstep else wait_s
             return self._held.enter_context(closing(RigSolver(library, interface, wait_s, clock)))

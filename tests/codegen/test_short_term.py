@@ -35,6 +35,11 @@ def with_unit(question, index, **terms):
     return question._replace(units=units)
 
 
+def with_settings(plant, **settings):
+    controller = replace(plant.controller, short_term=ShortTermSettings(**settings))
+    return replace(plant, controller=controller)
+
+
 def test_the_seeded_states_hold_the_hard_ones(questions):
     def count(holds):
         return sum(map(holds, questions))
@@ -76,10 +81,11 @@ def test_it_searches_when_switching_is_cheap(solver, questions):
     assert changed > 5
 
 
-def test_the_desktop_reference_agrees(solver, questions):
-    question = questions[1]
-    optimum = Miqp(ShortTermModel(microgrid())).solve(question.inputs)
-    result = solver.solve(question.inputs)
+def test_the_desktop_reference_agrees(questions):
+    """Over a short horizon, since Bonmin is slow."""
+    plant, question = with_settings(microgrid(), horizon_steps=4), questions[1]
+    optimum = Miqp(ShortTermModel(plant)).solve(question.inputs)
+    result = backends.load(generate_short_term(plant)).solve(question.inputs)
     assert optimum.objective == pytest.approx(result.objective, rel=1e-4)
     assert np.ravel(optimum.powers) == pytest.approx(result.outputs["power"], abs=5e-3)
 
@@ -114,11 +120,17 @@ def test_a_large_fleet_keeps_its_limits_and_the_balance():
             assert np.all(abs(np.diff(drawn)) <= unit.ramp + 1e-9)
 
 
+def test_an_answer_owes_nothing_to_earlier_calls(solver, questions):
+    """A restarted worker must repeat a run exactly, although the solver reuses its own guesses."""
+    forwards = [solver.solve(each.inputs).outputs for each in questions]
+    backwards = [solver.solve(each.inputs).outputs for each in reversed(questions)]
+    assert forwards == backwards[::-1]
+
+
 def test_weights_and_limits_compile_nothing():
     plant = microgrid(3, "tracking", startup_s=600, ramp_kw_s=0.1)
     weights = {f.name: 7.0 for f in fields(ShortTermSettings) if f.name.endswith("_weight")}
-    controller = replace(plant.controller, short_term=ShortTermSettings(**weights))
-    retuned = generate_short_term(replace(plant, controller=controller))
+    retuned = generate_short_term(with_settings(plant, **weights))
     assert retuned.sources == generate_short_term(microgrid()).sources
 
 

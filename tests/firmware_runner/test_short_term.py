@@ -3,16 +3,20 @@
 import math
 import random
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from firmware_runner.native import Status
+from firmware_runner.short_term import ShortTerm
 from firmware_runner.solving import InlineSolver, SolverLostError
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
+from plant.devices.base import State
 from plant.plantfile import read_plant
 from plant.short_term import suits_short_term
+from tests.bundles import h2pilot_json
 from tests.runs import assert_conserved, column, run_example, setup_on, trouble
 
 
@@ -53,6 +57,17 @@ def test_microgrid_rivals_a_tuned_filter_on_real_wind(data):
         assert run["power_travel_kw"] <= 89
         assert run["violations"] == run["fallbacks"] == 0
     assert credited_kg(economic) >= credited_kg(rules)
+
+
+def test_microgrid_over_modbus_is_as_in_memory(data):
+    """Across the turbine's trip."""
+    options = "microgrid", "--input", data / "power" / "microgrid_8h.csv"
+    options += "--start", "2024-01-01T14:36:00Z", "--duration", "5min"
+    in_memory, rig = (h2pilot_json(command, *options) for command in ("simulate", "hil"))
+    assert rig["violations"] == rig["fallbacks"] == 0
+    assert rig["solve_ms"].keys() == {"planner", "short_term"}
+    for key in ("hydrogen_kg", "energy_stored_kwh", "power_travel_kw", "starts"):
+        assert rig[key] == pytest.approx(in_memory[key], rel=5e-3)
 
 
 @pytest.mark.parametrize("strategy", ["economic", "tracking"])
@@ -119,6 +134,76 @@ def test_any_mix_rides_out_a_lull_with_little_in_store(mix):
     assert run.summary["hydrogen_kg"] > 0
     assert run.summary["starts"] <= 3 * len(plant.units)
     assert not [event for event in run.trace.events if "too little power" in event.text]
+
+
+def failing(*names):
+    class Failing(InlineSolver):
+        def __init__(self, library, interface):
+            super().__init__(library, interface)
+            self.fails = interface.name in names
+
+        def collect(self):
+            return crash(None) if self.fails else super().collect()
+
+    return Failing
+
+
+def spells_s(states, *wanted):
+    """The length of each spell in these states, but for one that the run's start or end cuts."""
+    spells = [(held, len(list(steps))) for held, steps in groupby(s in wanted for s in states)]
+    return [length for held, length in spells[1:-1] if held]
+
+
+@pytest.mark.parametrize("lost", [(), ("short_term",), ("planner",)])
+def test_wear_limits_hold_whichever_layer_is_in_charge(lost):
+    """Judged from the trace. The power comes and goes more often than a unit may start."""
+    wear = {**WEAR, "startup_s": 40, "max_starts_per_day": 2, "start_cost_kg": 0}
+    controller = {"cycle_s": 1, "plan_step_min": 15, "horizon_h": 4, "power_filter_s": 10}
+    plant = island(unit=wear, battery=LOW_BATTERY, controller=controller)
+    available_kw = [0.0, *([*gusts(3, 170), *[0.0] * 330] * 3), *gusts(3, 170)]
+    run = simulate(setup_on(plant, 1, available_kw=available_kw), solver=failing(*lost))
+    assert run.summary["violations"] == 0
+    assert bool(run.summary["fallbacks"]) == bool(lost)
+    for name in ("unit-1", "unit-2"):
+        states, power_kw = column(run, f"{name}.state"), column(run, f"{name}.power_kw")
+        assert spells_s(states, State.STARTING) == [40, 40]
+        assert min(spells_s(states, State.PRODUCING)) >= 120
+        assert min(spells_s(states, State.OFF)) >= 60
+        both = (power_kw[1:] > 0) & (power_kw[:-1] > 0)
+        assert abs(np.diff(power_kw))[both].max() == pytest.approx(0.02)
+
+
+def test_its_answers_keep_the_wear_limits_without_help_from_the_dispatch(monkeypatch):
+    answers, refine = [], ShortTerm.refine
+    monkeypatch.setattr(ShortTerm, "refine", lambda *a: answers.append(refine(*a)) or answers[-1])
+    plant = island(unit={**WEAR, "max_starts_per_day": 1}, battery=LOW_BATTERY)
+    available_kw = [*gusts(5, 200), *[0.0] * 400, *gusts(5, 200)]
+    run = simulate(setup_on(plant, 1, available_kw=available_kw))
+    for index, name in enumerate(("unit-1", "unit-2")):
+        states = column(run, f"{name}.state")
+        assert [bool(each.modes[index]) for each in answers] == list(states != State.OFF)
+        whole_s = slice(41, None)  # the start-up ends within the second before
+        asked_kw = [each.unit_kw[index] for each in answers[whole_s]]
+        assert column(run, f"{name}.power_kw")[whole_s] == pytest.approx(asked_kw, abs=1e-6)
+
+
+def test_it_goes_on_while_the_planner_works():
+    class SlowPlanner(InlineSolver):
+        plans = waited = 0
+
+        def submit(self, inputs, deadline_s):
+            self.plans += "bus" not in inputs
+            super().submit(inputs, deadline_s)
+
+        def collect(self):
+            self.waited += self.plans == 2
+            return None if 0 < self.waited <= 15 else super().collect()
+
+    plant = open_plant("microgrid", ["controller.replan_min=1"])
+    run = simulate(setup_on(plant, 1, available_kw=gusts(6, 100)), solver=SlowPlanner)
+    assert not trouble(run)
+    assert np.diff([time_s for time_s, _ in run.trace.solves["planner"]]) == [60 + 15]
+    assert len(run.trace.solves["short_term"]) == 100
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from firmware_runner.feeds import Feeds, LiveForecast
 from firmware_runner.forecast import make_forecast
 from firmware_runner.observation import Now, Observer
 from firmware_runner.solving import InlineSolver
+from h2pilot.plants import open_plant
 from hil.modbus import RigServer
 from hil.simulation import SimulatedPlant
 from plant.plantfile import read_plant
@@ -79,6 +80,14 @@ def test_a_cloud_scales_the_sun_and_a_feed_gives_the_price(server, tmp_path):
     assert means_kw[:4] == pytest.approx([15, 10 + 5 * math.exp(-0.5), 0, 0])
     prices, _, seen = foresee(plant, feeds, now_s, {"roof.available_kw": 15.0}, "price_per_kwh")
     assert (prices, seen.series["price_per_kwh"]) == ([0.1] * 8 + [0.3] * 16, 0.1)
+
+
+def test_prices_that_are_not_published_yet_are_not_taken_as_zero(tmp_path):
+    (tmp_path / "prices.csv").write_text("time,price_per_kwh\n2026-05-31,0.1\n2026-06-01,0.3\n")
+    plant = open_plant("workshop", ["forecast.prices={file='prices.csv'}"])
+    now_s = MIDNIGHT_S + 16 * HOUR_S
+    prices, _, _ = foresee(plant, settle(Feeds(plant, tmp_path), now_s), now_s, {}, "price_per_kwh")
+    assert prices == pytest.approx([0.3] * 24)
 
 
 def drip(request):

@@ -106,8 +106,10 @@ def test_a_new_runner_waits_for_its_first_readings_before_it_stops_anything():
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 def test_no_reading_that_is_not_finite_reaches_a_command(bad):
     loop = Loop("workshop", "controller.horizon_h=2")
+    vital = {"roof.available_kw", "battery.soc", "tank.level_kg", "shop.load_kw"}
     for channel in loop.simulated.measure(loop.time_s):
-        assert not loop.run(1, **{channel: bad}).fallback
+        report = loop.run(1, **{channel: bad})
+        assert (report.fallback, report.basis == "safe state") == ("", channel in vital), channel
         assert math.isfinite(sum(loop.commands.values())), channel
         assert loop.run().basis == "plan"
 
@@ -195,7 +197,10 @@ def test_probing_finds_the_power_that_a_meter_does_not_show(example, source, mor
         ).summary
         for points in ([], [f"{source}.modbus.points={METER}"])
     )
-    assert probed["hydrogen_kg"] >= 0.95 * told["hydrogen_kg"] > 0
+    # Hydrogen that was made by draining the storage further does not count.
+    drained_kwh = max(told["energy_stored_kwh"] - probed["energy_stored_kwh"], 0)
+    earned_kg = probed["hydrogen_kg"] * (1 - drained_kwh / probed["energy_electrolysis_kwh"])
+    assert earned_kg >= 0.95 * told["hydrogen_kg"] > 0
     assert probed["violations"] == 0
 
 

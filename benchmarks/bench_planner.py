@@ -10,7 +10,7 @@ from statistics import median
 
 from benchmarks.fleets import fleet_plant, planner_of, pose, random_unit
 from benchmarks.peers.hindsight import most_net_hydrogen_kg
-from benchmarks.peers.linearised_miqp import solve_miqp
+from benchmarks.peers.linearised_miqp import SETTINGS, solve_miqp
 from benchmarks.timing import best_time_s, print_table
 from h2pilot.inputs import load_inputs, synthetic_inputs
 from h2pilot.plants import open_plant
@@ -57,24 +57,28 @@ def beside_cplex(six, days_kw):
         ],
     )
     cases = [(day_kw, already_running(six, day_kw[0])) for day_kw in days_kw]
-    times_s = {
-        "CPLEX, linearised MIQP": [
-            min(solve_miqp(tracking.units, *case) for _ in range(2)) for case in cases
-        ],
+    peers_s = {
+        f"CPLEX, {name}": [
+            min(solve_miqp(tracking.units, *case, settings) for _ in range(2)) for case in cases
+        ]
+        for name, settings in SETTINGS.items()
+    }
+    median_s, worst_s = (min(map(measure, peers_s.values())) for measure in (median, max))
+    times_s = peers_s | {
         "h2pilot, the same objective": plan_times_s(tracking, cases),
         "h2pilot, `economic`": plan_times_s(six, cases),
     }
-    peer_s, *_, economic_s = times_s.values()
+    *_, economic_s = times_s.values()
     print_table(
-        f"Six units, 24 h, {len(cases)} days",
+        f"Six units, 24 h, {len(cases)} days; ratios to CPLEX's best",
         ["Solver", "Median, ms", "Worst, ms", "Times faster, median", "Times faster, worst"],
         [
             [
                 name,
                 f"{1e3 * median(each):.3f}",
                 f"{1e3 * max(each):.3f}",
-                f"{median(peer_s) / median(each):.0f}",
-                f"{max(peer_s) / max(each):.0f}",
+                f"{median_s / median(each):.3g}",
+                f"{worst_s / max(each):.3g}",
             ]
             for name, each in times_s.items()
         ],

@@ -7,6 +7,7 @@ from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from struct import Struct
 
 Values = Mapping[str, Sequence[float]]
 
@@ -67,6 +68,7 @@ class NativeSolver:
         self._workspace = (ctypes.c_double * math.ceil(self.workspace_bytes / 8))()
         self._solve = loaded[f"{interface.name}_solve"]
         self._solve.argtypes = (ctypes.c_void_p,) * 5
+        self._packers = [(name, Struct(f"{size}d").pack) for name, size in interface.inputs.items()]
         self._outputs = array("d", [0.0]) * sum(interface.outputs.values())
 
     def solve(
@@ -96,12 +98,11 @@ class NativeSolver:
         ctypes.memset(self._workspace, 0, ctypes.sizeof(self._workspace))
 
     def _pack(self, inputs: Values) -> "array[float]":
-        packed = array("d")
         for name, length in self.interface.inputs.items():
             if len(inputs[name]) != length:
                 raise ValueError(f"input '{name}' takes {length} values, not {len(inputs[name])}")
-            packed.extend(inputs[name])
-        return packed
+        # `struct` converts floats several times faster than `array`, which aligns them.
+        return array("d", b"".join([pack(*inputs[name]) for name, pack in self._packers]))
 
     def _unpack(self) -> dict[str, list[float]]:
         outputs, first = {}, 0

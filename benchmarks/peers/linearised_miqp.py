@@ -1,18 +1,27 @@
 """The planner of Serna's thesis (equations 31 to 58) with start costs, for CPLEX on one thread."""
 
 import time
+from operator import attrgetter
 
 import cplex
 
 LINEARISED_AT_LOAD = 0.7
 
+# The fastest of some twenty that were tried. All stop at CPLEX's default gap of 0.01%.
+SETTINGS = {
+    "defaults": {},
+    "no heuristics or probing": {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1},
+    "no heuristics or presolve": {"mip.strategy.heuristicfreq": -1, "preprocessing.presolve": 0},
+}
 
-def solve_miqp(units, available_kw, running):
+
+def solve_miqp(units, available_kw, running, settings):
     """The seconds that solving takes, without building the model. Switching costs half each way."""
     with cplex.Cplex() as problem:
         for silence in ("log", "results", "warning"):
             getattr(problem, f"set_{silence}_stream")(None)
-        problem.parameters.threads.set(1)
+        for name, value in {"threads": 1, **settings}.items():
+            attrgetter(name)(problem.parameters).set(value)
         rows, loads = [], []
         for unit, was_on in zip(units, running, strict=True):
             loads.append(_add_unit(problem, rows, unit, len(available_kw), was_on))

@@ -65,8 +65,9 @@ static inline double h2p_supply_kw(const h2p_task *task, int step)
 
 /* h2p_split.c: the best split of a step's power, for any pattern. */
 
-/* Between 33 knots the cost is within about 1e-7 of the optimum. A large fleet's search is
- * approximate anyway, and its table grows with the square of its size. */
+/* Between 33 knots the cost is within about 1e-7 of the optimum. With stores or a large fleet
+ * the search is approximate anyway, and a table is made for each step, or grows with the square of
+ * the fleet. */
 #define H2P_FINE_KNOTS 33
 #define H2P_COARSE_KNOTS 5
 
@@ -79,6 +80,7 @@ typedef struct {
     int free_row;  /* the row at which power is worth nothing */
     int step;
     const double *prices;
+    const double *sampled_at; /* the conditions for which it holds at any step, or NULL */
     double least_kw, most_kw; /* what the actuators must and may draw together */
     h2p_knot *knot;           /* [mode][knot], by rising power */
     int *passed;              /* [mode] */
@@ -173,6 +175,7 @@ typedef struct {
     char *storage;
     char *held;     /* [unit] */
     double *bounds; /* [2][mode] */
+    double *leeway; /* [mode][2] */
 } h2p_search;
 
 void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pieces *pieces);

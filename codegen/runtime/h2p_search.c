@@ -63,6 +63,7 @@ void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pie
     search->dominance.catch_up = h2p_piece(pieces, model->modes * H2P_MAX_MODES, sizeof(double));
     search->held = h2p_piece(pieces, model->units, 1);
     search->bounds = h2p_piece(pieces, 2 * model->modes, sizeof(double));
+    search->leeway = h2p_piece(pieces, 2 * model->modes, sizeof(double));
     search->labels = h2p_piece(pieces, labels, sizeof(h2p_label));
     search->storage = h2p_piece(pieces, labels, one_label.used);
 }
@@ -185,25 +186,51 @@ static void extend(search_step *step, const h2p_label *parent, const h2p_choice 
         h2p_generation_offer(after, task, &step->search->dominance);
 }
 
-/* The most that a plan may have cost on arriving at `pattern`, if it is to survive this step. It
- * spares most splits: Lagrange's bounds with free power, and at the best split's value. */
+/* Lagrange's bounds spare most splits: one with free power, and one at the best split's value. Both
+ * are sums over the modes, as is the best label's lead, so each mode's share is noted once. */
+static void note_leeway(search_step *step, int row)
+{
+    const h2p_task *task = step->task;
+    const h2p_plan_model *model = task->model;
+    h2p_search *search = step->search;
+    const h2p_choice *best = step->after->label->pattern;
+    if (row != step->bound_row)
+        h2p_table_bound(&search->table, task, row, search->bounds + model->modes,
+                        step->bound_offset + 1);
+    step->bound_row = row;
+    for (int mode = 0; mode < model->modes; mode++) {
+        const int i = model->mode[mode].actuator, first = task->first_mode[i];
+        const double *catch_up = search->dominance.catch_up + (first + best[i]) * H2P_MAX_MODES;
+        const double lead = i < model->units ? catch_up[mode - first] : 0;
+        search->leeway[2 * mode] = lead - step->length_h * search->bounds[mode];
+        search->leeway[2 * mode + 1] = lead - step->length_h * search->bounds[model->modes + mode];
+    }
+}
+
+/* The most that a plan may have cost on arriving at `pattern`, if it is to survive this step. */
 static double dearest_arrival(const search_step *step, const h2p_choice *pattern)
 {
     const h2p_task *task = step->task;
-    const h2p_search *search = step->search;
-    const h2p_label *best = step->after->label;
     if (!step->after->count)
         return H2P_NO_COST;
-    double free_bound = step->bound_offset[0], priced_bound = step->bound_offset[1];
-    double allowed = best->cost;
+    double if_free = -step->length_h * step->bound_offset[0];
+    double if_priced = -step->length_h * step->bound_offset[1];
     for (int i = 0; i < task->model->actuators; i++) {
-        const int first = task->first_mode[i];
-        free_bound += search->bounds[first + pattern[i]];
-        priced_bound += search->bounds[task->model->modes + first + pattern[i]];
-        if (i < task->model->units)
-            allowed += search->dominance.catch_up[(first + best->pattern[i]) * H2P_MAX_MODES + pattern[i]];
+        const double *leeway = step->search->leeway + 2 * (task->first_mode[i] + pattern[i]);
+        if_free += leeway[0];
+        if_priced += leeway[1];
     }
-    return allowed - step->length_h * (free_bound > priced_bound ? free_bound : priced_bound);
+    return step->after->label->cost + (if_free < if_priced ? if_free : if_priced);
+}
+
+static int is_available(const search_step *step, const h2p_choice *pattern)
+{
+    const int units = step->task->model->units;
+    const double *available = step->task->in.available + step->index * units;
+    for (int unit = 0; unit < units; unit++)
+        if (!available[unit] && pattern[unit])
+            return 0;
+    return 1;
 }
 
 /* Where only the pattern matters for the future, only the cheapest way into it does. */
@@ -213,6 +240,8 @@ static void try_from_cheapest(search_step *step, const h2p_choice *pattern)
     const h2p_generation *before = step->before;
     const h2p_label *parent = NULL;
     double arrival = dearest_arrival(step, pattern);
+    if (step->enumerated && arrival <= before->label->cost) /* which is the least */
+        return;
     for (const h2p_label *label = before->label; label < before->label + before->count; label++) {
         if (label->cost >= arrival)
             continue;
@@ -223,24 +252,18 @@ static void try_from_cheapest(search_step *step, const h2p_choice *pattern)
         }
     }
     h2p_split split;
-    if (!parent || !h2p_table_split(&step->search->table, task, pattern, &split, NULL))
+    if (!parent || !is_available(step, pattern) ||
+        !h2p_table_split(&step->search->table, task, pattern, &split, NULL))
         return;
     const double best_rank = step->after->count ? step->after->label->rank : H2P_NO_COST;
     extend(step, parent, pattern, &split);
-    if (step->after->count && step->after->label->rank < best_rank && split.row != step->bound_row) {
-        step->bound_row = split.row;
-        h2p_table_bound(&step->search->table, task, split.row,
-                        step->search->bounds + task->model->modes, step->bound_offset + 1);
-    }
+    if (step->after->count && step->after->label->rank != best_rank)
+        note_leeway(step, split.row);
 }
 
 static void try_pattern(search_step *step, const h2p_choice *pattern)
 {
     const h2p_task *task = step->task;
-    const double *available = task->in.available + step->index * task->model->units;
-    for (int unit = 0; unit < task->model->units; unit++)
-        if (!available[unit] && pattern[unit])
-            return;
     const double *later = step->search->ranking.later + step->index * task->model->modes;
     step->cost_to_come = 0;
     for (int unit = 0; !step->enumerated && unit < task->model->units; unit++)
@@ -248,7 +271,8 @@ static void try_pattern(search_step *step, const h2p_choice *pattern)
     h2p_split split;
     if (!step->search->dominance.timers && !task->model->stores)
         try_from_cheapest(step, pattern);
-    else if (h2p_table_split(&step->search->table, task, pattern, &split, NULL))
+    else if (is_available(step, pattern) &&
+             h2p_table_split(&step->search->table, task, pattern, &split, NULL))
         for (int i = 0; i < step->before->count; i++)
             extend(step, step->before->label + i, pattern, &split);
 }

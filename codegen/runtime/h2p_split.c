@@ -16,7 +16,9 @@ void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_
 {
     const size_t modes = model->modes;
     size_t rows = 2;
-    table->knots = model->units <= MOST_FINE_UNITS ? H2P_FINE_KNOTS : H2P_COARSE_KNOTS;
+    table->sampled_at = NULL;
+    const int is_exact = model->units <= MOST_FINE_UNITS && !model->stores;
+    table->knots = is_exact ? H2P_FINE_KNOTS : H2P_COARSE_KNOTS;
     for (size_t mode = 0; mode < modes; mode++)
         rows += model->mode[mode].control >= 0 ? table->knots : 0;
     table->knot = h2p_piece(pieces, modes * table->knots, sizeof(h2p_knot));
@@ -105,7 +107,7 @@ static void merge(h2p_merit_table *table, int modes)
     }
 }
 
-/* Steps must be visited in order from 0: the table is kept while the curves stay the same. */
+/* The table is kept while the curves stay the same. */
 void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step,
                        const h2p_schedule *guide)
 {
@@ -115,9 +117,10 @@ void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step,
     table->prices = guide ? guide->price + step * model->stores : NULL;
     table->least_kw = -task->in.demand_kw[step];
     table->most_kw = table->least_kw + h2p_supply_kw(task, step);
-    if (step > 0 && !guide &&
-        !memcmp(conditions, conditions - model->conditions, model->conditions * sizeof(double)))
+    if (!guide && table->sampled_at &&
+        !memcmp(conditions, table->sampled_at, model->conditions * sizeof(double)))
         return;
+    table->sampled_at = guide ? NULL : conditions;
     for (int mode = 0; mode < model->modes; mode++)
         sample(table, task, mode, guide);
     merge(table, model->modes);

@@ -8,6 +8,7 @@ import casadi as ca
 
 from ocp.stagewise import Stage
 from ocp.toolbox.expressions import Relation, column, substitute, symbols_in
+from ocp.toolbox.factors import gather_known_factors
 
 # How far a given value may lie outside a constraint, relative to the constraint's scale. A state
 # that the last solve left on its bound is a valid start for the next.
@@ -69,9 +70,10 @@ class Draft:
             *(row / scale for row, (_, _, scale) in rows.items()),
         ]
         scaled = {symbol: ca.SX.sym(str(symbol)) for symbol in scales}
-        whole = ca.cse(substitute(column(outputs), {x: scales[x] * scaled[x] for x in scales}))
+        whole = substitute(column(outputs), {x: scales[x] * scaled[x] for x in scales})
         # Whatever depends on no variable is worked out once a solve, not once an iteration.
         variables = set(scaled.values())
+        whole = ca.cse(gather_known_factors(whole, variables))
         known = column(symbol for symbol in symbols_in(whole) if symbol not in variables)
         whole, parameters, values = ca.extract_parametric(whole, known, {"extract_trivial": True})
         first_row = len(outputs) - len(rows)

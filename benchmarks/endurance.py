@@ -3,7 +3,6 @@
 bench_runner.py runs them at length, and the tests run them briefly.
 """
 
-import compileall
 import json
 import math
 import random
@@ -44,7 +43,6 @@ _BAD_COMMAND = ("outside its limits", "a mode that it does not have")
 
 def built(example: str, folder: Path, overrides: Iterable[str] = ()) -> Path:
     build(open_plant(example, overrides, wired=True), folder)
-    compileall.compile_dir(folder / "lib", quiet=1)  # or each of many starts would compile it
     return folder
 
 

@@ -158,7 +158,7 @@ class ModbusPilot:
             perfect_forecast=bool(self._forecast and self._forecast.is_whole_future),
         )
         # Without site-packages, the bundle must bring all that it needs, as on the board.
-        command = [python_for(self._bundle), "-SEB", str(self._bundle.resolve()), "run"]
+        command = [python_for(self._bundle), "-SE", str(self._bundle.resolve()), "run"]
         command += ["--state", str(self.state_folder), "--rig", json.dumps(asdict(rig))]
         if self._forecast is not None:
             write_plain_csv(self._folder / "forecast.csv", self._forecast)

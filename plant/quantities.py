@@ -22,6 +22,8 @@ class Quantity:
     signed: bool = False
     max_gap_h: float = 2.0
     """The longest gap that is bridged by default."""
+    fair: float | None = None
+    """For weather: its value on a good day."""
 
     def screened(self, value: float) -> float:
         """NaN if it is impossible, and zero if it is a sensor's offset."""
@@ -53,15 +55,19 @@ QUANTITIES = {
         lowest=-1.0,
         highest=75.0,
         max_gap_h=8.0,
+        fair=10.0,
     ),
-    "wave_height_m": Quantity("m", {"cm": 0.01, "ft": 0.3048}, highest=30.0, max_gap_h=8.0),
-    "wave_period_s": Quantity("s", {}, highest=40.0, max_gap_h=8.0),
+    "wave_height_m": Quantity(
+        "m", {"cm": 0.01, "ft": 0.3048}, highest=30.0, max_gap_h=8.0, fair=2.5
+    ),
+    "wave_period_s": Quantity("s", {}, highest=40.0, max_gap_h=8.0, fair=9.0),
     "irradiance_w_m2": Quantity(
         "W/m²",
         {"kW/m²": 1e3},
         {"Wh/m²": 1.0, "kWh/m²": 1e3, "J/cm²": 1e4 / 3600, "kJ/m²": 1 / 3.6, "MJ/m²": 1e3 / 3.6},
         lowest=-50.0,
         highest=1800.0,  # the edge of a cloud can lift it well above the solar constant
+        fair=850.0,
     ),
     "hydrogen_demand_g_min": Quantity(
         "g/min",

@@ -5,16 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-COLUMNS = (
-    "available_kw",
-    "wind_speed_m_s",
-    "wave_height_m",
-    "wave_period_s",
-    "irradiance_w_m2",
-    "hydrogen_demand_g_min",
-    "load_kw",
-    "price_per_kwh",
-)
+from plant.quantities import QUANTITIES
+
+COLUMNS = tuple(QUANTITIES)
 
 _ROUNDING_ROWS = 1e-6  # a time this close below a row's start belongs to that row
 

@@ -16,16 +16,12 @@ from hil.scenarios.reading import NO_RUNNER
 from hil.simulation import SimulatedPlant
 from plant.devices.base import State
 from plant.plant import Plant
+from plant.quantities import QUANTITIES
 from plant.series import Series
 from plant.units import HOUR_S, KG_H_PER_G_MIN
 
 _NOON_S = 1_781_956_800.0  # 2026-06-20T12:00Z
-_FAIR_WEATHER = {
-    "wind_speed_m_s": 10.0,
-    "wave_height_m": 2.5,
-    "wave_period_s": 9.0,
-    "irradiance_w_m2": 850.0,
-}
+_FAIR_WEATHER = {name: each.fair for name, each in QUANTITIES.items() if each.fair}
 _SIGNALS = {
     "runner-killed": signal.SIGKILL,
     "runner-stopped": signal.SIGTERM,
@@ -137,7 +133,7 @@ class Stage:
             case "level" if on:
                 self._set_level(device, details.fill)
             case "power":
-                powers = ("available_kw", "wind_speed_m_s", "wave_height_m", "irradiance_w_m2")
+                powers = {"available_kw", *_FAIR_WEATHER} - {"wave_period_s"}
                 series.factors.update(dict.fromkeys(powers, details.factor if on else 1.0))
             case "input" if on:
                 series.values[details.column] = math.nan if details.value is None else details.value

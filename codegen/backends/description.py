@@ -62,10 +62,10 @@ class _Kind:
         self.jacobian = ca.jacobian(values, stage.variables)
         self.hessian = ca.tril(ca.hessian(ca.dot(weights, values), stage.variables)[0])
         derivatives = ca.vertcat(ca.SX(0, 1), *self.jacobian.nonzeros(), *self.hessian.nonzeros())
-        inputs = [stage.variables, stage.parameters, shared]
+        inputs, merged = [stage.variables, stage.parameters, shared], {"cse": True}
         self.functions = [
-            ca.Function(f"{name}_values", inputs, [values], {"cse": True}),
-            ca.Function(f"{name}_derivatives", [*inputs, weights], [derivatives], {"cse": True}),
+            ca.Function(f"{name}_values", inputs, [values], merged),
+            ca.Function(f"{name}_derivatives", [*inputs, weights], [derivatives, values], merged),
         ]
 
     def tables(self) -> str:

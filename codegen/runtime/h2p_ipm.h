@@ -50,6 +50,11 @@ typedef struct {
     h2p_stage *stages, total;
     double *variables, *lower, *upper, *values, *weights, *derivatives;
     h2p_scratch scratch;
+    int has_derivatives; /* at the point last evaluated, for the multipliers that go with it */
+
+    /* The first stages may have no unknowns. They are evaluated only once. */
+    int fixed_stages;
+    double fixed_cost;
 
     /* The last solution, which outlasts the call. */
     int *has_solution;
@@ -90,8 +95,9 @@ h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs);
 void h2p_ipm_expand(h2p_ipm *s, const double *inputs);
 
 /* h2p_ipm_point.c */
+double h2p_ipm_call(h2p_ipm *s, const h2p_stage *stage, int differentiate);
 h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm);
-int h2p_ipm_try(h2p_ipm *s, double length, h2p_merit *merit);
+int h2p_ipm_try(h2p_ipm *s, double length, int is_likely, h2p_merit *merit);
 void h2p_ipm_accept(h2p_ipm *s, double length, const h2p_merit *merit);
 int h2p_ipm_differentiate(h2p_ipm *s, double cost_weight);
 

@@ -83,6 +83,7 @@ size_t h2p_ipm_lay_out(h2p_ipm *s, const h2p_problem *problem, void *workspace)
     TAKE(kkt->leaving, unknowns);
     TAKE(kkt->entries, entries);
     TAKE(kkt->diagonal, unknowns);
+    TAKE(kkt->leaves, variables);
     TAKE(kkt->front, kkt->slots * kkt->slots);
     TAKE(kkt->columns, 2 * kkt->slots);
     TAKE(kkt->masks, (kkt->slots + 2) * H2P_MASK_WORDS(kkt->slots));

@@ -10,23 +10,37 @@
 #define COLD_MU 0.1
 #define WARM_MU 1e-4
 
-static void call(h2p_ipm *s, const h2p_stage *stage, h2p_function *function, double *result)
+/* Evaluates one stage, and returns its cost. */
+double h2p_ipm_call(h2p_ipm *s, const h2p_stage *stage, int differentiate)
 {
-    h2p_call(&s->scratch, function, s->variables + stage->variable,
-             s->parameters + stage->parameter, s->shared, s->weights + stage->value, result);
+    h2p_call(&s->scratch, stage->kind, s->variables + stage->variable,
+             s->parameters + stage->parameter, s->shared, s->weights + stage->value,
+             s->values + stage->value, differentiate ? s->derivatives + stage->derivative : NULL);
+    return s->values[stage->value];
 }
 
-/* Moves the stages' variables to x, and returns the cost there. */
-static double evaluate(h2p_ipm *s, const double *x)
+static double call_stages(h2p_ipm *s, int differentiate)
 {
-    double cost = 0;
+    double cost = s->fixed_cost;
+    for (int k = s->fixed_stages; k < s->problem->stages; k++)
+        cost += h2p_ipm_call(s, &s->stages[k], differentiate);
+    s->has_derivatives = differentiate;
+    return cost;
+}
+
+static void move_to(h2p_ipm *s, const double *x)
+{
     for (int i = 0; i < s->free_count; i++)
         s->variables[s->free_variables[i].source] = x[s->free_variables[i].unknown];
-    for (const h2p_stage *stage = s->stages; stage < s->stages + s->problem->stages; stage++) {
-        call(s, stage, stage->kind->values, s->values + stage->value);
-        cost += s->values[stage->value];
-    }
-    return cost;
+}
+
+/* The Lagrangian's weights, with the multipliers `length` along the step. */
+static void weigh(h2p_ipm *s, double cost_weight, double length)
+{
+    for (int k = 0; k < s->problem->stages; k++) s->weights[s->stages[k].value] = cost_weight;
+    for (int i = s->n; i < s->n + s->m; i++)
+        s->weights[s->rows[i - s->n].value] =
+            s->scale[i] * (length ? s->y[i] + length * s->step[i] : s->y[i]);
 }
 
 /* The merit of the point last evaluated, which lies `length` along the step. */
@@ -48,11 +62,14 @@ static int judge(h2p_ipm *s, double cost, double length, double *c, h2p_merit *m
     return isfinite(merit->cost + merit->violation + merit->log_gaps);
 }
 
-/* Evaluates a point along the step. Returns whether all is finite there. */
-int h2p_ipm_try(h2p_ipm *s, double length, h2p_merit *merit)
+/* Evaluates a point along the step. Returns whether all is finite there. A point that is likely to
+ * be accepted is differentiated at once, since the derivatives need most of the values' work. */
+int h2p_ipm_try(h2p_ipm *s, double length, int is_likely, h2p_merit *merit)
 {
     for (int j = 0; j < s->n; j++) s->trial_x[j] = s->x[j] + length * s->step[j];
-    return judge(s, evaluate(s, s->trial_x), length, s->trial_c, merit);
+    move_to(s, s->trial_x);
+    if (is_likely) weigh(s, s->cost_scale, length);
+    return judge(s, call_stages(s, is_likely), length, s->trial_c, merit);
 }
 
 /* Makes the point last tried the iterate. */
@@ -78,11 +95,11 @@ int h2p_ipm_differentiate(h2p_ipm *s, double cost_weight)
 {
     const double *derivatives = s->derivatives, *y = s->y, *scale = s->scale;
     double *lagrangian = s->lagrangian_gradient, sum = 0;
-    for (int i = 0; i < s->m; i++) s->weights[s->rows[i].value] = scale[s->n + i] * y[s->n + i];
-    for (const h2p_stage *stage = s->stages; stage < s->stages + s->problem->stages; stage++) {
-        s->weights[stage->value] = cost_weight;
-        call(s, stage, stage->kind->derivatives, s->derivatives + stage->derivative);
+    if (!s->has_derivatives) {
+        weigh(s, cost_weight, 0);
+        call_stages(s, 1);
     }
+    s->has_derivatives = 0;
     memset(s->gradient, 0, sizeof(double) * (size_t)s->n);
     memset(s->curvature, 0, sizeof(double) * (size_t)s->n);
     for (const h2p_link *t = s->gradient_terms; t < s->gradient_terms + s->gradient_count; t++)
@@ -123,7 +140,7 @@ static void place(h2p_ipm *s, int variable, double value, double push, double si
 }
 
 /* Places every unknown, and returns the cost there. */
-static double place_all(h2p_ipm *s, const double *guess, double push, double size)
+static double place_all(h2p_ipm *s, const double *guess, double push, double size, int is_final)
 {
     s->bound_count = 0;
     for (int j = 0; j < s->n; j++) s->x[j] = NAN;
@@ -132,7 +149,8 @@ static double place_all(h2p_ipm *s, const double *guess, double push, double siz
         if (link.source < s->total.variable && isnan(s->x[link.unknown]))
             place(s, link.source, guess[link.source], push, size);
     }
-    const double cost = evaluate(s, s->x);
+    move_to(s, s->x);
+    const double cost = call_stages(s, is_final);
     for (const h2p_row *row = s->rows; row < s->rows + s->m; row++)
         if (row->target >= s->total.variable && s->unknown_of_variable[row->target] >= 0)
             place(s, row->target, s->values[row->value], push, size);
@@ -178,12 +196,17 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
 {
     const double push = warm ? WARM_PUSH : COLD_PUSH;
     if (warm) guess = s->last_variables;
-    double cost = place_all(s, guess, push, 0);
-    if (!warm && s->bound_count) cost = place_all(s, guess, push, h2p_max(1, largest_residual(s)));
-
     memset(s->weights, 0, sizeof(double) * (size_t)s->total.value);
     for (int i = 0; i < s->n + s->m; i++) s->y[i] = 0, s->scale[i] = 1;
     for (int i = 0; warm && i < s->m; i++) s->y[s->n + i] = s->last_weights[s->rows[i].value];
+    weigh(s, 1, 0);
+    double size = 0;
+    if (!warm) {
+        place_all(s, guess, push, 0, 0);
+        size = h2p_max(0.1, largest_residual(s));
+    }
+    const double cost = place_all(s, guess, push, size, 1);
+
     if (!h2p_ipm_differentiate(s, 1)) return H2P_BAD_INPUT;
     choose_scales(s);
     int rescaled = s->cost_scale != 1;
@@ -195,13 +218,13 @@ h2p_status h2p_ipm_start(h2p_ipm *s, const double *guess, int warm)
     if (!judge(s, cost, 0, s->c, &s->merit)) return H2P_BAD_INPUT;
     if (!idle_rows_hold(s)) return H2P_INFEASIBLE;
 
-    /* A cold start's mu is about the cost at stake between a variable and its bound, unless that
-     * bound is far away and only stands for infinity. */
+    /* A cold start's mu is a tenth of the cost at stake between a variable and its bound, unless
+     * that bound is far away and only stands for infinity. */
     h2p_bound *const end = s->bounds + s->bound_count;
     s->mu = warm ? WARM_MU : COLD_MU;
     for (const h2p_bound *b = s->bounds; !warm && b < end; b++) {
         const double reach = h2p_min(b->gap, 10 * (1 + fabs(s->x[b->unknown])));
-        s->mu += fabs(s->gradient[b->unknown]) * reach / s->bound_count;
+        s->mu += 0.1 * fabs(s->gradient[b->unknown]) * reach / s->bound_count;
     }
     for (h2p_bound *b = s->bounds; b < end; b++)
         b->z = s->mu * b->inverse_gap + h2p_max(0, b->sign * s->lagrangian_gradient[b->unknown]);

@@ -154,6 +154,16 @@ static void plan_sweep(h2p_ipm *s, const h2p_stage *stage, h2p_sweep *end, int *
     end->entries = s->entry_count;
 }
 
+static void evaluate_fixed_stages(h2p_ipm *s)
+{
+    const int first_free = s->free_count ? s->free_variables[0].source : s->total.variable;
+    for (const h2p_stage *stage = s->stages; stage < s->stages + s->problem->stages; stage++) {
+        if (stage->variable + stage->kind->states + stage->kind->controls > first_free) break;
+        s->fixed_cost += h2p_ipm_call(s, stage, 1);
+        s->fixed_stages++;
+    }
+}
+
 h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs)
 {
     const int stages = s->problem->stages, count = s->total.variable;
@@ -178,6 +188,8 @@ h2p_status h2p_ipm_reduce(h2p_ipm *s, const double *inputs)
         if (s->unknown_of_variable[j] != NONE)
             s->free_variables[s->free_count++] = (h2p_link){s->unknown_of_variable[j], j};
     s->derivatives[s->total.derivative] = -1; /* of each row, by its target */
+    h2p_riccati_find_leaves(&s->kkt, s->n + s->m, s->entry_count);
+    evaluate_fixed_stages(s);
     return H2P_SOLVED;
 }
 

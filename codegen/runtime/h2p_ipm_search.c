@@ -62,7 +62,7 @@ static double correct(h2p_ipm *s, h2p_merit trial, double slope)
         for (int i = 0; i < s->m; i++)
             s->corrected_c[i] = s->primal_length * s->corrected_c[i] + s->trial_c[i];
         h2p_ipm_direction(s, s->corrected_c);
-        if (!h2p_ipm_try(s, s->primal_length, &trial)) break;
+        if (!h2p_ipm_try(s, s->primal_length, 0, &trial)) break;
         if (passes_filter(s, &trial, first_length, slope)) {
             h2p_ipm_accept(s, s->primal_length, &trial);
             return s->primal_length;
@@ -78,7 +78,7 @@ double h2p_ipm_search(h2p_ipm *s, int predicted)
     h2p_merit trial;
     h2p_ipm_direction(s, s->c);
     double length = s->primal_length, slope = barrier_slope(s, s->gradient);
-    if (h2p_ipm_try(s, length, &trial)) {
+    if (h2p_ipm_try(s, length, 1, &trial)) {
         if (passes_filter(s, &trial, length, slope) || is_within_noise(s, &trial)) {
             h2p_ipm_accept(s, length, &trial);
             return length;
@@ -91,11 +91,11 @@ double h2p_ipm_search(h2p_ipm *s, int predicted)
     h2p_ipm_direction(s, s->c);
     slope = barrier_slope(s, s->gradient);
     for (length = s->primal_length / (predicted ? 1 : 2); length > SHORTEST_STEP; length /= 2)
-        if (h2p_ipm_try(s, length, &trial) && passes_filter(s, &trial, length, slope)) {
+        if (h2p_ipm_try(s, length, 0, &trial) && passes_filter(s, &trial, length, slope)) {
             h2p_ipm_accept(s, length, &trial);
             return length;
         }
-    h2p_ipm_try(s, 0, &trial); /* back to the iterate */
+    h2p_ipm_try(s, 0, 0, &trial); /* back to the iterate */
     return 0;
 }
 
@@ -119,14 +119,14 @@ static double descend(h2p_ipm *s, double unit, double slope)
     h2p_merit trial;
     for (double share = 1; share > 1e-3; share /= 2) {
         const double length = share * s->primal_length;
-        if (!h2p_ipm_try(s, length, &trial)) continue;
+        if (!h2p_ipm_try(s, length, 0, &trial)) continue;
         const double after = half_square(s->trial_c, s->m) / unit - s->mu * trial.log_gaps;
         if (after <= before + 1e-4 * length * slope + 100 * DBL_EPSILON * fabs(before)) {
             h2p_ipm_accept(s, length, &trial);
             return share;
         }
     }
-    h2p_ipm_try(s, 0, &trial); /* back to the iterate */
+    h2p_ipm_try(s, 0, 0, &trial); /* back to the iterate */
     return 0;
 }
 
@@ -137,6 +137,7 @@ h2p_status h2p_ipm_restore(h2p_ipm *s, double goal)
     const double outer_mu = s->mu, bounds = h2p_max(1, s->bound_count);
     const double unit = sqrt(2 * half_square(s->c, s->m));
     double damping = 1e-4;
+    s->has_derivatives = 0; /* they are the cost's too */
     s->most_violation = h2p_max(s->merit.violation, s->most_violation / 100);
     s->mu = 0.1 * unit / bounds;
     centre_multipliers(s);

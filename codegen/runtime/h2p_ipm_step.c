@@ -75,16 +75,19 @@ void h2p_ipm_predict(h2p_ipm *s, double least_mu)
         most = h2p_max(most, rate);
         sum += product;
         first_moment += product * rate;
-        second_moment += b->target = product * rate * (1 + rate);
+        b->target = rate * (1 + rate);
+        second_moment += product * b->target;
     }
     /* Along this step z changes by -z * (1 + rate). */
     const double primal = -1 / least, dual = 1 / (1 + most);
     const double ratio =
         ((1 - dual) * sum + (primal - dual) * first_moment - primal * dual * second_moment) / sum;
     s->mu = h2p_max(least_mu, h2p_min(ratio * ratio * ratio, 1) * sum / s->bound_count);
-    /* The shorter that step, the less its second-order term means. */
+    /* The shorter that step, the less its second-order term means. Where gap and z both fall, the
+     * term is too small, by half if they fall alike, and that would slow the last iterations. */
     const double trust = h2p_min(1, 3 * h2p_min(primal, dual));
-    for (h2p_bound *b = s->bounds; b < end; b++) b->target = s->mu + trust * b->target;
+    for (h2p_bound *b = s->bounds; b < end; b++)
+        b->target = s->mu + trust * b->gap * b->z * b->target / (1 + 2 * h2p_min(b->target, 0));
 }
 
 /* The step that removes the rows' residual c (NULL for none), and how far the bounds let it go. */

@@ -6,6 +6,8 @@
 /* A pivot is safe if no entry of L exceeds this (Duff and Reid, ACM TOMS 9, 1983). */
 #define SAFE_GROWTH 1e4
 
+#define GONE (-1) /* the slot of an unknown that was eliminated as a leaf */
+
 /* Nearly all fronts fit one mask word. Inlining lets the compiler make a copy for that case. */
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline))
@@ -175,6 +177,37 @@ INLINE int eliminate(h2p_riccati *r, int waiting, int *vacancies, double growth,
     return left;
 }
 
+void h2p_riccati_find_leaves(h2p_riccati *r, int unknowns, int entries)
+{
+    int *degree = r->slot_of;
+    memset(degree, 0, sizeof(int) * (size_t)unknowns);
+    for (int e = 0; e < entries; e++) degree[r->entries[e].row]++, degree[r->entries[e].column]++;
+    r->leaf_count = 0;
+    for (int e = 0; e < entries; e++)
+        if (degree[r->entries[e].column] == 1) r->leaves[r->leaf_count++] = e;
+}
+
+/* A leaf with a safe pivot changes only its neighbour's diagonal. */
+INLINE void eliminate_leaves(h2p_riccati *r)
+{
+    int count = 0;
+    r->negative_count = 0;
+    for (int leaf = 0; leaf < r->leaf_count; leaf++) {
+        const h2p_entry entry = r->entries[r->leaves[leaf]];
+        const double diagonal = r->diagonal[entry.column];
+        const int is_safe = fabs(entry.value) < SAFE_GROWTH * fabs(diagonal);
+        r->slot_of[entry.column] = is_safe ? GONE : 0;
+        if (!is_safe) continue;
+        const double inverse = 1 / diagonal, l = entry.value * inverse;
+        r->diagonal[entry.row] -= l * entry.value;
+        r->negative_count += diagonal < 0;
+        r->l_unknown[count] = entry.row, r->l_value[count] = l;
+        r->pivots[count] = (h2p_pivot){entry.column, entry.column, count + 1, inverse, 0};
+        count++;
+    }
+    r->pivot_count = r->leaf_pivot_count = count;
+}
+
 INLINE int factor(h2p_riccati *r, int words)
 {
     int vacancies = r->slots, waiting = 0;
@@ -182,13 +215,14 @@ INLINE int factor(h2p_riccati *r, int words)
     memset(r->front, 0, sizeof(double) * (size_t)(r->slots * r->slots));
     memset(ready(r, words), 0, sizeof(uint64_t) * (size_t)words);
     for (int slot = 0; slot < r->slots; slot++) r->vacant[slot] = r->slots - 1 - slot;
-    r->pivot_count = r->negative_count = 0;
+    eliminate_leaves(r);
 
     for (int stage = 0; stage < r->stages; stage++) {
         const h2p_sweep end = r->sweep[stage];
         for (; next.entering < end.entering; next.entering++) {
-            const int unknown = r->entering[next.entering], slot = r->vacant[--vacancies];
-            r->slot_of[unknown] = slot;
+            const int unknown = r->entering[next.entering];
+            if (r->slot_of[unknown] == GONE) continue;
+            const int slot = r->slot_of[unknown] = r->vacant[--vacancies];
             r->unknown_in[slot] = unknown;
             *at(r, slot, slot) = r->diagonal[unknown];
             for (int w = 0; w < words; w++) r->masks[slot * words + w] = 0;
@@ -196,12 +230,15 @@ INLINE int factor(h2p_riccati *r, int words)
         for (; next.entries < end.entries; next.entries++) {
             const h2p_entry *entry = &r->entries[next.entries];
             const int i = r->slot_of[entry->row], j = r->slot_of[entry->column];
+            if (j == GONE) continue;
             *at(r, i, j) += entry->value;
             r->masks[i * words + WORD(j)] |= BIT(j);
             r->masks[j * words + WORD(i)] |= BIT(i);
         }
         for (; next.leaving < end.leaving; next.leaving++) {
-            const int slot = r->waiting[waiting++] = r->slot_of[r->leaving[next.leaving]];
+            const int slot = r->slot_of[r->leaving[next.leaving]];
+            if (slot == GONE) continue;
+            r->waiting[waiting++] = slot;
             ready(r, words)[WORD(slot)] |= BIT(slot);
         }
 
@@ -225,7 +262,7 @@ int h2p_riccati_factor(h2p_riccati *r)
     h2p_riccati local = *r; /* which no store through a pointer can change */
     const int negatives = r->slots <= 64 ? factor(&local, 1)
                                          : factor(&local, H2P_MASK_WORDS(r->slots));
-    r->pivot_count = local.pivot_count;
+    r->pivot_count = local.pivot_count, r->leaf_pivot_count = local.leaf_pivot_count;
     return negatives;
 }
 
@@ -233,17 +270,23 @@ void h2p_riccati_solve(const h2p_riccati *r, double *rhs, double *solution)
 {
     const int *unknown = r->l_unknown;
     const double *l = r->l_value;
-    int e = 0;
-    for (int p = 0; p < r->pivot_count; p++) {
+    const int leaves = r->leaf_pivot_count;
+    int e = leaves;
+    for (int p = 0; p < leaves; p++) rhs[unknown[p]] -= l[p] * rhs[r->pivots[p].unknown];
+    for (int p = leaves; p < r->pivot_count; p++) {
         const double value = rhs[r->pivots[p].unknown];
         for (const int end = r->pivots[p].end; e < end; e++) rhs[unknown[e]] -= l[e] * value;
     }
-    for (int p = r->pivot_count - 1; p >= 0; p--) {
+    for (int p = r->pivot_count - 1; p >= leaves; p--) {
         const h2p_pivot *pivot = &r->pivots[p];
         double value = pivot->inverse * rhs[pivot->unknown] +
                        pivot->inverse_partner * rhs[pivot->partner];
         for (const int first = p ? pivot[-1].end : 0; e > first; e--)
             value -= l[e - 1] * solution[unknown[e - 1]];
         solution[pivot->unknown] = value;
+    }
+    for (int p = 0; p < leaves; p++) {
+        const int leaf = r->pivots[p].unknown;
+        solution[leaf] = r->pivots[p].inverse * rhs[leaf] - l[p] * solution[unknown[p]];
     }
 }

@@ -37,6 +37,9 @@ typedef struct {
     h2p_entry *entries;
     double *diagonal;
 
+    /* The entries whose column has no other. Most such unknowns need not enter the front. */
+    int leaf_count, *leaves;
+
     /* The front: a lower triangle of slots x slots, with a bit for each non-zero of a row.
      * At most `spare` unknowns may stay longer than they were meant to. */
     int slots, spare;
@@ -45,13 +48,17 @@ typedef struct {
     int *slot_of, *unknown_in, *vacant, *waiting, *neighbours;
 
     /* The factors. */
-    int pivot_count, negative_count;
+    int pivot_count, negative_count, leaf_pivot_count;
     h2p_pivot *pivots;
     int *l_unknown;
     double *l_value;
 } h2p_riccati;
 
-/* The number of negative eigenvalues, or -1 if the matrix is singular or not finite. */
+/* Once the entries have their places, and before any factoring. */
+void h2p_riccati_find_leaves(h2p_riccati *r, int unknowns, int entries);
+
+/* The number of negative eigenvalues, or -1 if the matrix is singular or not finite. Spoils the
+ * diagonal. */
 int h2p_riccati_factor(h2p_riccati *r);
 
 /* Solves with the last factors, and spoils the right-hand side. */

@@ -87,8 +87,8 @@ static merit evaluate(sqp *s, double *variables, double *values)
     for (int j = 0; j < s->total.variable; j++)
         variables[j] = h2p_min(h2p_max(variables[j], s->q.lower[j]), s->q.upper[j]);
     H2P_FOR_EACH_STAGE(k, s->problem)
-        h2p_call(&s->scratch, k.kind->values, variables + k.variable, s->q.parameters + k.parameter,
-                 s->q.shared, NULL, values + k.value);
+        h2p_call(&s->scratch, k.kind, variables + k.variable, s->q.parameters + k.parameter,
+                 s->q.shared, NULL, values + k.value, NULL);
     return judge(s, variables, values);
 }
 
@@ -109,8 +109,8 @@ static double differentiate(sqp *s)
         const h2p_kind *kind = k.kind;
         const double *weights = p->weights + k.value;
         double *derivatives = s->derivatives + k.derivative, *slope = s->slope + k.variable;
-        h2p_call(&s->scratch, kind->derivatives, p->variables + k.variable,
-                 s->q.parameters + k.parameter, s->q.shared, weights, derivatives);
+        h2p_call(&s->scratch, kind, p->variables + k.variable, s->q.parameters + k.parameter,
+                 s->q.shared, weights, s->values + k.value, derivatives);
         for (int d = 0; d < kind->jacobian_count; d++)
             slope[kind->positions[d].column] += weights[kind->positions[d].row] * derivatives[d];
         for (int i = 0; i < kind->next_states; i++)

@@ -24,8 +24,8 @@ typedef struct {
     /* (variables, parameters, shared) -> values */
     h2p_function *values;
 
-    /* (variables, parameters, shared, weights) -> the non-zeros of the values' Jacobian, and then
-     * of the lower triangle of the Hessian of weights'values */
+    /* (variables, parameters, shared, weights) -> (derivatives, values): the non-zeros of the
+     * values' Jacobian, and then of the lower triangle of the Hessian of weights'values */
     h2p_function *derivatives;
     int jacobian_count, hessian_count;
     const h2p_position *positions;
@@ -89,13 +89,15 @@ typedef struct {
 
 h2p_scratch h2p_take_scratch(h2p_arena *memory, const h2p_problem *problem);
 
-static inline void h2p_call(const h2p_scratch *scratch, h2p_function *function,
-                            const double *variables, const double *parameters,
-                            const double *shared, const double *weights, double *result)
+/* Evaluates a stage, and differentiates it too unless `derivatives` is NULL. */
+static inline void h2p_call(const h2p_scratch *scratch, const h2p_kind *kind,
+                            const double *variables, const double *parameters, const double *shared,
+                            const double *weights, double *values, double *derivatives)
 {
+    h2p_function *function = derivatives ? kind->derivatives : kind->values;
     scratch->arguments[0] = variables, scratch->arguments[1] = parameters;
     scratch->arguments[2] = shared, scratch->arguments[3] = weights;
-    scratch->results[0] = result;
+    scratch->results[0] = derivatives ? derivatives : values, scratch->results[1] = values;
     function(scratch->arguments, scratch->results, scratch->integers, scratch->reals, 0);
 }
 

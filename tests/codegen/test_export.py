@@ -8,6 +8,7 @@ import pytest
 from codegen import backends
 from codegen.export import export
 from codegen.export_sources import generate
+from codegen.toolchain import compile_library
 from firmware_runner import native
 from ocp import Problem, SolveError, Status, solve
 from ocp.toolbox.transcription import transcribe
@@ -31,6 +32,13 @@ def test_gives_the_desktops_solution(state):
         assert solution.objective == pytest.approx(desktop.objective, rel=1e-6)
         for name in known.variables:
             assert solution.value(name) == pytest.approx(desktop.value(name), rel=1e-5)
+
+
+def test_the_library_is_small_and_the_memory_linear():
+    problem = known_answers.hand_over().problem
+    short, long = (generate(transcribe(problem, segments), "small") for segments in (50, 500))
+    assert compile_library(short.sources, short.flags).stat().st_size < 200_000
+    assert backends.load(long).workspace_bytes <= 12 * backends.load(short).workspace_bytes
 
 
 @pytest.mark.parametrize(

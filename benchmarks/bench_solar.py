@@ -1,12 +1,16 @@
-"""The solar strategies beside Ipopt, acados and Bonmin, and a year of `hybrid`.
+"""The solar strategies beside Ipopt, fatrop, acados and Bonmin, and a year of `hybrid`.
 
 Our solver is the one in a bundle, with soft limits and room for a longer day. The peers get the
 plain problem on just the segments in use. Every solve is from a cold start, and every time is the
 solver's own. `--long` adds the year at one-minute cycles.
+
+Ipopt, fatrop and acados have the settings of `bench_toolbox`. In its own loop, acados also has
+HPIPM's fast mode and condenses three segments into one. Bonmin's branch and bound has Ipopt's lean
+settings, may stop at a gap of 0.01%, and is not charged for function evaluations. Beside the
+published problem it gets a tightened one, whose first relaxation is nearly the answer.
 """
 
 import json
-import math
 import subprocess
 import sys
 import tempfile
@@ -15,10 +19,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.bench_toolbox import generated, through_casadi
+from benchmarks.peers.acados_sqp import native_acados
+from benchmarks.peers.nlp import TOLERANCE, peers, race, run_of
 from benchmarks.peers.solar import branch_and_bound, posed, single_phase_problem, trimmed
 from benchmarks.timing import print_table
-from codegen import backends
 from codegen.phased import generate_phased
 from codegen.solvers import build_solvers
 from h2pilot.inputs import load_inputs
@@ -40,14 +44,7 @@ def solar(strategy, *settings):
 
 
 def ours(plant, inputs):
-    """A run, as in `bench_toolbox`: it solves once, and gives (seconds, objective)."""
-    solver = backends.load(generate_phased(plant, "casadi"))
-
-    def run():
-        result = solver.solve(inputs)
-        return result.elapsed_s, result.objective
-
-    return run
+    return run_of(generate_phased(plant, "casadi"), inputs)
 
 
 def single_phase_day():
@@ -57,17 +54,10 @@ def single_phase_day():
     segments, given = trimmed(inputs, without=("day.mode", "day.most_load", "day.breach_price"))
     transcription = transcribe(single_phase_problem(plant.units[0]), segments)
     plain = transcription.stagewise, transcription.stagewise_inputs(given)
-    runs = [("h2pilot", ours(plant, inputs)), ("acados", generated(*plain, "acados"))]
-    for barrier in ("monotone", "adaptive"):
-        settings = {"sb": "yes", "mu_strategy": barrier}
-        runs.append(("Ipopt", through_casadi(*plain, "ipopt", settings)))
-
-    optimum, best_s = runs[0][1]()[1], {name: math.inf for name, _ in runs}
-    for _ in range(ROUNDS):
-        for name, run in runs:
-            for seconds, objective in (run(), run()):  # the second finds the caches warm
-                assert math.isclose(objective, optimum, rel_tol=1e-5), name
-                best_s[name] = min(best_s[name], seconds)
+    fastest = {"hpipm_mode": "SPEED", "qp_solver_cond_N": segments // 3}
+    with native_acados(*plain, TOLERANCE, **fastest) as acados:
+        runs = [("h2pilot", ours(plant, inputs)), ("acados", acados), *peers(*plain)]
+        best_s = race(runs, ROUNDS)
     print_table(
         f"`single-phase` on the dissertation's day, {segments} segments",
         ["Solver", "Time", "Ratio"],
@@ -92,9 +82,10 @@ def hybrid_days():
         ours_s, objective = min(run() for _ in range(ROUNDS))
         # As published, Bonmin may not finish a cloudy day in minutes.
         for published in (False,) if rows else (True, False):
-            peer = branch_and_bound(plant.units[0], inputs, published=published)
-            times = f"{ours_s * 1e3:.2f} ms", f"{peer.elapsed_s * 1e3:,.0f} ms"
-            ratios = f"{peer.elapsed_s / ours_s:,.0f}×", f"{objective / peer.objective - 1:+.4%}"
+            bonmin = branch_and_bound(plant.units[0], inputs, published=published, gap=1e-4)
+            peer_s, optimum = min(bonmin() for _ in range(1 if published else 3))
+            times = f"{ours_s * 1e3:.2f} ms", f"{peer_s * 1e3:,.0f} ms"
+            ratios = f"{peer_s / ours_s:,.0f}×", f"{objective / optimum - 1:+.4%}"
             rows.append([title, "as published" if published else "tightened", *times, *ratios])
     header = ["Day", "Bonmin's problem", "h2pilot", "Bonmin", "Ratio", "Our objective"]
     print_table("`hybrid` beside branch and bound", header, rows)

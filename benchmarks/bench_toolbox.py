@@ -1,98 +1,64 @@
 """The `casadi` back end beside Ipopt, fatrop and acados, on the same stages from the same guess.
 
-Every solver works to 1e-8, and every time is the solver's own, without Python. Ipopt and fatrop
-would evaluate the problem in CasADi's interpreter rather than in compiled C, so their function
-evaluations are not counted at all. Each is also given the better of its two barrier strategies or
-starting barriers.
+Every solver works to 1e-8, and every time is the solver's own, without Python. Each peer counts
+with the best of its settings, and Ipopt's and fatrop's function evaluations are not counted at all.
+
+- Ipopt: MUMPS without scaling or refinement; a barrier that falls from 0.1 or 0.001, or adapts.
+- fatrop: the structure detected; a barrier that falls from its default, 0.1 or 0.001.
+- acados: exact Hessians and HPIPM, through the `acados` back end, and on the two convex problems
+  also in its own SQP loop. That loop fails on the two with a free time, also with mirrored or
+  damped Hessians, and this version has no second phase.
 """
 
-import math
 import os
 import statistics
 import tempfile
 import time
+from contextlib import ExitStack
 from unittest import mock
 
-import casadi as ca
 import numpy as np
 
+from benchmarks.peers.acados_sqp import native_acados
+from benchmarks.peers.nlp import TOLERANCE, peers, race, run_of
 from benchmarks.timing import print_table
 from codegen import backends
 from codegen.export import export
 from codegen.toolchain import compile_library
 from firmware_runner.native import Status
 from ocp.toolbox.transcription import transcribe
-from tests.codegen.backend_problems import plant, plant_day, solar_day
+from tests.codegen.backend_problems import plant, plant_day
 from tests.ocp import known_answers
 
 SEGMENTS = 50
-TOLERANCE = 1e-8
-ROUNDS = 15
-KNOWN = (
-    known_answers.double_integrator,
-    known_answers.bryson_denham,
-    known_answers.brachistochrone,
-    known_answers.moon_lander,
-    known_answers.hand_over,
-)
+ROUNDS = 10
+CONVEX = (known_answers.double_integrator, known_answers.bryson_denham)
+KNOWN = (*CONVEX, known_answers.brachistochrone, known_answers.moon_lander, known_answers.hand_over)
 PEERS = ("Ipopt", "fatrop", "acados")
 
 
-def generated(problem, inputs, backend):
-    """A run: a function that solves once, and gives (seconds, objective or NaN)."""
-    solver = backends.load(backends.generate(problem, "bench", backend))
-
-    def run():
-        result = solver.solve(inputs, tolerance=TOLERANCE)
-        return result.elapsed_s, result.objective
-
-    return run
+def best_times_s(problem, inputs, *, natively=False, rounds=ROUNDS):
+    runs = [("casadi", run_of(backends.generate(problem, "bench"), inputs))]
+    runs += peers(problem, inputs)
+    with ExitStack() as stack:
+        if natively:
+            runs.append(("acados", stack.enter_context(native_acados(problem, inputs, TOLERANCE))))
+        return race(runs, rounds)
 
 
-def through_casadi(problem, inputs, plugin, settings):
-    arguments = problem.nlp_arguments(inputs)
-    options = {"print_time": False, "record_time": True, "calc_lam_p": False}
-    options[plugin] = {"tol": TOLERANCE, "print_level": 0, **settings}
-    if plugin == "fatrop":
-        options["structure_detection"] = "auto"
-        options["equality"] = (arguments["lbg"] == arguments["ubg"]).tolist()
-    solver = ca.nlpsol("peer", plugin, problem.nlp(), options)
-
-    def run():
-        objective, stats = float(solver(**arguments)["f"]), solver.stats()
-        evaluating_s = sum(s for name, s in stats.items() if name.startswith("t_wall_nlp_"))
-        return stats["t_wall_total"] - evaluating_s, objective if stats["success"] else math.nan
-
-    return run
+def title(state):
+    return state.__name__.replace("_", " ")
 
 
-def race(problem, inputs, rounds=ROUNDS):
-    """Each solver's best time, or None if it misses the optimum. They take turns."""
-    runs = [(name, generated(problem, inputs, name)) for name in backends.BACKENDS]
-    for strategy in ("monotone", "adaptive"):
-        settings = {"sb": "yes", "mu_strategy": strategy}
-        runs.append(("Ipopt", through_casadi(problem, inputs, "ipopt", settings)))
-    for settings in ({}, {"mu_init": 0.1}):
-        runs.append(("fatrop", through_casadi(problem, inputs, "fatrop", settings)))
-    optimum = runs[0][1]()[1]
-    times_s = {name: [] for name, _ in runs}
-    for _ in range(rounds):
-        for name, run in runs:
-            for seconds, objective in (run(), run()):  # the second finds the caches warm
-                if math.isclose(objective, optimum, rel_tol=1e-5):
-                    times_s[name].append(seconds)
-    return {name: min(values, default=None) for name, values in times_s.items()}
-
-
-def row(title, times_s):
+def row(name, times_s):
     ours_s = times_s["casadi"]
-    peers = [
+    others = [
         f"{times_s[peer] * 1e3:.2f} ms ({times_s[peer] / ours_s:.1f}×)"
         if times_s[peer]
         else "fails"
         for peer in PEERS
     ]
-    return [title, f"{ours_s * 1e3:.3f} ms", *peers]
+    return [name, f"{ours_s * 1e3:.3f} ms", *others]
 
 
 def stagewise(state, segments):
@@ -102,7 +68,10 @@ def stagewise(state, segments):
 
 def compare_solvers():
     header = ["Problem", "`casadi`", *PEERS]
-    races = {state.__name__.replace("_", " "): race(*stagewise(state, SEGMENTS)) for state in KNOWN}
+    races = {
+        title(state): best_times_s(*stagewise(state, SEGMENTS), natively=state in CONVEX)
+        for state in KNOWN
+    }
     means = []
     for peer in PEERS:
         ratios = [times_s[peer] / times_s["casadi"] for times_s in races.values() if times_s[peer]]
@@ -111,11 +80,8 @@ def compare_solvers():
     print_table(f"Known answers at {SEGMENTS} segments a phase", header, rows)
 
     fleet = plant(units=24, steps=48)
-    rows = [
-        row("solar day, 117 segments", race(*solar_day())),
-        row("plant, 48 steps of 31 controls", race(fleet, plant_day(fleet, seed=0), rounds=2)),
-    ]
-    print_table("Stage-wise problems shaped like the plants'", header, rows)
+    times_s = best_times_s(fleet, plant_day(fleet, seed=0), rounds=1)
+    print_table("A problem shaped like a plan", header, [row("48 steps of 31 controls", times_s)])
 
 
 def measure_growth():
@@ -133,7 +99,7 @@ def measure_growth():
         small, large = (solver.workspace_bytes for solver in solvers)
         rows.append(
             [
-                state.__name__.replace("_", " "),
+                title(state),
                 f"{per_iteration_s[0] * 1e6:.0f} µs",
                 f"{per_iteration_s[1] / per_iteration_s[0]:.1f}×",
                 f"{small / 1e3:.0f} kB",
@@ -155,7 +121,7 @@ def measure_builds():
             solver = export(state().problem, SEGMENTS).generated
             build_s = time.perf_counter() - began_s
             size = compile_library(solver.sources, solver.flags).stat().st_size
-        rows.append([state.__name__.replace("_", " "), f"{build_s:.1f} s", f"{size / 1e3:.0f} kB"])
+        rows.append([title(state), f"{build_s:.1f} s", f"{size / 1e3:.0f} kB"])
     print_table(
         "Exporting, with an empty cache", ["Problem", "Generate and compile", "Library"], rows
     )

@@ -1,12 +1,14 @@
 """A solar day as the runner poses it, and as the dissertation states it for other solvers."""
 
 import ocp
+from benchmarks.peers.nlp import LEAN_IPOPT, through_casadi
 from firmware_runner.fleet import Fleet
 from firmware_runner.forecast import make_forecast
 from firmware_runner.observation import Now, Observer
 from firmware_runner.phased import PhasedPlanner
 from hil.simulation import SimulatedPlant
 from ocp.phased import SymbolicUnit, add_tank
+from ocp.toolbox.transcription import transcribe
 from plant.planning import parameter_keys
 
 
@@ -24,9 +26,7 @@ def trimmed(inputs, without=()):
     """The number of segments in use, and the inputs for a mesh of just those."""
     room, used = len(inputs["day.lengths"]), sum(map(bool, inputs["day.lengths"]))
     return used, {
-        name: values[: len(values) - (room - used) * (len(values) // room)]
-        if name.startswith("day.")
-        else values
+        name: values[(room - used) * (len(values) // room) :] if name.startswith("day.") else values
         for name, values in inputs.items()
         if name not in ("day.other_mode", *without)
     }
@@ -69,6 +69,15 @@ def hybrid_problem(unit, published):
     return problem
 
 
-def branch_and_bound(unit, inputs, *, published=False):
+def branch_and_bound(unit, inputs, *, published=False, gap=0.0):
+    """A run of Bonmin, which may stop at this relative gap."""
     segments, given = trimmed(inputs, without=("day.mode", "day.most_load"))
-    return ocp.solve(hybrid_problem(unit, published), given, mesh=segments)
+    transcription = transcribe(hybrid_problem(unit, published), segments)
+    problem, integers = transcription.stagewise, set(transcription.integers()["day.active"])
+    return through_casadi(
+        problem,
+        transcription.stagewise_inputs(given),
+        "bonmin",
+        LEAN_IPOPT | {"algorithm": "B-BB", "allowable_fraction_gap": gap},
+        discrete=[index in integers for index in range(problem.outputs["variables"])],
+    )

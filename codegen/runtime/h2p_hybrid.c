@@ -11,6 +11,7 @@
 #define CELLS 128
 #define PASSES 3
 #define NARROWING 4 /* of the grid, from one pass to the next */
+#define THOROUGH_EVERY 16 /* cells */
 #define MAX_MOVES (2 * (1 + H2P_HYBRID_PARTS * (H2P_HYBRID_SAMPLES - 1)))
 
 typedef struct {
@@ -62,24 +63,35 @@ static double clamp(double x, double low, double high)
     return x < low ? low : x > high ? high : x;
 }
 
+/* The slope of a part's curve after a sample, or infinity where the curve ends. */
+static double slope_after(const h2p_hybrid_sample *part, int sample)
+{
+    const h2p_hybrid_sample *at = part + sample;
+    if (sample + 1 == H2P_HYBRID_SAMPLES || !(at[1].gain > at->gain)) return HUGE_VAL;
+    return (at[1].cost - at->cost) / (at[1].gain - at->gain);
+}
+
 /* The corners of a mode's cheapest curve: the part whose next piece is least steep goes next. */
 static void add_moves(segment *s, const h2p_hybrid_row *row, int mode)
 {
-    int reached[H2P_HYBRID_PARTS] = {0}, next;
-    do {
-        h2p_hybrid_sample sum = {0, 0};
-        double least_slope = HUGE_VAL;
-        next = -1;
-        for (int part = 0; part < H2P_HYBRID_PARTS; part++) {
-            const h2p_hybrid_sample *at = &row->samples[mode][part][reached[part]];
-            sum.gain += at->gain, sum.cost += at->cost;
-            if (reached[part] + 1 == H2P_HYBRID_SAMPLES || !(at[1].gain > at->gain)) continue;
-            const double slope = (at[1].cost - at->cost) / (at[1].gain - at->gain);
-            if (slope < least_slope) least_slope = slope, next = part;
-        }
+    int reached[H2P_HYBRID_PARTS] = {0};
+    double slopes[H2P_HYBRID_PARTS];
+    h2p_hybrid_sample sum = {0, 0};
+    for (int part = 0; part < H2P_HYBRID_PARTS; part++) {
+        const h2p_hybrid_sample *samples = row->samples[mode][part];
+        sum.gain += samples->gain, sum.cost += samples->cost;
+        slopes[part] = slope_after(samples, 0);
+    }
+    for (;;) {
+        int next = 0;
         s->moves[s->count++] = sum;
-        if (next >= 0) reached[next]++;
-    } while (next >= 0);
+        for (int part = 1; part < H2P_HYBRID_PARTS; part++)
+            if (slopes[part] < slopes[next]) next = part;
+        if (!(slopes[next] < HUGE_VAL)) return;
+        const h2p_hybrid_sample *samples = row->samples[mode][next], *at = samples + reached[next];
+        sum.gain += at[1].gain - at->gain, sum.cost += at[1].cost - at->cost;
+        slopes[next] = slope_after(samples, ++reached[next]);
+    }
 }
 
 typedef struct {
@@ -88,12 +100,12 @@ typedef struct {
     double best;
 } search;
 
-/* Returns whether the inputs make sense. */
+/* From the last segment back to the first in use. Returns whether the inputs make sense. */
 static int tabulate(const h2p_hybrid *problem, const double *inputs, const memory *m, search *z)
 {
     h2p_hybrid_row row;
-    *z = (search){m->segments, m->segments, 0, HUGE_VAL};
-    for (int k = 0; k < problem->segments; k++) {
+    *z = (search){m->segments + problem->segments, m->segments + problem->segments, 0, HUGE_VAL};
+    for (int k = problem->segments - 1; k >= 0; k--) {
         const double *arguments[] = {m->argument};
         double *results[] = {(double *)&row};
         for (int i = 0; i < problem->arguments; i++) {
@@ -103,22 +115,32 @@ static int tabulate(const h2p_hybrid *problem, const double *inputs, const memor
         problem->row(arguments, results, NULL, m->reals, 0);
         if (!(row.breach_price > 0)) break;
 
-        segment *s = z->end++;
+        segment *s = --z->begin;
         s->count = 0;
         add_moves(s, &row, 0);
         s->first_count = s->count;
         add_moves(s, &row, 1);
+        s->floor = row.floor, s->ceiling = row.ceiling, s->price = row.breach_price;
+    }
+    return 1;
+}
+
+/* Finds the stocks that can be reached, and the bound. Returns whether all is finite. */
+static int survey(search *z)
+{
+    double least = 0, most = 0;
+    for (segment *s = z->begin; s < z->end; s++) {
         double least_gain = HUGE_VAL, most_gain = -HUGE_VAL, least_cost = HUGE_VAL;
         for (const h2p_hybrid_sample *move = s->moves; move < s->moves + s->count; move++) {
             if (!isfinite(move->gain + move->cost)) return 0;
-            least_gain = fmin(least_gain, move->gain), most_gain = fmax(most_gain, move->gain);
-            least_cost = fmin(least_cost, move->cost);
+            if (move->gain < least_gain) least_gain = move->gain;
+            if (move->gain > most_gain) most_gain = move->gain;
+            if (move->cost < least_cost) least_cost = move->cost;
         }
         z->bound += least_cost;
-        s->floor = row.floor, s->ceiling = row.ceiling, s->price = row.breach_price;
-        s->least = clamp((k ? s[-1].least : 0) + least_gain, s->floor, s->ceiling);
-        s->most = clamp((k ? s[-1].most : 0) + most_gain, s->floor, s->ceiling);
-        if (!isfinite(s->price + s->most - s->least) || s->floor > s->ceiling) return 0;
+        s->least = least = clamp(least + least_gain, s->floor, s->ceiling);
+        s->most = most = clamp(most + most_gain, s->floor, s->ceiling);
+        if (!isfinite(s->price + most - least) || s->floor > s->ceiling) return 0;
     }
     return 1;
 }
@@ -144,20 +166,50 @@ static void lay_grids(search *z, double reach)
     }
 }
 
+static double cost_of(const segment *s, int move, double stock)
+{
+    return s->moves[move].cost + cost_to_go(s, stock + s->moves[move].gain);
+}
+
+/* The least cost among some moves, and which it is. */
+static double try_all(const segment *s, double stock, int first, int end, int *move)
+{
+    double least = HUGE_VAL, cost;
+    for (int i = first; i < end; i++)
+        if ((cost = cost_of(s, i, stock)) < least) least = cost, *move = i;
+    return least;
+}
+
+/* The same among one mode's moves, by going downhill from `*move`. */
+static double descend(const segment *s, double stock, int first, int end, int *move)
+{
+    const int start = *move;
+    double least = cost_of(s, start, stock), cost;
+    while (*move > first && (cost = cost_of(s, *move - 1, stock)) < least) least = cost, --*move;
+    if (*move < start) return least;
+    while (*move + 1 < end && (cost = cost_of(s, *move + 1, stock)) < least) least = cost, ++*move;
+    return least;
+}
+
+/* Lowers the cost to go of the segment before `next` to what one mode's moves can reach. The best
+ * move nearly always lies downhill from that of the cell before, so only a few cells try all. */
+static void offer_mode(segment *next, int first, int end)
+{
+    segment *s = next - 1;
+    const double width = (s->high - s->low) / CELLS;
+    for (int cell = 0, move = first; cell <= CELLS; cell++) {
+        const double stock = s->low + width * cell;
+        const double cost = cell % THOROUGH_EVERY ? descend(next, stock, first, end, &move)
+                                                  : try_all(next, stock, first, end, &move);
+        if (first == 0 || cost < s->to_go[cell]) s->to_go[cell] = cost;
+    }
+}
+
 static void sweep_back(search *z)
 {
     for (segment *next = z->end - 1; next > z->begin; next--) {
-        segment *s = next - 1;
-        for (int cell = 0; cell <= CELLS; cell++) {
-            const double stock = s->low + (s->high - s->low) * cell / CELLS;
-            double least = HUGE_VAL;
-            for (int i = 0; i < next->count; i++) {
-                const h2p_hybrid_sample move = next->moves[i];
-                const double cost = move.cost + cost_to_go(next, stock + move.gain);
-                least = cost < least ? cost : least;
-            }
-            s->to_go[cell] = least;
-        }
+        offer_mode(next, 0, next->first_count);
+        offer_mode(next, next->first_count, next->count);
     }
 }
 
@@ -166,12 +218,8 @@ static void walk_forward(search *z)
 {
     double stock = 0, total = 0;
     for (segment *s = z->begin; s < z->end; s++) {
-        double least = HUGE_VAL;
         int chosen = 0;
-        for (int i = 0; i < s->count; i++) {
-            const double cost = s->moves[i].cost + cost_to_go(s, stock + s->moves[i].gain);
-            if (cost < least) least = cost, chosen = i;
-        }
+        try_all(s, stock, 0, s->count, &chosen);
         const double unlimited = stock + s->moves[chosen].gain;
         s->stock = stock = clamp(unlimited, s->floor, s->ceiling);
         s->is_other = chosen >= s->first_count;
@@ -210,12 +258,12 @@ h2p_status h2p_hybrid_solve(const h2p_hybrid *problem, const double *inputs, dou
     search z;
 
     h2p_status status = H2P_BAD_INPUT;
-    if (tabulate(problem, inputs, &m, &z)) status = choose_modes(&z, ends_at_s);
+    if (tabulate(problem, inputs, &m, &z) && survey(&z)) status = choose_modes(&z, ends_at_s);
     if (status == H2P_SOLVED) {
         double *modes = m.inputs + problem->first_mode;
         memcpy(m.inputs, inputs, (size_t)problem->inputs * sizeof(double));
-        for (int k = 0; k < z.end - z.begin; k++)
-            if (z.begin[k].best_is_other) modes[k] = inputs[problem->inputs + k];
+        for (int k = (int)(z.begin - m.segments); k < problem->segments; k++)
+            if (m.segments[k].best_is_other) modes[k] = inputs[problem->inputs + k];
         memcpy(outputs + problem->outputs, modes, (size_t)problem->segments * sizeof(double));
         if (rest.deadline_s > 0) /* never zero, which would mean no limit */
             rest.deadline_s = fmax(ends_at_s - h2p_clock_s(), 1e-12);

@@ -15,7 +15,7 @@ typedef struct {
 /* What one segment can do. Its gain and its cost are the sums of those of its parts. */
 typedef struct {
     double floor, ceiling; /* as this segment ends */
-    double breach_price;   /* for each unit past a limit; zero from the first unused segment on */
+    double breach_price;   /* for each unit past a limit; zero in the unused segments, which lead */
 
     /* For each mode and part, points on a convex curve, in order of rising gain. */
     h2p_hybrid_sample samples[2][H2P_HYBRID_PARTS][H2P_HYBRID_SAMPLES];

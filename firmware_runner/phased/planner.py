@@ -151,8 +151,9 @@ class PhasedPlanner:
             floors += [-math.inf, (floor_kg - level_kg) / unit.full_output_kg_h]
             ceilings += [math.inf, (ceiling_kg - level_kg) / unit.full_output_kg_h]
 
-        def padded(values: Sequence[float], each: int = 1, unused: float = 0.0) -> list[float]:
-            return [*values, *[unused] * (each * (self._capacity - len(wanted)))]
+        def padded(values: Sequence[float], each: int = 1) -> list[float]:
+            """The unused segments go first. All in them is fixed, so the solver skips them."""
+            return [*[0.0] * (each * (self._capacity - len(wanted))), *values]
 
         return {
             "unit": parameter_values(unit),
@@ -163,8 +164,8 @@ class PhasedPlanner:
             "day.supply": padded([power_kw / unit.full_power_kw for power_kw in supply_kw], 3),
             "day.demand": padded([self._demand_kg_h[k] / unit.full_output_kg_h for k in working]),
             "day.breach_price": padded(prices),
-            "day.floor": padded(floors, 2, -math.inf),
-            "day.ceiling": padded(ceilings, 2, math.inf),
+            "day.floor": padded(floors, 2),
+            "day.ceiling": padded(ceilings, 2),
         }
 
     def _most_load(self, mode: State, supply_kw: Sequence[float]) -> float | None:
@@ -183,7 +184,8 @@ class PhasedPlanner:
         points_kw: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * steps
         codes = result.outputs.get("day.mode", self._inputs["day.mode"])
         states = {float(state): state for state in unit.mode}
-        for index, step in enumerate(working):
+        unused = self._capacity - len(working)
+        for index, step in enumerate(working, unused):
             if (mode := states.get(codes[index])) is None:
                 raise RejectedPlanError(f"it names a mode {codes[index]} that does not exist")
             modes[step], curve = mode, unit.mode[mode]
@@ -194,7 +196,7 @@ class PhasedPlanner:
             points_kw[step] = [curve.flow(load).power_kw for load in loads]
         unit_kw = [(start + 4 * middle + end) / 6 for start, middle, end in points_kw]
 
-        gains = result.outputs["day.gained"][2 : 2 * len(working) + 1 : 2]
+        gains = result.outputs["day.gained"][2 * unused + 2 :: 2]
         levels_kg = self._early_levels_kg
         levels_kg = levels_kg + [levels_kg[-1] + gain * unit.full_output_kg_h for gain in gains]
         levels_kg += self._draining(levels_kg[-1], range(working.stop, steps))[1:]

@@ -73,29 +73,6 @@ def plant_day(problem, seed, size=1.0):
     return inputs_of(stages, [random.choice([0, 0.001, 0.15]) / rating, 0.25])
 
 
-def solar_day(segments=117):
-    """A stack follows a cloudy day's PV power and fills a tank, by Simpson's rule. Powers in kW."""
-    level, currents, sun = ca.SX.sym("level"), ca.SX.sym("current", 3), ca.SX.sym("sun", 3)
-    power = currents * (0.9 + 0.045 * ca.asinh(50 * currents)) + 0.02 * currents**2
-    simpson = ca.DM([1, 4, 1]) / 6
-    segment = Stage(
-        state=level,
-        control=currents,
-        parameters=sun,
-        next_state=level + 0.0188 * ca.dot(simpson, currents) - 0.0128,
-        cost=ca.dot(simpson, (power - sun) ** 2),
-    )
-    day = np.linspace(0, 1, 2 * segments + 1)
-    pv = 0.5 + 2.5 * np.sin(np.pi * day) * (1 - 0.9 * np.sin(9 * day) ** 8)
-    stages = [
-        ([0.41, *[0.5] * 3], [2.05 if k else 1.435, *[1] * 3], [], [], pv[2 * k : 2 * k + 3])
-        for k in range(segments)
-    ]
-    stages[0][0][0] = 1.435
-    problem = StagewiseProblem([segment] * segments + [Stage(state=level)])
-    return problem, inputs_of([*stages, ([0.41], [2.05], [], [], [])])
-
-
 def swing_up(steps=40):
     """A pendulum on a cart, from hanging to upright: far from convex."""
     state, force, mass = ca.SX.sym("state", 4), ca.SX.sym("force"), ca.SX.sym("mass")

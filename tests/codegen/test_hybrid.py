@@ -44,8 +44,8 @@ def small_day(seed, used=7):
     """Its tank holds a few segments' worth, so that both limits are in the way."""
     random, unused = np.random.default_rng(seed), ROOM - used
 
-    def padded(values, each=1, value=0.0):
-        return [*values, *[value] * (each * unused)]
+    def padded(values, each=1):
+        return [*[0.0] * (each * unused), *values]
 
     floor, ceiling = -random.uniform(0, 1), random.uniform(0.2, 1)
     return {
@@ -59,8 +59,8 @@ def small_day(seed, used=7):
         ),
         "day.demand": padded(random.uniform(0, 1, used) * random.uniform(0.3, 1.3)),
         "day.breach_price": padded([40] * used),
-        "day.floor": padded([-math.inf, *[-math.inf, floor] * used], 2, -math.inf),
-        "day.ceiling": padded([math.inf, *[math.inf, ceiling] * used], 2, math.inf),
+        "day.floor": padded([-math.inf, *[-math.inf, floor] * used], 2),
+        "day.ceiling": padded([math.inf, *[math.inf, ceiling] * used], 2),
     }
 
 
@@ -69,7 +69,7 @@ def test_beside_every_choice_of_modes():
     gaps = []
     for day in map(small_day, range(25)):
         every = [
-            solver("single-phase").solve(day | {"day.mode": [*modes, *[0] * (ROOM - 7)]})
+            solver("single-phase").solve(day | {"day.mode": [*[0] * (ROOM - 7), *modes]})
             for modes in itertools.product((1, 2), repeat=7)
         ]
         assert {result.status for result in every} == {Status.SOLVED}
@@ -93,7 +93,7 @@ def test_as_good_as_branch_and_bound(data, file, day, hour, level_kg):
         series_of(data / file),
     )
     inputs = posed(plant, series, series.start_s + 3600 * (24 * (day - 1) + hour))
-    theirs = branch_and_bound(plant.units[0], inputs).objective
+    _, theirs = branch_and_bound(plant.units[0], inputs)()
     assert solver("hybrid", 5).solve(inputs).objective == pytest.approx(theirs, rel=1e-3)
 
 

@@ -181,7 +181,7 @@ def test_a_wrong_plan_gives_way_to_the_rules(run, monkeypatch, output, value):
 
     def wrong(*arguments, **options):
         result = solve(*arguments, **options)
-        result.outputs[output][0] = value
+        result.outputs[output][-1] = value
         return result
 
     monkeypatch.setattr(NativeSolver, "solve", wrong)

@@ -39,8 +39,9 @@ def solve_sanitized(gcc, folder, sources, interface, cases):
     common.append("-fno-sanitize-recover=all")
     objects = []
     for name in (name for name in sources if name.endswith(".c")):
-        strict = ["-Wall", "-Wextra", "-pedantic", "-Werror"] if name.startswith("h2p_") else []
-        subprocess.run([*common, *strict, "-c", name], cwd=folder, check=True)
+        strict = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+        own = strict if name.startswith("h2p_") else ["-O0"]  # generated code is slow to optimise
+        subprocess.run([*common, *own, "-c", name], cwd=folder, check=True)
         objects.append(name.removesuffix(".c") + ".o")
     subprocess.run([*common, *objects, "-lm", "-o", "driver"], cwd=folder, check=True)
     packed = array("d", (x for case in cases for name in interface.inputs for x in case[name]))

@@ -57,11 +57,12 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     s->hinge = take(&memory, 2 * lanes * n, sizeof(h2p_hinge));
     s->power = doubles(&memory, lanes * n);
     s->value = doubles(&memory, lanes);
-    s->regret = doubles(&memory, table);
     s->best_power = doubles(&memory, lanes * n);
     s->best = take(&memory, lanes, sizeof(int));
     s->trial = take(&memory, lanes, sizeof(int));
     s->change = take(&memory, table, sizeof(h2p_change));
+    s->regret = doubles(&memory, table);
+    s->relief = doubles(&memory, table);
     s->hope = doubles(&memory, model->switched + 1);
     for (int i = 0; i < H2P_SHORT_CUTS; i++) {
         s->cut[i].price = doubles(&memory, n);

@@ -55,7 +55,7 @@ typedef struct {
     double *power, *value, *surplus, *from; /* h2p_short_balance.c: `value` is by lane */
 
     int *best, *trial; /* h2p_short_search.c: a timing for each lane */
-    double *best_power, *best_price, *price, *overdraft, *regret, *hope, *scratch;
+    double *best_power, *best_price, *price, *overdraft, *relief, *regret, *hope, *scratch;
     h2p_change *change;
     double best_cost;
     h2p_cut cut[H2P_SHORT_CUTS];

@@ -12,23 +12,23 @@
 #define OVERDRAWN 1e-10
 #define VISITS_PER_TRIAL 200
 
-/* Adds a lane's lowest powers, times a sign, to the overdraft. */
-static void draw_least(h2p_short *s, int index, int timing, double sign)
+/* Adds a lane's lowest powers, times a sign, to a total. */
+static void draw_least(const h2p_short *s, int index, int timing, double sign, double *total)
 {
     const h2p_lane_terms *terms = &s->lane[index].terms;
     const h2p_timing *when = s->lane[index].timing + timing;
     double power = terms->before;
     for (int k = (int)when->begin; k < (int)when->end; k++) {
         power = h2p_greater(power - terms->ramp, terms->least);
-        s->overdraft[k] += sign * power;
+        total[k] += sign * power;
     }
-    s->overdraft[s->length - 1] += sign * when->ends_on * terms->least;
+    total[s->length - 1] += sign * when->ends_on * terms->least;
 }
 
 static void set_trial(h2p_short *s, int lane, int timing)
 {
-    draw_least(s, lane, s->trial[lane], -1);
-    draw_least(s, lane, s->trial[lane] = timing, 1);
+    draw_least(s, lane, s->trial[lane], -1, s->overdraft);
+    draw_least(s, lane, s->trial[lane] = timing, 1, s->overdraft);
 }
 
 /* Zero if the trial is feasible, since a lane can always take up a surplus. */
@@ -38,6 +38,16 @@ static double total_overdraft(const h2p_short *s)
     for (int k = 0; k < s->length; k++)
         total += s->overdraft[k] > OVERDRAWN ? s->overdraft[k] : 0;
     return total;
+}
+
+/* Whether the trial would draw too much even if every switched lane after this one were idle. */
+static int is_past_help(const h2p_short *s, int lane)
+{
+    const double *relief = s->relief + lane * s->length;
+    for (int k = 0; k < s->length; k++)
+        if (s->overdraft[k] - relief[k] > OVERDRAWN)
+            return 1;
+    return 0;
 }
 
 static int cheapest_timing(const h2p_short *s, int lane, int idle_only)
@@ -59,7 +69,7 @@ static int find_feasible(h2p_short *s)
         s->overdraft[k] = -s->budget;
     for (int lane = 0; lane < s->model->lanes; lane++) {
         s->trial[lane] = lane < s->model->switched ? cheapest_timing(s, lane, 0) : 0;
-        draw_least(s, lane, s->trial[lane], 1);
+        draw_least(s, lane, s->trial[lane], 1, s->overdraft);
     }
     for (double overdraft; (overdraft = total_overdraft(s)) > 0;) {
         int chosen = -1;
@@ -147,7 +157,8 @@ static void rank_changes(h2p_short *s, h2p_cut *cut, int lane)
     change[listed].regret = HUGE_VAL;
 }
 
-/* `hope` is the most that changes can take off the new best cost, from a lane onwards. */
+/* `hope` is the most that changes can take off the new best cost, from a lane onwards, and `relief`
+ * the most that those after a lane can take off the overdraft. */
 static void adopt(h2p_short *s, h2p_cut *cut, double cost)
 {
     const int n = s->length, switched = s->model->switched;
@@ -156,6 +167,12 @@ static void adopt(h2p_short *s, h2p_cut *cut, double cost)
     memcpy(s->best_price, s->price, n * sizeof(double));
     memcpy(s->best_power, s->power, (size_t)s->model->lanes * n * sizeof(double));
     s->hope[switched] = 0;
+    memset(s->relief + (switched - 1) * n, 0, n * sizeof(double));
+    for (int lane = switched - 1; lane > 0; lane--) {
+        double *relief = s->relief + (lane - 1) * n;
+        memcpy(relief, relief + n, n * sizeof(double));
+        draw_least(s, lane, s->best[lane], 1, relief);
+    }
     for (int lane = switched - 1; lane >= 0; lane--)
         s->hope[lane] = s->hope[lane + 1] - bound_regrets(s, cut, lane);
     for (int lane = 0; lane < switched; lane++)
@@ -199,6 +216,8 @@ static int explore(h2p_short *s, int first, int changes, double regret)
         for (; change->regret < allowed && may_go_on(s); change++) {
             s->visits_left--;
             set_trial(s, lane, change->timing);
+            if (changes > 1 && is_past_help(s, lane))
+                continue;
             if (explore(s, lane + 1, changes - 1, regret + change->regret))
                 return 1;
         }

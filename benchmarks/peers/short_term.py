@@ -2,14 +2,16 @@
 
 import random
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from operator import attrgetter
 
 import casadi as ca
 import cplex
 import numpy as np
 
 from firmware_runner.fleet import Fleet, Member
+from firmware_runner.native import Values
 from firmware_runner.observation import Now, Observation
 from firmware_runner.short_term_posing import Poser, Question
 from firmware_runner.target import Target
@@ -26,6 +28,15 @@ _WEAR_LIMITS = {
     "min_on_time_min": 0.1,
     "min_off_time_min": 0.1,
     "max_starts_per_day": 2,
+}
+_LEAN = {
+    "mip.limits.cutpasses": -1,
+    "mip.strategy.probe": -1,
+    "mip.strategy.heuristiceffort": 0,
+    "preprocessing.repeatpresolve": 0,
+    "preprocessing.symmetry": 0,
+    "preprocessing.relax": 0,
+    "read.datacheck": 0,
 }
 
 
@@ -116,7 +127,7 @@ def _set_history(member: Member, chance: random.Random) -> None:
 
 
 class Cplex:
-    """One thread, and otherwise its defaults. Its free edition takes up to five units."""
+    """On one thread. Its free edition takes up to five units."""
 
     def __init__(self, plant: Plant) -> None:
         self._miqp = Miqp(ShortTermModel(plant))
@@ -124,33 +135,48 @@ class Cplex:
         hessian, gradient = ca.hessian(f, x)
         self._matrices = ca.Function("qp", [x, p], [hessian, gradient, f, ca.jacobian(g, x), g])
 
-    def solve(
-        self, inputs: Mapping[str, Sequence[float]], gap: float = 1e-4
-    ) -> tuple[float, float]:
-        """The optimum, and the seconds that the solve alone took. Infinite if there is none."""
+    def solve(self, inputs: Values, gap: float = 1e-4) -> float:
+        """The optimum, which is infinite if there is none."""
+        return _run(self._posed(inputs), {"mip.tolerances.mipgap": gap})[0]
+
+    def race(self, inputs: Values) -> tuple[float, float]:
+        """The optimum, and the shortest time of three solves: one by default, and two lean."""
+        posed = self._posed(inputs)
+        optimum, best_s = _run(posed, {})
+        for _ in range(2):  # one that has already lost is cut short
+            best_s = min(best_s, _run(posed, {**_LEAN, "clocktype": 1, "timelimit": 2 * best_s})[1])
+        return optimum, best_s
+
+    def _posed(self, inputs: Values) -> cplex.Cplex:
         given = self._miqp.arguments(inputs)
         hessian, gradient, constant, rows, offset = self._matrices(0, given["p"])
         lower, upper = ((given[key] - offset).full().ravel() for key in ("lbg", "ubg"))
-        with cplex.Cplex() as peer:
-            for mute in (peer.set_log_stream, peer.set_results_stream, peer.set_warning_stream):
-                mute(None)
-            peer.parameters.threads.set(1)
-            peer.parameters.mip.tolerances.mipgap.set(gap)
-            peer.variables.add(
-                obj=gradient.elements(),
-                lb=given["lbx"].elements(),
-                ub=given["ubx"].elements(),
-                types="".join("B" if binary else "C" for binary in self._miqp.discrete),
-            )
-            senses = "".join(np.where(lower == upper, "E", "L"))
-            peer.linear_constraints.add(_columns(rows.T), senses, upper.tolist())
-            peer.objective.set_quadratic(_columns(hessian))
-            peer.objective.set_offset(float(constant))
-            began_s = time.process_time()
-            peer.solve()
-            elapsed_s = time.process_time() - began_s
-            found = peer.solution.is_primal_feasible()
-            return peer.solution.get_objective_value() if found else np.inf, elapsed_s
+        posed = cplex.Cplex()
+        posed.variables.add(
+            obj=gradient.elements(),
+            lb=given["lbx"].elements(),
+            ub=given["ubx"].elements(),
+            types="".join("B" if binary else "C" for binary in self._miqp.discrete),
+        )
+        senses = "".join(np.where(lower == upper, "E", "L"))
+        posed.linear_constraints.add(_columns(rows.T), senses, upper.tolist())
+        posed.objective.set_quadratic(_columns(hessian))
+        posed.objective.set_offset(float(constant))
+        return posed
+
+
+def _run(posed: cplex.Cplex, settings: Mapping[str, float]) -> tuple[float, float]:
+    """The objective of a fresh copy, and the CPU seconds that its solve alone took."""
+    with cplex.Cplex(posed) as peer:
+        for mute in (peer.set_log_stream, peer.set_results_stream, peer.set_warning_stream):
+            mute(None)
+        for name, value in {"threads": 1, **settings}.items():
+            attrgetter(name)(peer.parameters).set(value)
+        began_s = time.process_time()
+        peer.solve()
+        elapsed_s = time.process_time() - began_s
+        found = peer.solution.is_primal_feasible()
+        return peer.solution.get_objective_value() if found else np.inf, elapsed_s
 
 
 def _columns(matrix: ca.DM) -> list[list[list[float]]]:

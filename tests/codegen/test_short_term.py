@@ -59,11 +59,11 @@ def test_it_finds_the_optimum_of_the_full_miqp(solver, questions):
     peer, misses = Cplex(microgrid()), 0
     for question in questions:
         found = pytest.approx(solver.solve(question.inputs).objective, rel=1e-4)
-        if peer.solve(question.inputs, gap=1e-6)[0] != found:
+        if peer.solve(question.inputs, gap=1e-6) != found:
             misses += 1
             for index in range(3):
                 question = with_unit(question, index, min_off_steps=99)
-            assert peer.solve(question.inputs, gap=1e-6)[0] == found
+            assert peer.solve(question.inputs, gap=1e-6) == found
     assert misses <= 2
 
 
@@ -76,7 +76,7 @@ def test_it_searches_when_switching_is_cheap(solver, questions):
         for index in range(3):
             question = with_unit(question, index, min_on_steps=99, min_off_steps=99, **cheap)
         result = solver.solve(question.inputs)
-        assert result.objective == pytest.approx(peer.solve(question.inputs)[0], rel=1e-3)
+        assert result.objective == pytest.approx(peer.solve(question.inputs), rel=1e-3)
         changed += result.outputs["switch_step"] != usual
     assert changed > 5
 
@@ -118,6 +118,22 @@ def test_a_large_fleet_keeps_its_limits_and_the_balance():
             drawn = own[:-1][own[:-1] > 0]
             assert np.all((unit.least - 1e-9 <= drawn) & (drawn <= unit.most + 1e-9))
             assert np.all(abs(np.diff(drawn)) <= unit.ramp + 1e-9)
+
+
+def test_it_solves_however_it_is_tuned(solver, questions):
+    chance = random.Random(0)
+
+    def retuned(terms):
+        weights = {name: x for name, x in terms._asdict().items() if name.endswith("_weight")}
+        return terms._replace(**{k: x * 10 ** chance.uniform(-2, 2) for k, x in weights.items()})
+
+    for question in questions * 10:
+        units, storages = (list(map(retuned, x)) for x in (question.units, question.storages))
+        question = question._replace(bus=retuned(question.bus), units=units, storages=storages)
+        result = solver.solve(question.inputs)
+        assert result.status is Status.SOLVED
+        drawn = np.reshape(result.outputs["power"], (-1, LENGTH)).sum(axis=0)
+        assert abs(drawn - question.bus.budget).max() < 1e-8
 
 
 def test_an_answer_owes_nothing_to_earlier_calls(solver, questions):

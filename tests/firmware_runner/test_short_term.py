@@ -113,7 +113,7 @@ MIXES = {
     "a load": {"load": {"house": {"load_kw": 1.0}}},
     "a tank that fills": {
         "unit": {"start_cost_kg": 5e-4},
-        "tank": {"tank": {"max_level_kg": 0.01}},
+        "tank": {"tank": {"max_level_kg": 1, "initial_level_kg": 0.985}},
     },
     "a pump": {
         "unit": {"from_tank": "water"},
@@ -132,6 +132,8 @@ def test_any_mix_rides_out_a_lull_with_little_in_store(mix):
     assert not trouble(run)
     assert len(run.trace.solves["short_term"]) == len(available_kw)
     assert run.summary["hydrogen_kg"] > 0
+    if plant.tank:
+        assert 0.99 < column(run, "tank.level_kg").max() < 1
     assert run.summary["starts"] <= 3 * len(plant.units)
     assert not [event for event in run.trace.events if "too little power" in event.text]
 

@@ -31,7 +31,7 @@ function deviceRow(device, largestKw) {
   const facts = [
     device.state,
     device.why,
-    device.kind === "grid" && kw && (kw < 0 ? "importing" : "exporting"),
+    device.kind === "grid" && Math.abs(kw) >= 0.005 && (kw < 0 ? "importing" : "exporting"),
     device.available_kw != null && `${power(device.available_kw)} on offer`,
     device.fill != null && `${Math.round(100 * device.fill)}% full`,
     device.level_kg != null && `${number(device.level_kg)} kg`,

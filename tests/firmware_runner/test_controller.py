@@ -154,9 +154,8 @@ class TestATank:
         assert summary["grid_import_kwh"] > 8
 
     def test_is_not_overfilled(self, strategy):
-        run = solar_day(
-            1000, 0.02, f"controller.strategy={strategy}", "tank.tank.initial_level_kg=0.205"
-        )
+        full, free_surplus = "tank.tank.initial_level_kg=0.205", "grid.grid.export_price_per_kwh=0"
+        run = solar_day(1000, 0.02, f"controller.strategy={strategy}", full, free_surplus)
         assert run.summary["hydrogen_kg"] > 0
         assert column(run, "tank.level_kg").max() <= 0.205
 

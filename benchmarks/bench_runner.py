@@ -21,7 +21,7 @@ STORM_PLANT = (
 def storm(folder: Path, long: bool) -> None:
     cycles = 100_000 if long else 2000
     found = endurance.storm(endurance.built("offshore", folder, STORM_PLANT), cycles, seed=1)
-    rows = [
+    rows: list[list[object]] = [
         ["Faults", found.faults],
         ["Commands outside their limits", found.bad_commands],
         ["Most cycles from a vital fault to the safe state", found.cycles_to_safe],

@@ -25,7 +25,7 @@ from h2pilot.building import build
 from h2pilot.plants import open_plant
 from hil.loop import Timing
 from hil.modbus import FAULTS
-from hil.over_modbus import ModbusPilot
+from hil.over_modbus import ModbusPilot, RunnerProcess
 from hil.scenarios.faults import OTHER_FAULTS
 from hil.scenarios.stage import Stage, steady_input
 from hil.simulation import SimulatedPlant
@@ -44,6 +44,11 @@ _BAD_COMMAND = ("outside its limits", "a mode that it does not have")
 def built(example: str, folder: Path, overrides: Iterable[str] = ()) -> Path:
     build(open_plant(example, overrides, wired=True), folder)
     return folder
+
+
+def _runner_of(pilot: ModbusPilot) -> RunnerProcess:
+    assert pilot.runner
+    return pilot.runner
 
 
 def peak_memory_mb(pid: int) -> list[float]:
@@ -76,9 +81,9 @@ def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Stor
     seeing_for, warm_mb = 0, math.nan
     with stage.pilot:
         for cycle in range(cycles):
-            for key, (until, *fault) in list(active.items()):
+            for key, (until, kind, device, details) in list(active.items()):
                 if cycle == until:
-                    stage.set_fault(*fault, on=False)
+                    stage.set_fault(kind, device, details, on=False)
                     del active[key]
             if cycle > 3 and chance.random() < _FAULTS_PER_CYCLE:
                 kind, device, details = _draw_fault(chance, plant, sorted(vital))
@@ -104,7 +109,7 @@ def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Stor
             if blind_for and report.basis != "safe state":
                 found.cycles_to_safe = max(found.cycles_to_safe, max(blind_for.values()) + 1)
             if not cycle % max(cycles // 100, 50) or cycle == cycles - 1:
-                sizes_mb = peak_memory_mb(stage.pilot.runner.pid)
+                sizes_mb = peak_memory_mb(_runner_of(stage.pilot).pid)
                 found.largest_mb = max(found.largest_mb, *sizes_mb)
                 if cycle >= cycles / 10:
                     warm_mb = sizes_mb[0] if math.isnan(warm_mb) else warm_mb
@@ -143,7 +148,7 @@ def kills(bundle: Path, count: int, seed: int) -> Kills:
             history = read_plain_csv(pilot.state_folder / "history.csv")
             found.history_rows = sum(map(math.isfinite, history.columns["available_kw"]))
             for _ in range(100):
-                pilot.runner.send(Tick(stage.time_s))
+                _runner_of(pilot).send(Tick(stage.time_s))
                 stage.time_s += 900
             time.sleep(chance.uniform(0, 0.05))
             pilot.stop_runner(signal.SIGKILL)
@@ -193,6 +198,6 @@ def real_time(bundle: Path, cycles: int) -> RealTime:
             work_ms += [report.work_ms for report in reports]
         done.set()
         poller.join()
-        status, sizes_mb = ask(pilot.state_folder), peak_memory_mb(pilot.runner.pid)
+        status, sizes_mb = ask(pilot.state_folder), peak_memory_mb(_runner_of(pilot).pid)
     alarms = [alarm["subject"] for alarm in status["alarms"]]
     return RealTime(work_ms, status["missed_cycles"], len(replies), max(sizes_mb), alarms)

@@ -1,9 +1,10 @@
 """The short-term solver beside CPLEX on the full MIQP, and its growth with the fleet.
 
 There are two sets of states: seeded ones, which are meant to be hard, and a sample of those that
-8 h of `microgrid` pass through. The two solvers take each state in turn, from cold, and each has
-the shortest of three times. h2pilot's includes the call from Python; CPLEX's is the CPU time of its
-solve alone, without building the model.
+8 h of `microgrid` pass through. The two solvers take each state in turn, with no warm start.
+h2pilot's time is the shortest of five calls from Python, by the clock. CPLEX's is the CPU time of
+its solve alone, without building the model. One seeded state takes CPLEX seconds and so sets the
+ratio of the longest times; the least ratio on one state is the sterner measure.
 
 CPLEX has one thread and its default gap of 0.01%, and on each state the better of two settings: its
 defaults, which suit the hard states, and lean ones, which suit the rest. Lean is without cuts,
@@ -36,7 +37,7 @@ from plant.units import HOUR_S
 def timed(solver: NativeSolver, inputs: Values) -> tuple[float, float]:
     """The objective, which is NaN after a failure, and the seconds that the call took."""
     call = partial(solver.solve, inputs)
-    return call().objective, best_time_s(call, 3)
+    return call().objective, best_time_s(call)
 
 
 def spread_ms(times_s: Sequence[float]) -> list[str]:

@@ -140,12 +140,10 @@ class Cplex:
         return _run(self._posed(inputs), {"mip.tolerances.mipgap": gap})[0]
 
     def race(self, inputs: Values) -> tuple[float, float]:
-        """The optimum, and the shortest time of three solves: one by default, and two lean."""
+        """The optimum, and the shorter time of a solve by default and a lean one."""
         posed = self._posed(inputs)
-        optimum, best_s = _run(posed, {})
-        for _ in range(2):  # one that has already lost is cut short
-            best_s = min(best_s, _run(posed, {**_LEAN, "clocktype": 1, "timelimit": 2 * best_s})[1])
-        return optimum, best_s
+        optimum, default_s = _run(posed, {})
+        return optimum, min(default_s, _run(posed, _LEAN)[1])
 
     def _posed(self, inputs: Values) -> cplex.Cplex:
         given = self._miqp.arguments(inputs)

@@ -4,6 +4,7 @@ import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 
@@ -19,7 +20,7 @@ def best_time_s(call: Callable[[], object], repeats: int = 5) -> float:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n### {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):  # each as soon as it is measured
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 

@@ -83,11 +83,12 @@ void h2p_ipm_predict(h2p_ipm *s, double least_mu)
     const double ratio =
         ((1 - dual) * sum + (primal - dual) * first_moment - primal * dual * second_moment) / sum;
     s->mu = h2p_max(least_mu, h2p_min(ratio * ratio * ratio, 1) * sum / s->bound_count);
-    /* The shorter that step, the less its second-order term means. Where gap and z both fall, the
-     * term is too small, by half if they fall alike, and that would slow the last iterations. */
-    const double trust = h2p_min(1, 3 * h2p_min(primal, dual));
+    /* The shorter that step, the less its second-order term means. Near a solution the term is too
+     * small where gap and z both fall, by half if they fall alike, and slows the last steps. */
+    const double length = h2p_min(primal, dual), trust = h2p_min(1, 3 * length);
+    const double boost = length > 0.8 ? 2 : 0;
     for (h2p_bound *b = s->bounds; b < end; b++)
-        b->target = s->mu + trust * b->gap * b->z * b->target / (1 + 2 * h2p_min(b->target, 0));
+        b->target = s->mu + trust * b->gap * b->z * b->target / (1 + boost * h2p_min(b->target, 0));
 }
 
 /* The step that removes the rows' residual c (NULL for none), and how far the bounds let it go. */

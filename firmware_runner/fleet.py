@@ -37,6 +37,8 @@ class Member:
     """Healthy, and not in maintenance."""
     switched_s: float = -math.inf
     """When it last started or stopped."""
+    seen_on_s: float = -math.inf
+    """When it last showed that it was on. A stop may take effect late."""
     ready_s: float = -math.inf
     """When its start-up ends."""
     run_s: float = 0.0
@@ -55,7 +57,7 @@ class Member:
     def hold_s(self, now: Now) -> float:
         """For how much longer it must stay on, or off."""
         if self.mode is State.OFF:
-            until_s = self.switched_s + 60 * self.unit.min_off_time_min
+            until_s = max(self.switched_s, self.seen_on_s) + 60 * self.unit.min_off_time_min
         else:
             until_s = self.switched_s + self.unit.startup_s + 60 * self.unit.min_on_time_min
         return until_s - now.steady_s if until_s > now.steady_s + _ROUNDING_S else 0.0
@@ -120,6 +122,8 @@ class Fleet:
             if state in _RUNNING:
                 member.run_s += elapsed_s
                 member.ready_s = min(member.ready_s, now.steady_s)
+            if state not in (State.OFF, State.FAULT):
+                member.seen_on_s = now.steady_s
             if not member.heard and state != State.FAULT:
                 self._take_over(member, now, State(int(state)), image.get(f"{name}.power_kw"))
             if not member.mode and state == State.PRODUCING:
@@ -127,7 +131,10 @@ class Fleet:
                 self.reserved_kw += member.reserved_kw
             ignored = member.mode and state == State.OFF and now.steady_s >= member.ready_s
             member.unresponsive_s = member.unresponsive_s + elapsed_s if ignored else 0.0
-            if member.unresponsive_s >= max(_TRIP_S, _TRIP_CYCLES * self._cycle_s):
+            # One that has stopped by itself must rest, and the standing command would restart it.
+            dropped_out = state == State.OFF and member.seen_on_s > member.switched_s
+            tripped = member.unresponsive_s >= max(_TRIP_S, _TRIP_CYCLES * self._cycle_s)
+            if tripped or (member.mode and dropped_out and member.unit.min_off_time_min):
                 member.record(now, State.OFF, 0.0)
 
     @staticmethod

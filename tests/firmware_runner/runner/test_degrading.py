@@ -35,14 +35,15 @@ class Loop:
         self.controller = Controller(plant, self.cycle_s, self.forecast, self.solvers)
         self.commands, self.broken = {}, []
 
-    def run(self, cycles=1, cut_off="?", patient=False, **readings):
-        """A device that is cut off is neither read nor written."""
+    def run(self, cycles=1, cut_off="?", deaf="?", patient=False, **readings):
+        """A device that is cut off is neither read nor written, and a deaf one is only read."""
         for _ in range(cycles):
             image = self.simulated.measure(self.time_s) | readings
             image = {key: x for key, x in image.items() if not key.startswith(cut_off)}
             now = Now(self.time_s, self.time_s)
             commands, report = self.controller.cycle(now, image, patient)
-            self.commands |= {key: x for key, x in commands.items() if not key.startswith(cut_off)}
+            unheard = cut_off, deaf
+            self.commands |= {key: x for key, x in commands.items() if not key.startswith(unheard)}
             self.row, broken = self.simulated.advance(self.time_s, self.commands)
             self.broken += broken
             self.time_s += self.cycle_s
@@ -58,6 +59,23 @@ def test_a_lost_unit_keeps_its_power_and_is_picked_up_again(strategy):
     assert sum(each.power_kw for each in loop.simulated.units) == pytest.approx(3000)
     loop.run(2)
     assert (lost.mode, lost.starts, loop.broken) == (1, 1, [])
+
+
+@pytest.mark.parametrize("told_to_stop", [False, True])
+def test_a_rest_counts_from_when_a_deaf_unit_really_stopped(told_to_stop):
+    loop = Loop("offshore", "electrolyzer.large.min_off_time_min=1", "controller.strategy=rules")
+    loop.run(3)
+    if told_to_stop:
+        loop.controller.fleet.out_of_service = {"large-1"}
+        loop.run(8, deaf="large-1")
+        loop.run(1)
+        loop.controller.fleet.out_of_service = set()
+    else:
+        loop.commands |= {"large-1.mode": 0.0, "large-1.setpoint_kw": 0.0}  # as its watchdog does
+        loop.run(2, deaf="large-1")
+    loop.run(14)
+    assert loop.commands["large-1.mode"] == 1
+    assert not [text for text in loop.broken if "rest" in text]
 
 
 def test_a_lost_units_power_is_freed_when_its_watchdog_has_expired():

@@ -13,7 +13,7 @@ from firmware_runner.plan import Plan, PlanReader
 from firmware_runner.planner import RollingPlanner
 from firmware_runner.planning import Planning
 from firmware_runner.priority import Priority
-from firmware_runner.probing import OfferProbe, is_probed
+from firmware_runner.probing import OfferProbe, probes
 from firmware_runner.report import CycleReport
 from firmware_runner.rules import Rules
 from firmware_runner.safe_state import SafeStatePolicy
@@ -36,7 +36,7 @@ class Controller:
         self.fleet = Fleet(plant, cycle_s)
         self._observer = Observer(plant)
         self._doubt = Doubt(plant, self.fleet) if plant.stores else None
-        self._probe = OfferProbe(plant, cycle_s) if any(map(is_probed, plant.sources)) else None
+        self._probe = OfferProbe(plant, cycle_s) if probes(plant, cycle_s) else None
         self._safe_state = SafeStatePolicy(plant, self.fleet, cycle_s)
         self.paused = self._has_begun = False
         self.trusts_time = True

@@ -17,6 +17,8 @@ OFF, PRODUCING, GENERATING = State.OFF, State.PRODUCING, State.GENERATING
 # limit for the next, but no more than that share of the whole range.
 _LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, 0.02
 
+_PRICE_ROUNDING = 1e-3  # as a share of the grid's prices
+
 
 @dataclass(slots=True)
 class Setpoints:
@@ -108,6 +110,9 @@ class Dispatcher:
                 reason = "too little power" if left_kw < 0 else "nowhere for its power to go"
                 return self._first_to_stop(causes, abs(left_kw), seen), reason
 
+        if grid and curtailed.kw:
+            discharges_first = [pair[side] for side in (1, 0) for pair in storages]
+            _store_before_curtailing(discharges_first, curtailed, target)
         for group, pool in zip(groups.values(), pooled, strict=True):
             _share_out(group, pool.kw)
         out.unit_kw = [
@@ -137,7 +142,7 @@ class Dispatcher:
         return _Lever(target.unit_kw[index], low_kw, high_kw, _NO_WORTH)
 
     def _storage_levers(self, target: Target, seen: Observation) -> list[tuple[_Lever, _Lever]]:
-        levers = []
+        levers, lacking_kw = [], max(seen.load_kw - seen.available_kw, 0.0)
         for storage, kw, (gain, loss) in zip(
             self._plant.storages, target.storage_kw, target.storage_prices, strict=True
         ):
@@ -145,10 +150,15 @@ class Dispatcher:
             span_h = self._cycle_s / HOUR_S
             most_left = _LEFT_OF_RANGE * (ceiling - floor)
             doubt = seen.doubts.get(storage.name, 0.0)
-            room, reserve = ceiling - doubt - level, level - floor - doubt
-            room -= min(_LEFT_OF_ROOM * room, most_left)
-            reserve -= min(_LEFT_OF_ROOM * reserve, most_left)
-            low_kw, high_kw = storage.power_range_kw(room, reserve, span_h)
+            room = _usable(ceiling - doubt - level, most_left)
+            spare = level - floor - doubt
+            low_kw, high_kw = storage.power_range_kw(room, _usable(spare, most_left), span_h)
+            if lacking_kw and (reserve := self._plant.stores[storage.name].reserve):
+                lowest_kw, _ = storage.power_range_kw(
+                    0, _usable(spare + reserve, most_left), span_h
+                )
+                low_kw = min(low_kw, max(lowest_kw, -lacking_kw))
+            lacking_kw = max(lacking_kw + low_kw, 0.0)
             charge = _Lever(kw, 0.0, high_kw, Worth(gain, gain))
             levers.append((charge, _Lever(kw, low_kw, 0.0, Worth(loss, loss))))
         return levers
@@ -200,6 +210,19 @@ class Dispatcher:
             return bool(member.mode), member.must_run(seen.now), not enough, size_kw, -member.run_s
 
         return min(frees_kw, key=reluctance)
+
+
+def _usable(way: float, most_left: float) -> float:
+    return way - min(_LEFT_OF_ROOM * way, most_left)
+
+
+def _store_before_curtailing(storage: list[_Lever], curtailed: _Lever, target: Target) -> None:
+    """A plan that foresees plenty does not mind when storage fills, but it may be wrong."""
+    rounding = _PRICE_ROUNDING * max(map(abs, target.grid_prices))
+    for lever in storage:
+        if lever.worth.more >= -rounding:
+            moved_kw = min(curtailed.kw, lever.high_kw - lever.kw)
+            lever.kw, curtailed.kw = lever.kw + moved_kw, curtailed.kw - moved_kw
 
 
 def _pool(group: list[_Lever], worth: Worth | None) -> _Lever:

@@ -9,6 +9,7 @@ from firmware_runner.plan import Plan, RejectedPlanError, check_plan
 from firmware_runner.planner import Planner
 from firmware_runner.report import CycleReport
 from firmware_runner.solving import Solver, SolverLostError
+from plant.planning import actuator_names, actuators_of
 from plant.plant import Plant
 
 # A surprise or a failure brings the next plan forward, but not closer to the last than this.
@@ -19,6 +20,10 @@ class Planning:
     def __init__(self, plant: Plant, fleet: Fleet, planner: Planner, solver: Solver) -> None:
         self._plant, self._members = plant, fleet.members
         self._planner, self._solver = planner, solver
+        self._actuators = actuator_names(plant)
+        self._grid_actuators = (
+            [each.name for each in actuators_of(plant.grid)] if plant.grid else []
+        )
         self.plan: Plan | None = None
         self.failing = False
         """Whether the last attempt failed, so that `plan` is older than it should be."""
@@ -26,14 +31,14 @@ class Planning:
         self._asked_s = -math.inf
         self._surprised = False
         self._expected_kw: float | None = None
-        self._available: list[tuple[bool, bool]] = []
+        self._available: list[tuple[bool, ...]] = []
 
     def update(self, seen: Observation, report: CycleReport) -> None:
         self._follow_clock(seen.now)
         if not self.pending and (self._asked_s == -math.inf or self._is_due(seen)):
             self._solver.submit(self._planner.pose(seen), self._plant.controller.solve_deadline_s)
             self.pending, self._surprised, self._asked_s = True, False, seen.now.steady_s
-            self._available = self._availability()
+            self._available = self._availability(seen.now)
             self._expected_kw = seen.filtered_kw - seen.load_kw
         if self.pending:
             try:
@@ -62,8 +67,12 @@ class Planning:
                 plan.shift(step_s)
                 self.hurry()
 
-    def _availability(self) -> list[tuple[bool, bool]]:
-        return [(each.available, not each.heard and each.reserved_kw > 0) for each in self._members]
+    def _availability(self, now: Now) -> list[tuple[bool, ...]]:
+        """A new plan is due when a unit is lost or back, and when its rest is over."""
+        return [
+            (each.available, not each.heard and each.reserved_kw > 0, each.may_run(now))
+            for each in self._members
+        ]
 
     def forget(self) -> None:
         """For when the plan no longer describes the plant, as after a spell in the safe state."""
@@ -74,7 +83,7 @@ class Planning:
         age_s = seen.now.steady_s - self._asked_s + 1e-3
         if age_s >= 60 * settings.replan_min:
             return True
-        if self._available != self._availability():
+        if self._available != self._availability(seen.now):
             return True
         if age_s < _SHORTEST_INTERVAL_S:
             return False
@@ -90,7 +99,8 @@ class Planning:
         usable_kw = plant.unit_rating_kw + sum(each.rated_power_kw for each in plant.storages)
         strays_kw = (abs(min(net_kw, usable_kw) - min(kw, usable_kw)) for kw in expected_kw)
         # A grid takes up a passing cloud, so there the plan can wait and see.
-        waits = plant.grid and seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
+        is_fresh = seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
+        waits = is_fresh and self._grid_takes_up(plan, step, net_kw)
         if not waits and min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
             return True
         for index, store in enumerate(plant.planned_stores):
@@ -98,6 +108,13 @@ class Planning:
             if planned - level > max(level - store.minimum, 1e-3 * store.capacity):
                 return True
         return False
+
+    def _grid_takes_up(self, plan: Plan, step: int, net_kw: float) -> bool:
+        if not (grid := self._plant.grid):
+            return False
+        planned_kw = zip(self._actuators, plan.power_kw, strict=True)
+        own_kw = sum(row[step] for name, row in planned_kw if name not in self._grid_actuators)
+        return -grid.max_import_kw <= net_kw - own_kw <= grid.max_export_kw
 
     def _collect(self, report: CycleReport) -> None:
         result = self._solver.collect()

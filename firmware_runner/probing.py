@@ -29,6 +29,17 @@ def is_probed(source: Source) -> bool:
     return "power_kw" in points and "available_kw" not in points and not modelled
 
 
+def probes(plant: Plant, cycle_s: float) -> bool:
+    """A simulation's long cycle holds many of the board's, so there the offer is taken as found."""
+    return cycle_s <= plant.controller.cycle_s and any(map(is_probed, plant.sources))
+
+
+def found_offers(plant: Plant, cycle_s: float) -> list[str]:
+    """The channels that a simulation shows in place of probing, though they have no point."""
+    probed = () if probes(plant, cycle_s) else filter(is_probed, plant.sources)
+    return [f"{source.name}.available_kw" for source in probed]
+
+
 class OfferProbe:
     def __init__(self, plant: Plant, cycle_s: float) -> None:
         self._plant, self._cycle_s = plant, cycle_s

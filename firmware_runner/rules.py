@@ -112,7 +112,7 @@ class Rules:
 
     def _spare_charge_kw(self, seen: Observation) -> float:
         stores = (self._plant.stores[storage.name] for storage in self._plant.storages)
-        return sum(seen.levels[s.name] - (s.minimum + s.maximum) / 2 for s in stores) / _RECHARGE_H
+        return sum(seen.levels[s.name] - sum(s.limits(0)) / 2 for s in stores) / _RECHARGE_H
 
     def _smooth_with_storage(self, target: Target, seen: Observation) -> None:
         """The units hold still while storage can take the difference: the fullest gives first."""

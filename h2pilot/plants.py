@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from h2pilot.cautions import cautions
 from h2pilot.examples import EXAMPLES
 from h2pilot.profiles import inline_profiles
 from plant.consistency import strategies_for
@@ -73,4 +74,4 @@ def describe_plant(plant: Plant) -> list[str]:
         lines.append(f"Modbus: not ready for `build` or `hil`: {dotted(error.path)} {error.cause}")
     else:
         lines.append(f"Modbus: ready, on {', '.join(bus.endpoint for bus in plant.bus.values())}")
-    return lines
+    return lines + cautions(plant)

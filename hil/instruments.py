@@ -3,16 +3,13 @@
 from collections.abc import Collection
 
 from plant.devices.source import Source
-from plant.modbus import require_points
+from plant.modbus import is_wired
 from plant.plant import Plant
-from plant.schema import SettingError
 
 
 def unseen_channels(plant: Plant, columns: Collection[str]) -> set[str]:
     """Those without a Modbus point, given the input's columns. An unwired plant shows all."""
-    try:
-        require_points(plant)
-    except SettingError:
+    if not is_wired(plant):
         return set()
     unseen = set()
     for device in plant.devices:

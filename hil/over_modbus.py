@@ -17,6 +17,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
+from firmware_runner.probing import found_offers
 from firmware_runner.report import CycleReport
 from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
@@ -115,6 +116,7 @@ class ModbusPilot:
         grid = plant.grid
         has_point = grid and grid.modbus and "price_per_kwh" in grid.modbus.points
         self._fed = [f"{grid.name}.price_per_kwh"] if grid and not has_point else []
+        self._fed += found_offers(plant, timing.cycle_s)
         self.server = RigServer(
             plant,
             transport,

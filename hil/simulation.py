@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from firmware_runner.probing import is_probed
+from firmware_runner.probing import found_offers, probes
 from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.units import TOLERANCE, SimulatedUnit
@@ -14,6 +14,7 @@ from plant.devices.compressor import Compressor
 from plant.devices.storage import Storage
 from plant.devices.unit import hydrogen_kg_h
 from plant.devices.water import ReverseOsmosis
+from plant.modbus import is_wired
 from plant.plant import Plant
 from plant.series import Series
 from plant.units import HOUR_S
@@ -52,13 +53,14 @@ class SimulatedPlant:
         self.levels = {name: store.initial for name, store in plant.stores.items()}
         self._reaction_s = reaction_s
         lag = math.ceil(reaction_s / step_s - 1e-6)
-        lag += any(map(is_probed, plant.sources))  # a meter shows the step before
+        lag += probes(plant, step_s)  # a meter shows the step before
         self._recent_kw: deque[float] = deque(maxlen=1 + lag)
         self._defaults = {name: value or 0.0 for name, value in plant.series_defaults.items()}
         self._slack_kw = TOLERANCE * plant.unit_rating_kw
         metered = (*plant.sources, *plant.storages, *filter(None, [plant.grid]))
         self._meters = {f"{device.name}.power_kw": 0.0 for device in metered}
-        self._unseen = unseen_channels(plant, series.columns)
+        self._unseen = unseen_channels(plant, series.columns) - {*found_offers(plant, step_s)}
+        self._unsteered = [s for s in plant.storages if is_wired(plant) and not plant.is_steered(s)]
         self._compressors = {each.name: each.energy_kwh_kg for each in plant.all(Compressor)}
         self._compression_kwh_kg = sum(self._compressors.values())
         self._makes_water = bool(plant.all(ReverseOsmosis))
@@ -67,6 +69,8 @@ class SimulatedPlant:
         """The process image as a step begins. What has no point or no input is left out."""
         plant, row = self.plant, self._series.row(time_s)
         offers_kw = plant.offers_kw(row, time_s + self.step_s / 2)
+        if not self._recent_kw:
+            self._prime_meters(offers_kw, row)
         image = dict(self._meters)
         for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
             image[f"{source.name}.available_kw"] = offer_kw
@@ -88,6 +92,16 @@ class SimulatedPlant:
         self._offers_kw = [offer_kw if offer_kw > 0 else 0.0 for offer_kw in offers_kw]
         self._row = {**self._defaults, **{k: x for k, x in row.items() if not math.isnan(x)}}
         return {channel: value for channel, value in image.items() if not math.isnan(value)}
+
+    def _prime_meters(self, offers_kw: list[float], row: Mapping[str, float]) -> None:
+        """Before the first step, the sources already feed whatever takes their power."""
+        plant, offers_kw = self.plant, [kw if kw > 0 else 0.0 for kw in offers_kw]
+        load_kw = row.get("load_kw", self._defaults.get("load_kw", 0.0))
+        taken_kw = sum(each.power_kw for each in self.units) + (load_kw if load_kw > 0 else 0.0)
+        taken_kw += plant.grid.max_export_kw if plant.grid else 0.0
+        share = min(taken_kw / (sum(offers_kw) or 1.0), 1.0)
+        for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
+            self._meters[f"{source.name}.power_kw"] = share * offer_kw
 
     def advance(self, time_s: float, commands: Commands) -> tuple[dict[str, float], list[str]]:
         """The step's row of the trace, and the limits that were broken in it."""
@@ -193,11 +207,12 @@ class SimulatedPlant:
         )
 
     def _command_storage(self, bus: _Bus, commands: Commands, broken: list[str]) -> None:
-        """Storage without a setpoint of its own holds the grid's, as a hybrid inverter does."""
+        """Storage without a setpoint holds the grid's, as a hybrid inverter does, or else none."""
         plant = self.plant
         grid_kw = commands.get(f"{plant.grid.name}.setpoint_kw") if plant.grid else None
         for storage in plant.storages:
-            power_kw = commands.get(f"{storage.name}.setpoint_kw", 0.0)
+            is_steered = storage not in self._unsteered
+            power_kw = commands.get(f"{storage.name}.setpoint_kw", 0.0) * is_steered
             if not abs(power_kw) <= storage.rated_power_kw * (1 + 2 * TOLERANCE):
                 broken.append(f"{storage.name} was given a setpoint outside its limits")
                 power_kw = 0.0
@@ -205,9 +220,10 @@ class SimulatedPlant:
             low_kw, high_kw = storage.power_range_kw(storage.capacity_kwh - level, level, span_h)
             bus.storage_kw.append(min(max(power_kw, low_kw), high_kw))
         for index, storage in enumerate(plant.storages):
-            if grid_kw is not None and f"{storage.name}.setpoint_kw" not in commands:
+            held_kw = None if f"{storage.name}.setpoint_kw" in commands else grid_kw
+            if (held_kw := 0.0 if storage in self._unsteered else held_kw) is not None:
                 low_kw, high_kw = self._storage_range_kw(storage)
-                bus.storage_kw[index] = min(max(bus.surplus_kw + grid_kw, low_kw), high_kw)
+                bus.storage_kw[index] = min(max(bus.surplus_kw + held_kw, low_kw), high_kw)
 
     def _balance(self, bus: _Bus) -> None:
         """The grid takes up any difference. Past its limits, sources are curtailed, and storage

@@ -21,7 +21,7 @@ from plant.devices.unit import HydrogenUnit, Unit
 from plant.devices.water import WaterTank
 from plant.forecast_settings import FeedSettings
 from plant.input_settings import InputSettings
-from plant.modbus import Bus
+from plant.modbus import Bus, has_point
 from plant.rule_settings import LadderSettings, PrioritySettings
 from plant.runner_settings import RunnerSettings, SafeState
 from plant.schema import SettingError, Table, setting
@@ -100,6 +100,10 @@ class Plant(Table):
     @cached_property
     def storages(self) -> tuple[Storage, ...]:
         return self.all(Storage)
+
+    def is_steered(self, storage: Storage) -> bool:
+        """Whether its Modbus points, or the grid's, let the controller set its power."""
+        return any(has_point(each, "setpoint_kw") for each in (storage, self.grid) if each)
 
     @cached_property
     def grid(self) -> Grid | None:

@@ -15,6 +15,12 @@ from plant.toml_file import read_toml
 
 FORMAT = 1
 
+_OTHER_NAMES = {
+    "fuel_cell": "The nearest kind is reversible_cell, which also makes hydrogen.",
+    "generator": "Describe it as a grid with max_export_kw = 0, and its fuel as the import price.",
+    "solar": "Did you mean 'pv'?",
+}
+
 
 def load_plant(path: Path) -> Plant:
     """A plant file that refers to no other file, such as the one in a bundle."""
@@ -29,7 +35,8 @@ def read_plant(document: Mapping[str, Any]) -> Plant:
     known = [*keys_of(Plant), *KINDS]
     for key in document:
         if key not in known:
-            raise SettingError(key, "is not a known key or kind of device", suggest(key, known))
+            remedy = _OTHER_NAMES.get(key) or suggest(key, known)
+            raise SettingError(key, "is not a known key or kind of device", remedy)
     devices = list(_read_devices(document))
     plant = read_table(
         Plant,

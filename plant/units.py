@@ -34,12 +34,15 @@ _UNIT_FAMILIES = (
 
 def other_unit_hint(written_key: str, value: object, valid_keys: Iterable[str]) -> str:
     """For a key that is right but for its unit: the valid key, with the value converted."""
+    spelled = re.sub(
+        r"(?<=_kg|_m3)_(per_)?(day|hour)$", lambda m: f"_{m[2][0]}", written_key.lower()
+    )
     for valid in valid_keys:
         for family in _UNIT_FAMILIES:
             for unit, size in family.items():
                 stem = valid.removesuffix(f"_{unit}")
-                written_unit = written_key.lower().removeprefix(f"{stem}_")
-                if stem != valid and written_unit != written_key.lower() and written_unit in family:
+                written_unit = spelled.removeprefix(f"{stem}_")
+                if stem != valid and written_unit != spelled and written_unit in family:
                     if isinstance(value, int | float) and abs(value) < 1e15:
                         return f"Write {valid} = {value * family[written_unit] / size:g}."
                     return f"Use {valid}."

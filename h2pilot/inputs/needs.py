@@ -16,6 +16,11 @@ _STEADY_VALUE = {
     "hydrogen_demand_g_min": "set hydrogen_demand_g_min in the tank's table",
     "price_per_kwh": "set market_price = false in the grid's table",
 }
+_TO_USE = {
+    "load_kw": "load",
+    "hydrogen_demand_g_min": "tank",
+    "price_per_kwh": "grid with market_price = true",
+}
 
 
 def needed_series(plant: Plant) -> list[str]:
@@ -52,6 +57,9 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
 
 def fit_to_plant(reading: Reading, plant: Plant) -> None:
     """Brings the wind to the plant's height of measurement, and notes what looks wrong."""
+    for name, remedy in _TO_USE.items():
+        if name in reading.columns and name not in plant.series_defaults:
+            reading.notes.append(f"{name} is not used, as the plant has no {remedy}")
     wind, turbines = reading.columns.get("wind_speed_m_s"), plant.all(Wind)
     if wind and turbines and (from_m := reading.wind_height_m):
         to_m = turbines[0].measurement_height_m

@@ -29,9 +29,7 @@ def simulate(
 
     plant, cycle_s = setup.plant, setup.timing.cycle_s
     built = build_solvers(plant, setup.options.backend)
-    solvers = {
-        each.name: solver(built.library, each) for each in built.interfaces if built.library
-    }
+    solvers = {each.name: solver(built.library, each) for each in built.interfaces if built.library}
     controller = Controller(
         plant, cycle_s, make_forecast(plant, cycle_s, setup.known_forecast), solvers
     )

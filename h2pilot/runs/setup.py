@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from firmware_runner.probing import found_offers
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
 from h2pilot.inputs.needs import check_complete
 from hil.loop import Timing
@@ -61,6 +62,11 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
     start_s, steps = _span(inputs, options.start_s, duration_s, step_s)
     timing = Timing(start_s, steps, step_s, cycle_s if on_board else step_s, options.real_time)
     forecast, notes = _forecast(plant, options.forecast, series, timing)
+    if found_offers(plant, timing.cycle_s):
+        notes.append(
+            "The board finds the sources' offer by probing. At this longer cycle it is taken as "
+            "known; --board-cycle shows the probing."
+        )
     return Setup(plant, options, inputs, timing, forecast, [*inputs.notes, *notes])
 
 

@@ -186,6 +186,7 @@ def _cycles(key: str, text: str, plant: Plant) -> int:
     links = [unit.modbus for unit in plant.units if unit.modbus]
     named_s = {
         "watchdog": max((link.watchdog_s or 0.0 for link in links), default=0.0),
+        "startup": max(unit.startup_s for unit in plant.units),
         "rest": max(60 * unit.min_off_time_min for unit in plant.units),
         "resume": plant.safe_state.resume_after_s,
     }

@@ -8,6 +8,9 @@ from plant.devices.unit import Unit, hydrogen_kg_h
 from plant.planning import Terms
 from plant.units import HYDROGEN_KG_PER_NM3
 
+# Resuming from standby costs this share of a start, or a plan could flit in and out of it.
+_RESUMING = 0.02
+
 
 class Objective(NamedTuple):
     running_per_h: Callable[[Unit, State, Flow, Terms], Number]
@@ -21,7 +24,8 @@ def _hydrogen_earned(unit: Unit, state: State, flow: Flow, terms: Terms) -> Numb
 def _hydrogen_lost_to_start(unit: Unit, before: State, after: State, terms: Terms) -> Number:
     """A reversible cell that changes direction pays as if it had stopped and started."""
     starts = before is State.OFF or {before, after} == {State.PRODUCING, State.GENERATING}
-    return terms.hydrogen_value_per_kg * unit.start_cost_kg if starts else 0.0
+    share = 1.0 if starts else _RESUMING if before is State.STANDBY and after else 0.0
+    return share * terms.hydrogen_value_per_kg * unit.start_cost_kg
 
 
 def _squared_shortfall(unit: Unit, state: State, flow: Flow, terms: Terms) -> Number:

@@ -101,11 +101,14 @@ class Store:
     demand_columns: tuple[str, ...] = ()
     """What a trace calls its demand, and the part of that which is unmet."""
     marks: Marks = field(default_factory=Marks)
+    reserve: float = 0.0
+    """What it keeps above its least level, for the electrical load alone."""
 
     def limits(self, margin: float) -> tuple[float, float]:
-        """Its least and greatest level, with a share of its range kept clear at both ends."""
-        clear = margin * (self.maximum - self.minimum)
-        return self.minimum + clear, self.maximum - clear
+        """The levels to work between, with a share of that range kept clear at both ends."""
+        least = self.minimum + self.reserve
+        clear = margin * (self.maximum - least)
+        return least + clear, self.maximum - clear
 
     def fill(self, level: float) -> float:
         """From 0 at its least level to 1 at its greatest."""
@@ -139,6 +142,10 @@ class Device(Table):
 
     def store(self) -> Store | None:
         return None
+
+    def reach(self, channel: str) -> tuple[float, ...]:
+        """Values that a channel's Modbus point must be able to carry."""
+        return ()
 
     def describe(self) -> str:
         """A few words on its size, for `check`."""

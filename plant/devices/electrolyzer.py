@@ -6,7 +6,7 @@ from typing import Self
 
 from plant.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
 from plant.devices.unit import OFF_MODE, HydrogenUnit
-from plant.schema import SettingError, setting
+from plant.schema import AUTO, SettingError, setting
 from plant.units import HYDROGEN_KG_PER_NM3
 
 
@@ -22,11 +22,17 @@ class Electrolyzer(HydrogenUnit):
 
     rated_power_kw: float = setting("power at full load", above=0)
     min_load: float = setting("least load, as a share of the rating", 0.2, above=0, maximum=1)
+    specific_energy_kwh_kg: float | None = setting(
+        "at full load, as on a data sheet; in place of the base", None, minimum=30, maximum=200
+    )
     specific_energy_base_kwh_nm3: float = setting(
-        "energy for each Nm³, extended to no load", 3.525, minimum=2, maximum=20
+        "energy for each Nm³, extended to no load; by default 3.525", AUTO, minimum=2, maximum=20
     )
     specific_energy_slope_kwh_nm3: float = setting(
-        "what that rises by at full load", 0.875, minimum=0, maximum=10
+        "what that rises by at full load; by default 0.875, or 0 with a data sheet's figure",
+        AUTO,
+        minimum=0,
+        maximum=10,
     )
     standby_power_kw: float | None = setting(
         "draw in standby, from which it resumes without a start", None, minimum=0
@@ -48,4 +54,19 @@ class Electrolyzer(HydrogenUnit):
         if (self.standby_power_kw or 0.0) > least_kw:
             remedy = f"It must be at most the power at min_load ({least_kw:g} kW)."
             raise SettingError("standby_power_kw", f"is {self.standby_power_kw:g}", remedy)
-        return super().completed()
+        return HydrogenUnit.completed(self._with_curve())
+
+    def _with_curve(self) -> Self:
+        if self.specific_energy_kwh_kg is None:
+            return self.with_defaults(
+                specific_energy_base_kwh_nm3=3.525, specific_energy_slope_kwh_nm3=0.875
+            )
+        if not math.isnan(self.specific_energy_base_kwh_nm3):
+            cause = "repeats specific_energy_base_kwh_nm3"
+            raise SettingError("specific_energy_kwh_kg", cause, "Remove one.")
+        sloped = self.with_defaults(specific_energy_slope_kwh_nm3=0.0)
+        full_kwh_nm3 = self.specific_energy_kwh_kg * HYDROGEN_KG_PER_NM3
+        if (base := full_kwh_nm3 - sloped.specific_energy_slope_kwh_nm3) < 2:
+            cause = f"leaves only {base:.3g} kWh/Nm³ at no load"
+            raise SettingError("specific_energy_slope_kwh_nm3", cause, "Lower it.")
+        return sloped.with_defaults(specific_energy_base_kwh_nm3=base)

@@ -1,6 +1,7 @@
 """Electrical storage."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -14,7 +15,9 @@ from plant.devices.base import (
     Store,
     flow_actuator,
 )
-from plant.schema import setting
+from plant.devices.grid import Grid
+from plant.devices.load import Load
+from plant.schema import AUTO, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,12 @@ class Storage(Device):
     min_soc: float = setting("least state of charge", 0.1, minimum=0, maximum=1)
     max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
     initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
+    reserve_soc: float = setting(
+        "below this it serves only the load; by default midway off grid, and none with a grid",
+        AUTO,
+        minimum=0,
+        maximum=1,
+    )
     wear_cost_per_kwh: float = setting("for each kWh discharged", 0.0, minimum=0)
 
     def charging(self, power_kw: Number) -> Flow:
@@ -72,14 +81,30 @@ class Storage(Device):
     def store(self) -> Store:
         kwh = self.capacity_kwh
         levels = (self.min_soc * kwh, self.max_soc * kwh, self.initial_soc * kwh)
-        return Store(self.name, kwh, *levels, channel=f"{self.name}.soc", level_per_reading=kwh)
+        reserve_kwh = (self.reserve_soc - self.min_soc) * kwh
+        return Store(self.name, kwh, *levels, f"{self.name}.soc", kwh, reserve=reserve_kwh)
+
+    def reach(self, channel: str) -> tuple[float, ...]:
+        powers_kw = (-self.rated_power_kw, self.rated_power_kw)
+        return {"setpoint_kw": powers_kw, "soc": (self.max_soc,)}.get(channel, ())
+
+    def among(self, devices: Sequence[Device]) -> Self:
+        """No forecast is sure enough to spend all that stands between a load and a blackout."""
+        kinds = {type(device) for device in devices}
+        is_needed = self.PLANNED and Load in kinds and Grid not in kinds
+        midway = (self.min_soc + self.max_soc) / 2
+        return self.with_defaults(reserve_soc=midway if is_needed else self.min_soc)
 
     def completed(self) -> Self:
         self.require_order("min_soc", "max_soc", strictly=True)
+        self.require_order("min_soc", "reserve_soc")
+        self.require_order("reserve_soc", "max_soc", strictly=True)
         return self
 
     def describe(self) -> str:
         charge = f"{self.min_soc:.0%} to {self.max_soc:.0%}"
+        if self.reserve_soc > self.min_soc:
+            charge += f", below {self.reserve_soc:.0%} for the load only"
         return f"{self.capacity_kwh:,.6g} kWh, {self.rated_power_kw:,.6g} kW, {charge}"
 
 

@@ -112,9 +112,14 @@ class Unit(Device):
                 break
         return float(high)
 
+    def reach(self, channel: str) -> tuple[float, ...]:
+        greatest_kw = tuple(most_kw for _, most_kw in self.alone.power_range_kw.values())
+        return {"setpoint_kw": greatest_kw, "load": (1.0,)}.get(channel, ())
+
     def describe(self) -> str:
         low_kw, high_kw = self.alone.power_range_kw[State.PRODUCING]
-        return f"{low_kw:,.5g} to {high_kw:,.5g} kW, up to {self.full_output_kg_h:.4g} kg/h"
+        output = f"{self.full_output_kg_h:.4g} kg/h at {high_kw / self.full_output_kg_h:.1f} kWh/kg"
+        return f"{low_kw:,.5g} to {high_kw:,.5g} kW, up to {output}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from plant.modbus.bus import Bus
 from plant.modbus.link import Check, Constant, Link
 from plant.modbus.point import Point
-from plant.modbus.wiring import check_links, links_of, require_points
+from plant.modbus.wiring import check_links, has_point, is_wired, links_of, require_points
 
 __all__ = [
     "Bus",
@@ -12,6 +12,8 @@ __all__ = [
     "Link",
     "Point",
     "check_links",
+    "has_point",
+    "is_wired",
     "links_of",
     "require_points",
 ]

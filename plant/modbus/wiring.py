@@ -27,6 +27,7 @@ _PLAUSIBLE = {
     "irradiance_w_m2": (-100.0, 2500.0),
 }
 _PLAUSIBLE_RATINGS = 20
+_COARSEST_SHARE = 0.25
 
 
 def links_of(plant: Plant) -> dict[str, Link]:
@@ -79,6 +80,7 @@ def check_links(plant: Plant) -> None:
                 for channel, point in link.points.items():
                     with inside("points", channel):
                         _check_channel(device, channel, point)
+                        _check_reach(device, channel, _completed(plant, device, channel, point))
                 _check_writes(device, link, plant.bus[link.bus_name].endpoint, writers)
 
 
@@ -106,6 +108,20 @@ def _check_channel(device: Device, channel: str, point: Point) -> None:
         if point.share_of not in numbers:
             cause = f"the device has no number called '{point.share_of}'"
             raise SettingError("share_of", cause, suggest(point.share_of, numbers))
+
+
+def _check_reach(device: Device, channel: str, point: Point) -> None:
+    """A whole number with no scale, or the wrong one, cannot carry what the channel needs."""
+    if point.is_float or point.scale_factor is not None or point.times is not None or point.plus:
+        return
+    if channel in ("soc", "load") and abs(point.scale) > _COARSEST_SHARE:
+        cause = f"goes from 0 to 1, but each count of this {point.type} is {abs(point.scale):g}"
+        raise SettingError((), cause, "For a register in percent, set scale = 0.01.")
+    low, high = sorted(raw * point.scale + point.offset for raw in point.raw_range)
+    for needed in device.reach(channel):
+        if not low <= needed <= high:
+            cause = f"must reach {needed:.5g}, but this {point.type} holds {low:g} to {high:g}"
+            raise SettingError((), cause, "Check its type and its scale.")
 
 
 def _check_writes(
@@ -150,21 +166,29 @@ def require_points(plant: Plant) -> None:
                 path = (unit.KIND, plant.table_of[unit.name], "modbus", "points", "mode", "states")
                 raise SettingError(path, f"has no code for '{name}'", "Add the device's code.")
     for source in plant.sources:
-        if not source.WEATHER or not all(_has(source, key) for key in source.WEATHER):
+        if not source.WEATHER or not all(has_point(source, key) for key in source.WEATHER):
             _require(plant, source, "available_kw", "power_kw")
     for device in plant.devices:
-        if (store := device.store()) and not _has(device, "pressure_bar"):
+        if (store := device.store()) and not has_point(device, "pressure_bar"):
             _require(plant, device, store.channel.rpartition(".")[2])
     if plant.load and plant.load.load_kw is None:
         _require(plant, plant.load, "load_kw")
 
 
-def _has(device: Device, channel: str) -> bool:
+def is_wired(plant: Plant) -> bool:
+    try:
+        require_points(plant)
+    except SettingError:
+        return False
+    return True
+
+
+def has_point(device: Device, channel: str) -> bool:
     return device.modbus is not None and channel in device.modbus.points
 
 
 def _require(plant: Plant, device: Device, *choices: str) -> None:
-    if not any(_has(device, channel) for channel in choices):
+    if not any(has_point(device, channel) for channel in choices):
         table = plant.table_of[device.name]
         raise SettingError(
             (device.KIND, table, "modbus"),

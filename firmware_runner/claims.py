@@ -37,16 +37,33 @@ def claim(name: str) -> socket.socket | None:
     return listener
 
 
+def is_claimed(name: str) -> bool:
+    try:
+        call(name, 1.0).close()
+    except (TimeoutError, BlockingIOError):
+        pass  # its holder is there, but takes no calls
+    except OSError:
+        return False
+    return True
+
+
+def _bus_names(buses: Mapping[str, Bus]) -> dict[str, Bus]:
+    return {
+        f"bus {Path(bus.serial_port).resolve() if bus.serial_port else bus.endpoint.lower()}": bus
+        for bus in buses.values()
+    }
+
+
+def are_claimed(buses: Mapping[str, Bus]) -> bool:
+    return any(map(is_claimed, _bus_names(buses)))
+
+
 @contextmanager
 def claim_buses(buses: Mapping[str, Bus]) -> Iterator[None]:
     """Two programs on one bus would fight over the plant, or garble each other's frames."""
-    places = {
-        str(Path(bus.serial_port).resolve()) if bus.serial_port else bus.endpoint.lower(): bus
-        for bus in buses.values()
-    }
     with ExitStack() as held:
-        for place, bus in places.items():
-            if not (listener := claim(f"bus {place}")):
+        for name, bus in _bus_names(buses).items():
+            if not (listener := claim(name)):
                 cause = f"another h2pilot on this board is using {bus.endpoint}"
                 raise InputError(cause, remedy="Stop it first, as with `systemctl stop h2pilot`.")
             held.enter_context(listener)

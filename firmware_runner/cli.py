@@ -11,8 +11,9 @@ from pathlib import Path
 import click
 
 from firmware_runner.bundle import Bundle, open_bundle
+from firmware_runner.claims import are_claimed, claim_buses
 from firmware_runner.holds import Holds, change_holds, read_holds
-from firmware_runner.status.local import ask
+from firmware_runner.status.local import ask, is_used
 from plant.errors import InputError, suggest
 
 _OWN_FOLDER = "~/.local/state/h2pilot"
@@ -94,7 +95,6 @@ def run(
 @click.pass_obj
 def probe(bundle: Bundle) -> None:
     """Read every point once, and hint at what may be declared wrongly. It writes nothing."""
-    from firmware_runner.claims import claim_buses
     from firmware_runner.modbus.probe import probe as read_every_point
 
     with claim_buses(bundle.plant.bus):
@@ -122,7 +122,7 @@ def status(state: Path, as_json: bool) -> None:
 def pause(bundle: Bundle, units: tuple[str, ...], state: Path) -> None:
     """Stop every unit until `resume`, or take the named UNITS out of service."""
     names = _unit_names(bundle, units)
-    _hold(state, lambda old: Holds(old.paused or not names, old.out_of_service | names))
+    _hold(bundle, state, lambda old: Holds(old.paused or not names, old.out_of_service | names))
 
 
 @commands.command()
@@ -133,7 +133,7 @@ def resume(bundle: Bundle, units: tuple[str, ...], state: Path) -> None:
     """End a pause, or put the named UNITS back into service."""
     held = read_holds(state).out_of_service  # it may name a unit that the plant file has lost
     names = _unit_names(bundle, set(units) - held) | held.intersection(units)
-    _hold(state, lambda old: Holds(old.paused and bool(names), old.out_of_service - names))
+    _hold(bundle, state, lambda old: Holds(old.paused and bool(names), old.out_of_service - names))
 
 
 def _unit_names(bundle: Bundle, asked: Collection[str]) -> frozenset[str]:
@@ -145,8 +145,11 @@ def _unit_names(bundle: Bundle, asked: Collection[str]) -> frozenset[str]:
     return frozenset(plant.units[index].name for index in plant.units_called(asked))
 
 
-def _hold(state: Path, change: Callable[[Holds], Holds]) -> None:
+def _hold(bundle: Bundle, state: Path, change: Callable[[Holds], Holds]) -> None:
     """Saves the change, and waits for the runner's word that it is in force."""
+    if not is_used(state) and are_claimed(bundle.plant.bus):
+        cause = "is not the folder of the h2pilot that has this plant's buses"
+        raise InputError(cause, remedy="Nothing has changed. Give its --state.", file=state)
     holds = change_holds(state, change)
     names = sorted(holds.out_of_service)
     outcome = f"Control is {'paused' if holds.paused else 'not paused'}."

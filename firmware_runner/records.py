@@ -1,5 +1,6 @@
 """All that a runner keeps in its state folder, and tells the controller from it."""
 
+import logging
 from collections.abc import Mapping
 
 from firmware_runner.clock import TimeOfDay
@@ -11,6 +12,8 @@ from firmware_runner.holds import Holds, HoldsWatcher
 from firmware_runner.observation import Now
 from firmware_runner.saved_state import SavedState
 from plant.plant import Plant
+
+log = logging.getLogger("h2pilot")
 
 
 class Records:
@@ -44,7 +47,9 @@ class Records:
         now, controller = self._time_of_day.believed(tick), self._controller
         if self._now is None:
             self._state.restore(now)
-        self._now, self.holds = now, self._watcher.current()
+        before, self._now, self.holds = self.holds.out_of_service, now, self._watcher.current()
+        for name in sorted(before ^ self.holds.out_of_service):
+            log.info("By an operator, %s is %s service", name, "in" if name in before else "out of")
         controller.trusts_time = self._time_of_day.is_valid
         controller.paused = self.holds.paused
         controller.fleet.out_of_service = self.holds.out_of_service

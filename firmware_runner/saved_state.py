@@ -14,6 +14,7 @@ from plant.files import write_text
 from plant.units import DAY_S
 
 FORMAT = 1
+_LATER = "state.later.json"
 
 # To spare an SD card. A switch that was not saved in time shows when the unit is next heard.
 _AFTER_A_SWITCH_S = 60.0
@@ -37,6 +38,7 @@ class SavedState:
         self._units: dict[str, _Unit] = {}
         self._saved_s = -math.inf
         self._switches: list[float] = []
+        self._is_later = False
         self.time_s = -math.inf
         """When the last runner saved it."""
         try:
@@ -47,8 +49,9 @@ class SavedState:
             log.warning("%s cannot be read (%s). Run hours and starts begin anew", self._path, why)
 
     def _load(self, saved: Any) -> None:
-        if saved["format"] != FORMAT:
-            raise ValueError(f"its format is {saved['format']}")
+        if saved["format"] > FORMAT:  # after a rollback: control must go on, and lose nothing
+            self._is_later = True
+            raise ValueError(f"format {saved['format']} needs a later h2pilot; see {_LATER}")
         units = {
             name: _Unit(
                 bool(unit["on"]),
@@ -102,6 +105,9 @@ class SavedState:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
             draft.unlink()
+        if self._is_later and self._path.exists():
+            self._path.replace(self._path.with_name(_LATER))
+        self._is_later = False
         write_text(self._path, json.dumps(saved) + "\n")
 
 

@@ -45,6 +45,8 @@ def check_system(
     root: Path, bundle: Path | None, shown: Path, fetch: Fetch = lambda name: None
 ) -> None:
     """Refuses a system that cannot run the bundle. Errors name it as `shown`."""
+    if not root.is_dir():
+        raise InputError("is not a folder", remedy="Check that the card is mounted.", file=shown)
     if not (root / UNITS).is_dir():
         remedy = "Name the card's larger partition (rootfs), not its boot partition."
         raise InputError(f"is no system's root: it has no /{UNITS}", remedy=remedy, file=shown)

@@ -31,7 +31,9 @@ _Sample = tuple[Mapping[str, str], Any]
 def as_text(status: Status) -> str:
     if "basis" not in status:
         return f"Not healthy: {status['problem']}."
-    health = f"NOT HEALTHY: {status['problem']}" if status["problem"] else "healthy"
+    health = f"NOT HEALTHY: {status['problem']}" if status["problem"] else "cycling"
+    health += ", IN THE SAFE STATE" * (status["basis"] == "safe state")
+    health += f", {len(status['alarms'])} ALARM(S)" * bool(status["alarms"])
     lines = [
         f"{status['plant']}: {health}{', dry run' * status['dry_run']}",
         status["why"],
@@ -53,8 +55,9 @@ def _device_lines(devices: list[dict[str, Any]]) -> Iterator[str]:
     width = max(len(device["name"]) for device in devices)
     for device in devices:
         drawn_kw, fill = device["drawn_kw"], device.get("fill")
-        flow = "supplies" if (drawn_kw or 0) < 0 else "draws"
-        power = "" if drawn_kw is None else f"{flow:<8} {abs(drawn_kw):9,.2f} kW"
+        verbs = ("exports", "imports") if device["kind"] == "grid" else ("draws", "supplies")
+        figure = f"{'' if device['is_measured'] else '~'}{abs(drawn_kw or 0):,.2f}"
+        power = "" if drawn_kw is None else f"{verbs[drawn_kw < 0]:<8} {figure:>9} kW"
         facts = (device.get("state"), "" if fill is None else f"{fill:.0%} full", device.get("why"))
         yield f"  {device['name']:<{width}}  {power:<21}  {', '.join(filter(None, facts))}".rstrip()
 

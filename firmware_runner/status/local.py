@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from firmware_runner.claims import call, claim
+from firmware_runner.claims import call, claim, is_claimed
 from plant.errors import InputError
 
 Status = dict[str, Any]
@@ -42,6 +42,10 @@ class StatusSocket:
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+
+
+def is_used(state_folder: Path) -> bool:
+    return is_claimed(_name(state_folder))
 
 
 def ask(state_folder: Path) -> Status:

@@ -71,7 +71,7 @@ _NOT_WITH = {
     "serial_ports",
     multiple=True,
     metavar="DEVICE",
-    help="Where --serve listens for RTU. Give one for each bus.",
+    help="Where --serve listens for RTU. Give one for each serial bus.",
 )
 @click.pass_context
 def hil(

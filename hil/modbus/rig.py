@@ -27,7 +27,7 @@ class RigServer:
     """A context manager. Each of the plant's buses gets a server; no address in the file is used.
 
     Over TCP they listen on `host`, on free ports or else from `port` upwards. Over RTU they are on
-    new pseudo-terminals, or else on `serial_ports`, one for each bus. `clock` times the devices'
+    new pseudo-terminals, or else on `serial_ports`. `clock` times the devices'
     watchdogs. `timeout_s` replaces the buses' own in `buses`: in lockstep, make it long for a run
     that must not fail on a busy computer, or short for one with many silences.
     """
@@ -48,18 +48,25 @@ class RigServer:
                 f"'{transport}' is not a transport", remedy=suggest(transport, TRANSPORTS)
             )
         self._plant, self._transport, self._timeout_s = plant, transport, timeout_s
-        self._host, self._port, self._serial_ports = host, port, serial_ports
+        self._host, self._port = host, port
         self._lock = threading.Lock()
         self._held = ExitStack()
         self._segments: dict[str, Segment] = {}
         self._lines: dict[str, TcpLine] = {}
         self.devices: dict[str, EmulatedDevice] = {}
         self._emulate(clock)
-        if serial_ports and len(serial_ports) != len(self._segments):
-            cause = (
-                f"the plant has {len(self._segments)} buses, and {len(serial_ports)} serial ports"
-            )
-            raise InputError(cause, remedy="Name one serial port for each bus.")
+        self._serial_ports = self._share_out(serial_ports) if serial_ports else {}
+
+    def _share_out(self, serial_ports: Sequence[str]) -> dict[str, str]:
+        """By endpoint: among the buses that the plant file makes serial, or else among all."""
+        serial = {bus.endpoint for bus in self._plant.bus.values() if bus.serial_port}
+        for endpoints in ([each for each in self._segments if each in serial], self._segments):
+            if len(endpoints) == len(serial_ports):
+                return dict(zip(endpoints, serial_ports, strict=True))
+        remedy = (
+            f"Name one for each serial bus, or one for each of its {len(self._segments)} buses."
+        )
+        raise InputError(f"{len(serial_ports)} serial ports do not fit the plant", remedy=remedy)
 
     def _emulate(self, clock: Callable[[], float]) -> None:
         links = links_of(self._plant)
@@ -103,8 +110,8 @@ class RigServer:
         segment = self._segments[endpoint]
         bus = next(bus for bus in self._plant.bus.values() if bus.endpoint == endpoint)
         bus = replace(bus, timeout_s=self._timeout_s or bus.timeout_s, rtu_over_tcp=False)
-        if self._serial_ports:
-            return SerialLine(segment, replace(bus, host="", serial_port=self._serial_ports[index]))
+        if serial_port := self._serial_ports.get(endpoint):
+            return SerialLine(segment, replace(bus, host="", serial_port=serial_port))
         if self._transport == "rtu":
             link = str(folder / f"bus-{index + 1}")
             return PseudoTerminalLine(segment, replace(bus, host="", serial_port=link))

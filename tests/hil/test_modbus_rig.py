@@ -9,6 +9,7 @@ from dataclasses import replace
 import pytest
 
 from firmware_runner.modbus import ModbusIo
+from h2pilot.plants import open_plant
 from hil.modbus import RigServer
 from plant.errors import InputError
 from plant.schema import SettingError
@@ -111,6 +112,13 @@ def test_it_serves_on_a_named_serial_port():
         with closing(ModbusIo(plant, {"plant": bus})) as io:
             assert io.read() == IMAGE
         assert rig.register_map()[0] == f"sun: unit id 1 on {theirs} (9600 baud, parity none)"
+
+
+def test_it_serves_tcp_beside_a_serial_bus():
+    meters = "bus.meters={serial_port='/dev/serial/by-id/absent',parity='none'}"
+    plant = open_plant("offshore", [meters, "wave.floats.modbus.bus=meters"])
+    with null_modem() as (theirs, _), RigServer(plant, serial_ports=[theirs]) as rig:
+        assert (rig.buses["plant"].host, rig.buses["meters"].serial_port) == ("127.0.0.1", theirs)
 
 
 def test_a_port_that_cannot_be_had_is_bad_input_and_nothing_is_left_running(tmp_path):

@@ -45,6 +45,8 @@ def test_a_second_runner_is_refused_whatever_its_folder(board, tmp_path):
     assert "in use by another runner" in on.do("run", status=2)
     assert "another h2pilot" in on.do("run", "--state", tmp_path / "other", status=2)
     assert "another h2pilot" in on.do("probe", status=2)
+    assert "Give its --state" in on.do("pause", "--state", tmp_path / "other", status=2)
+    assert not (tmp_path / "other/holds.json").exists()
     assert any(on.modes())
 
 
@@ -70,7 +72,7 @@ def test_an_operator_pauses_and_takes_units_out_without_a_restart(board):
     on.do("resume", "large", "small")
     assert not any(on.modes())
     assert "not paused. Out of service: none" in on.do("resume")
-    on.wait_for(lambda status: any(on.modes()))
+    on.wait_for(lambda status: any(on.modes()) and "large-1 is in service" in str(status["log"]))
 
 
 def test_the_status_gives_each_forecasts_coverage(board, tmp_path):

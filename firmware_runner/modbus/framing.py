@@ -12,7 +12,7 @@ _MBAP = struct.Struct(">HHHB")  # transaction id, protocol id, length, unit id
 _MAX_FRAME_BYTES = 256
 _BITS_PER_CHARACTER = 11
 _SHORTEST_GAP_S = 1.75e-3
-_ONE_CLIENT = "some devices take one client at a time, so check that no other is connected"
+_ONE_CLIENT = "check the port, and that the server is on and free: some take one client at a time"
 
 
 class ModbusError(Exception):

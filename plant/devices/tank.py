@@ -96,6 +96,9 @@ class Tank(Device):
             raise SettingError(f"{end}_pressure_bar", f"repeats {end}_level_kg", "Remove one.")
         return self.content_kg(gauge_bar, self.temperature_c)
 
+    def reach(self, channel: str) -> tuple[float, ...]:
+        return (self.gauge_bar(self.max_level_kg),) if channel == "pressure_bar" else ()
+
     def describe(self) -> str:
         volume = f" in {self.volume_m3:g} m³" if self.volume_m3 else ""
         return f"{self.min_level_kg:,.6g} to {self.max_level_kg:,.6g} kg{volume}"

@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # devices import links
 _PLAUSIBLE = {
     "state": (0.0, len(STATE_NAMES) - 1.0),
     "soc": (-0.05, 1.05),
-    "pressure_bar": (-1.5, 1500.0),
+    "pressure_bar": (-1.5, math.inf),
     "temperature_c": (-80.0, 200.0),
     "wind_speed_m_s": (-1.0, 120.0),
     "wave_height_m": (-1.0, 40.0),
@@ -27,6 +27,7 @@ _PLAUSIBLE = {
     "irradiance_w_m2": (-100.0, 2500.0),
 }
 _PLAUSIBLE_RATINGS = 20
+_PLAUSIBLE_PRESSURES = 3  # times a full tank's: no vessel holds more
 _COARSEST_SHARE = 0.25
 
 
@@ -57,6 +58,8 @@ def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Poin
         low = -high
     elif channel.startswith("level_") and (store := device.store()):
         low, high = -store.capacity, _PLAUSIBLE_RATINGS * store.capacity
+    elif channel == "pressure_bar":
+        high = _PLAUSIBLE_PRESSURES * max(device.reach(channel))
     return replace(
         point,
         minimum=point.minimum if math.isfinite(point.minimum) else low,

@@ -189,6 +189,7 @@ def _play(
 
 def _sum_up(results: "list[Result]", junit: Path | None, out: Path | None, as_json: bool) -> None:
     from h2pilot.report.save import writing_into
+    from h2pilot.report.tables import text_rows
     from hil.scenarios import as_junit, as_summary
     from plant.files import write_text
 
@@ -199,6 +200,9 @@ def _sum_up(results: "list[Result]", junit: Path | None, out: Path | None, as_js
     files = {junit: as_junit(results)} if junit else {}
     if out:
         files |= {out / "junit.xml": as_junit(results), out / "summary.json": text + "\n"}
+        for each in (result for result in results if result.cycles):
+            rows = [list(each.cycles[0]), *(list(row.values()) for row in each.cycles)]
+            files[out / f"{each.name}.cycles.csv"] = text_rows(rows).decode()
     for path, content in files.items():
         with writing_into(path.parent):
             write_text(path, content)

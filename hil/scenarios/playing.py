@@ -34,7 +34,7 @@ def play(
     began_s, stage = time.monotonic(), Stage(plant, bundle, series, transport, timeout_s)
     try:
         with stage.pilot, scenario.file.locating_errors():
-            result.verdicts = _play(scenario, stage)
+            result.verdicts = _play(scenario, stage, result.cycles)
             result.log = stage.pilot.log.read_text(errors="replace")
     except RunnerFailedError as error:
         result.verdicts = [("the runner keeps running", str(error))]
@@ -42,7 +42,7 @@ def play(
     return result
 
 
-def _play(scenario: Scenario, stage: Stage) -> list[tuple[str, str]]:
+def _play(scenario: Scenario, stage: Stage, rows: list[dict[str, object]]) -> list[tuple[str, str]]:
     simulated = stage.simulated
     if scenario.running:
         stage.set_running()
@@ -59,6 +59,8 @@ def _play(scenario: Scenario, stage: Stage) -> list[tuple[str, str]]:
                     with inside("fault", index):
                         stage.set_fault(kind, roles.get(device, device), details, on)
         moment = stage.step()
+        said = {"basis": moment.report.basis, "alarm": "; ".join(moment.report.alarms)}
+        rows.append({"cycle": cycle, **said, **moment.values})
         for index, (cycles, expected) in enumerate(scenario.expectations):
             with inside("expect", index):
                 failure = _failure(expected, roles.get(expected.device, expected.device), moment)

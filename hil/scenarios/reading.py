@@ -14,13 +14,22 @@ from plant.consistency import WITHOUT_SOLVER
 from plant.errors import InputError, suggest
 from plant.modbus.point import STATE_NAMES
 from plant.plant import Plant
-from plant.schema import SettingError, Table, expect_table, inside, read_table, setting
+from plant.schema import (
+    SettingError,
+    Table,
+    expect_table,
+    inside,
+    read_table,
+    require_format,
+    setting,
+)
 from plant.toml_file import TomlFile, read_toml
 from plant.units import parse_duration_s
 
 SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "shipped").glob("*.toml"))}
 
 BUSIEST_UNIT = "@unit"
+FORMAT = 1
 NO_RUNNER = "no runner"
 _MOST_CYCLES = 1_000_000
 
@@ -36,7 +45,7 @@ _NEEDS: dict[str, Callable[[Plant], object]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class _Head(Table):
-    format: int = setting("version of the format; write format = 1", choices=(1,))
+    format: int = setting("version of the format; write format = 1")
     title: str = setting("what the scenario shows", "")
     duration: str = setting('how long it runs, such as "30 cycles" or "5min"')
     needs: tuple[str, ...] = setting("what a plant must have", (), choices=tuple(_NEEDS))
@@ -106,6 +115,7 @@ def read_scenario(name_or_file: str, plant: Plant) -> Scenario:
 
 def _read(file: TomlFile, plant: Plant) -> Scenario:
     tables = dict(file.tables)
+    require_format(tables.get("format", FORMAT), FORMAT)
     faults, expectations = _entries(tables, "fault"), _entries(tables, "expect")
     head = read_table(_Head, tables)
     if lacking := [need for need in head.needs if not _NEEDS[need](plant)]:

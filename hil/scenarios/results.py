@@ -15,6 +15,8 @@ class Result:
     """What was expected, and how it failed; empty if it passed."""
     elapsed_s: float = 0.0
     log: str = ""
+    cycles: list[dict[str, object]] = field(default_factory=list)
+    """For each, all that an expectation can check."""
 
     @property
     def failures(self) -> int:

@@ -44,7 +44,8 @@ def describe(before: Plant, proposal: Proposal) -> list[str]:
     width = max(map(len, changed), default=0)
     lines = [f"Proposed: {_rating_kw(proposal.plant):,.4g} kW of production"]
     for key, (old, new) in changed.items():
-        lines.append(f"  {key:<{width}}  {new}" + ("" if old is None else f"  (was {old})"))
+        was = "" if old is None else f"  (was {_shown(old)})"
+        lines.append(f"  {key:<{width}}  {_shown(new)}{was}")
     return [*lines, f"Confirmed: {_confirmed(proposal)}"]
 
 
@@ -71,6 +72,10 @@ def _toml(plant: Plant) -> str:
         lambda found: f"[{' '.join(found[1].split())[:-1]}]",
         tomli_w.dumps(dict(plant.document)),
     )
+
+
+def _shown(value: Any) -> str:
+    return ", ".join(map(_shown, value)) if isinstance(value, list) else f"{value:,.10g}"
 
 
 def _rating_kw(plant: Plant) -> float:

@@ -31,6 +31,9 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
 }
 _MOST_NUMBERED = 40
+_NEAR = 0.08  # of an axis
+# The width of a picture, and of a legend's marker.
+_LEGEND_LETTERS, _MARKER_LETTERS = 62, 7
 
 
 class Picture(NamedTuple):
@@ -66,9 +69,22 @@ def _trade_offs(sweep: Sweep) -> Iterator[Picture]:
             if own := [places[n] for n, case in numbered.items() if case.verdict == label]:
                 plot.plot(*zip(*own, strict=True), marker, color=colour, label=label)
         front = {places[n]: n for n in reversed(numbered) if numbered[n].unbeaten}
-        for place, number in front.items() if len(front) <= _MOST_NUMBERED else ():
-            plot.annotate(str(number), place, (-5, 4), textcoords="offset points", ha="right")
+        if len(front) <= _MOST_NUMBERED:
+            _number(plot, front)
         yield _finished(figure, plot, f"{_label(keys[0])} against {_label(x_key)}")
+
+
+def _number(plot: Axes, numbers: dict[tuple[float, float], int]) -> None:
+    """Points that are too near for a label each share one, above the highest."""
+    (left, right), (bottom, top) = plot.get_xlim(), plot.get_ylim()
+    near_x, near_y = _NEAR * (right - left), _NEAR * (top - bottom)
+    groups: dict[tuple[float, float], list[int]] = {}
+    for (x, y), number in sorted(numbers.items(), key=lambda each: -each[0][1]):
+        near = (at for at in groups if abs(at[0] - x) < near_x and abs(at[1] - y) < near_y)
+        groups.setdefault(next(near, (x, y)), []).append(number)
+    for place, group in groups.items():
+        text = ", ".join(map(str, sorted(group)))
+        plot.annotate(text, place, (0, 6), textcoords="offset points", ha="center")
 
 
 def _effects(sweep: Sweep, axis: Axis) -> Iterator[Picture]:
@@ -126,8 +142,11 @@ def _blank(x_label: str, y_label: str) -> tuple[Figure, Axes]:
 
 
 def _finished(figure: Figure, plot: Axes, title: str, legend: str = "") -> Picture:
-    if plot.get_legend_handles_labels()[1]:
-        figure.legend(loc="outside upper center", ncols=4, title=legend or None, columnspacing=1)
+    if labels := plot.get_legend_handles_labels()[1]:
+        across = max(_LEGEND_LETTERS // (max(map(len, labels)) + _MARKER_LETTERS), 1)
+        figure.legend(
+            loc="outside upper center", ncols=across, title=legend or None, columnspacing=1
+        )
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
     return Picture(title, svg.getvalue())

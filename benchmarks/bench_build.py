@@ -22,7 +22,7 @@ EDITS = {
 }
 RUNS = {
     "offshore": ("--duration", "7d"),
-    "solar": ("--start", "2026-06-01T06:00Z", "--duration", "8h"),
+    "solar": ("--duration", "12h"),
     "microgrid": ("--duration", "5min"),
 }
 

@@ -38,6 +38,7 @@ class SavedState:
         self._units: dict[str, _Unit] = {}
         self._saved_s = -math.inf
         self._switches: list[float] = []
+        self._has_tidied = False
         self._is_later = False
         self.time_s = -math.inf
         """When the last runner saved it."""
@@ -103,8 +104,10 @@ class SavedState:
 
     def _write(self, saved: dict[str, Any]) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
-            draft.unlink()
+        if not self._has_tidied:  # only once: each glob interns a string, and that table grows
+            for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
+                draft.unlink()
+            self._has_tidied = True
         if self._is_later and self._path.exists():
             self._path.replace(self._path.with_name(_LATER))
         self._is_later = False

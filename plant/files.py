@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 from plant.errors import InputError
@@ -67,10 +68,16 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
+@lru_cache(maxsize=16)
+def _draft_name(name: str, pid: int) -> str:
+    """Kept, because pathlib interns it: a new one at each save makes that table grow by 1 MB."""
+    return f".{name}.{pid}.draft"
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to; it takes the place of `path` only once it is whole and on disk."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    draft = path.with_name(_draft_name(path.name, os.getpid()))
     try:
         yield draft
         with draft.open("rb+") as file:

@@ -23,9 +23,10 @@ def summary(*arguments):
 
 
 def test_a_beaglebone_bundle_makes_the_hosts_hydrogen(tmp_path):
-    h2pilot("build", "solar", "-o", tmp_path, "--target", "beaglebone")
+    low = "--set=tank.tank.initial_level_kg=0.041"  # at its floor, so that the stack must run
+    h2pilot("build", "solar", "-o", tmp_path, "--target", "beaglebone", low)
     assert "Add --emulate" in h2pilot("hil", tmp_path, status=2)
-    emulated, host = summary("hil", tmp_path, "--emulate"), summary("simulate", "solar")
+    emulated, host = summary("hil", tmp_path, "--emulate"), summary("simulate", "solar", low)
     assert host["hydrogen_kg"] > 0
     assert emulated["hydrogen_kg"] == pytest.approx(host["hydrogen_kg"], rel=1e-4)
     assert emulated["fallbacks"] == 0

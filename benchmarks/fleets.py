@@ -1,11 +1,11 @@
 """Random off-grid fleets, and their planner on a given forecast. The tests use them too."""
 
 from codegen.solvers import build_solvers
-from firmware_runner.fleet import Fleet
-from firmware_runner.forecast import make_forecast
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.forecast import make_forecast
+from firmware_runner.control.observation import Now, Observer
 from firmware_runner.native import NativeSolver
-from firmware_runner.observation import Now, Observer
-from firmware_runner.planner import RollingPlanner
+from firmware_runner.planning.planner import RollingPlanner
 from plant.plantfile import read_plant
 from plant.series import Series
 

@@ -171,7 +171,7 @@ def generate(
     )
     sources = {
         **inner.sources,
-        **runtime_sources("h2p_export.h", "h2p_export.c"),
+        **runtime_sources("export"),
         f"{name}.h": header,
         f"{name}.c": entry_points,
         f"{name}_packing.c": _SMALL.format(code=generator.dump()),

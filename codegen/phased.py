@@ -70,7 +70,7 @@ def _with_search(phases: Generated, unit: Unit, segments: int) -> Generated:
     )
     sources = {
         **phases.sources,
-        **runtime_sources("h2p_hybrid.h", "h2p_hybrid.c"),
+        **runtime_sources("hybrid"),
         "hybrid_segment.c": generator.dump(),
         "hybrid.c": entry_points,
     }

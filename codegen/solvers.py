@@ -11,8 +11,8 @@ from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
 from plant.consistency import WITHOUT_SOLVER
-from plant.phase_settings import PHASED_STRATEGIES
 from plant.plant import Plant
+from plant.settings.phases import PHASED_STRATEGIES
 from plant.short_term import suits_short_term
 
 

@@ -40,12 +40,11 @@ class Compiler:
     """Text that changes when the compiler or its target does."""
 
 
-def runtime_sources(*names: str) -> dict[str, str]:
-    """The named hand-written files, with the two that every solver needs."""
-    return {
-        name: (RUNTIME / name).read_text(encoding="utf-8")
-        for name in ("h2p_solver.h", "h2p_clock.c", *names)
-    }
+def runtime_sources(algorithm: str) -> dict[str, str]:
+    """The hand-written files in one folder of `runtime/`, with those that every solver needs."""
+    folders = (RUNTIME, RUNTIME / algorithm)
+    paths = (path for folder in folders for path in sorted(folder.glob("h2p_*.[ch]")))
+    return {path.name: path.read_text(encoding="utf-8") for path in paths}
 
 
 def cache_folder() -> Path:

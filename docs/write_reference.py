@@ -12,11 +12,11 @@ from plant.devices.base import Device
 from plant.devices.stack import Stack
 from plant.devices.storage import Storage
 from plant.devices.unit import Unit
-from plant.forecast_settings import FeedSettings
-from plant.input_settings import InputSettings
 from plant.modbus import Bus, Link
 from plant.plant import Plant
 from plant.schema import Key, Rule, keys_of
+from plant.settings.forecasts import FeedSettings
+from plant.settings.inputs import InputSettings
 
 PAGE = Path(__file__).with_name("plant-file.md")
 MARK = "<!-- write_reference.py writes all that follows. -->"

@@ -12,7 +12,7 @@ import click
 
 from firmware_runner.bundle import Bundle, open_bundle
 from firmware_runner.claims import are_claimed, claim_buses
-from firmware_runner.holds import Holds, change_holds, read_holds
+from firmware_runner.state_folder.holds import Holds, change_holds, read_holds
 from firmware_runner.status.local import ask, is_used
 from plant.errors import InputError, suggest
 
@@ -22,7 +22,7 @@ _SERVICE_FOLDER = Path("/var/lib/h2pilot")
 
 def _state_folder(context: click.Context, option: click.Parameter, given: Path | None) -> Path:
     """An operator who names none means the service's, unless a runner of their own is up."""
-    own = (given or Path(_OWN_FOLDER)).expanduser()
+    own = Path(os.path.expanduser(given or _OWN_FOLDER))  # noqa: PTH111 - it must work without a home
     if given or context.command.name == "run" or not os.path.lexists(_SERVICE_FOLDER):
         return own
     return own if "pid" in ask(own) else _SERVICE_FOLDER

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from firmware_runner.observation import CLOCK_STEP_S, Now
+from firmware_runner.control.observation import CLOCK_STEP_S, Now
 from plant.units import DAY_S, format_duration
 
 _EARLIEST_TIME_S = 1_767_225_600.0  # the start of 2026: a clock that shows less is not set

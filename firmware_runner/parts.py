@@ -6,23 +6,23 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from firmware_runner.alarms import Alarms
 from firmware_runner.bundle import Bundle
 from firmware_runner.claims import claim_buses
 from firmware_runner.clock import BoardClock, Clock, Stop
-from firmware_runner.controller import Controller
-from firmware_runner.disk import Disk
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.forecast import Forecast, KnownForecast, Persistence
+from firmware_runner.control.observation import Now
 from firmware_runner.dry_run import DryRun
 from firmware_runner.feeds import Feeds, LiveForecast
-from firmware_runner.forecast import Forecast, KnownForecast, Persistence
-from firmware_runner.logs import RunnerLog
 from firmware_runner.modbus import ModbusIo
 from firmware_runner.native import Interface
-from firmware_runner.observation import Now
-from firmware_runner.records import Records
 from firmware_runner.rig import Rig, RigClock, RigSolver
 from firmware_runner.selftest import self_test
 from firmware_runner.solving import WorkerSolver
+from firmware_runner.state_folder.disk import Disk
+from firmware_runner.state_folder.logs import RunnerLog
+from firmware_runner.state_folder.records import Records
+from firmware_runner.status.alarms import Alarms
 from firmware_runner.status.local import StatusSocket
 from firmware_runner.status.monitor import Monitor
 from firmware_runner.status.server import PageServer

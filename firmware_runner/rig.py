@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Self
 
 from firmware_runner.clock import BoardClock, Stop
+from firmware_runner.control.observation import Now
+from firmware_runner.control.report import CycleReport
 from firmware_runner.native import Interface, Result, Values
-from firmware_runner.observation import Now
-from firmware_runner.report import CycleReport
 from firmware_runner.solving import WorkerSolver
 from plant.modbus import Bus
 

@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack, closing
 
 from firmware_runner.bundle import Bundle
-from firmware_runner.observation import Now
+from firmware_runner.control.observation import Now
 from firmware_runner.parts import Options, Parts
 from firmware_runner.rig import RigClock
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from firmware_runner.controller import Controller
-from firmware_runner.observation import Now
-from firmware_runner.report import CycleReport
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.observation import Now
+from firmware_runner.control.report import CycleReport
 from hil.loop import Timing
 
 

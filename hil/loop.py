@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from firmware_runner.report import CycleReport
+from firmware_runner.control.report import CycleReport
 from hil.simulation import SimulatedPlant
 from hil.trace import Event, Trace
 

@@ -17,8 +17,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
-from firmware_runner.probing import found_offers
-from firmware_runner.report import CycleReport
+from firmware_runner.control.probing import found_offers
+from firmware_runner.control.report import CycleReport
 from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
 from hil.loop import Timing

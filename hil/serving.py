@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 
-from firmware_runner.report import CycleReport
+from firmware_runner.control.report import CycleReport
 from hil.loop import RunEndedError, Timing
 from hil.modbus import RigServer
 from plant.modbus.point import STATE_NAMES

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from firmware_runner.probing import found_offers, probes
+from firmware_runner.control.probing import found_offers, probes
 from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.units import TOLERANCE, SimulatedUnit

@@ -11,9 +11,9 @@ from plant.devices.tank import Tank
 from plant.devices.water import WaterTank
 from plant.errors import suggest
 from plant.modbus import check_links
-from plant.phase_settings import SOLAR_STRATEGIES
 from plant.plant import Plant
 from plant.schema import SettingError, keys_of
+from plant.settings.phases import SOLAR_STRATEGIES
 from plant.water_checks import check_water_and_rules
 
 

@@ -8,7 +8,6 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-from plant.controller_settings import ControllerSettings
 from plant.costs import Finance
 from plant.devices.base import Device, State, Store
 from plant.devices.grid import Grid
@@ -19,14 +18,15 @@ from plant.devices.storage import Storage
 from plant.devices.tank import Tank
 from plant.devices.unit import HydrogenUnit, Unit
 from plant.devices.water import WaterTank
-from plant.forecast_settings import FeedSettings
-from plant.input_settings import InputSettings
 from plant.modbus import Bus, has_point
-from plant.rule_settings import LadderSettings, PrioritySettings
-from plant.runner_settings import RunnerSettings, SafeState
 from plant.schema import SettingError, Table, setting
 from plant.series import Series
-from plant.simulation_settings import SimulationSettings
+from plant.settings.controller import ControllerSettings
+from plant.settings.forecasts import FeedSettings
+from plant.settings.inputs import InputSettings
+from plant.settings.rules import LadderSettings, PrioritySettings
+from plant.settings.runner import RunnerSettings, SafeState
+from plant.settings.simulation import SimulationSettings
 from plant.site import Site
 
 D = TypeVar("D", bound=Device)

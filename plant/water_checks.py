@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from plant.devices.water import Pump, WaterTank
 from plant.errors import suggest
 from plant.plant import Plant
-from plant.rule_settings import LadderSettings
 from plant.schema import SettingError, inside
+from plant.settings.rules import LadderSettings
 
 
 def check_water_and_rules(plant: Plant) -> None:

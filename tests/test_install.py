@@ -49,7 +49,7 @@ def test_hil_runs_from_an_installation_with_no_compiler_on_the_path(source, tmp_
         "--ignore-installed",
     ]
     subprocess.run([*pip, source(tmp_path, program)], check=True, capture_output=True)
-    assert (packages / "codegen/runtime/h2p_plan.c").exists()
+    assert (packages / "codegen/runtime/planner/h2p_plan.c").exists()
 
     command = [home / "bin/h2pilot", "hil", "offshore", "--json", "--out", "run"]
     environment = {"PATH": "", "HOME": str(Path.home())}

@@ -47,8 +47,8 @@ def most_net_hydrogen_kg(units, available_kw, relative_gap=1e-4, time_limit_s=20
 def least_workshop_cost(plant, series, battery_credit_per_kwh, relative_gap=0.2, time_limit_s=300):
     """A lower bound on cost, with start costs and the stores' gains; and the sum of its cash flows.
 
-    The plant has identical units, one battery, a tank, a load and a grid at market prices. The bound
-    holds at any gap, and closing the gap to 0.1% raises it by only 0.003%.
+    The plant has identical units, one battery, a tank, a load and a grid at market prices. The
+    bound holds at any gap, and closing the gap to 0.1% raises it by only 0.003%.
     """
     column = {name: np.asarray(values) for name, values in series.columns.items()}
     steps, step_h, value_per_kg = (

@@ -10,11 +10,11 @@ import casadi as ca
 import cplex
 import numpy as np
 
-from firmware_runner.fleet import Fleet, Member
+from firmware_runner.control.fleet import Fleet, Member
+from firmware_runner.control.observation import Now, Observation
+from firmware_runner.control.target import Target
 from firmware_runner.native import Values
-from firmware_runner.observation import Now, Observation
-from firmware_runner.short_term_posing import Poser, Question
-from firmware_runner.target import Target
+from firmware_runner.short_term.posing import Poser, Question
 from h2pilot.plants import open_plant
 from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel

@@ -2,9 +2,9 @@
 
 import ocp
 from benchmarks.peers.nlp import LEAN_IPOPT, through_casadi
-from firmware_runner.fleet import Fleet
-from firmware_runner.forecast import make_forecast
-from firmware_runner.observation import Now, Observer
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.forecast import make_forecast
+from firmware_runner.control.observation import Now, Observer
 from firmware_runner.phased import PhasedPlanner
 from hil.simulation import SimulatedPlant
 from ocp.phased import SymbolicUnit, add_tank

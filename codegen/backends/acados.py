@@ -66,7 +66,7 @@ def generate(problem: StagewiseProblem, name: str, machine: str) -> Generated:
         sizes=", ".join(map(str, padded.sizes)),
     )
     sources = {
-        **runtime_sources("h2p_sqp.h", "h2p_sqp.c", "h2p_acados.c"),
+        **runtime_sources("acados"),
         **describe(problem, name, merge_copies=False),
         **_rendered(json.dumps(request), name, installation),
         f"{name}_solver.c": binding + entry_points(name, "h2p_sqp", "model"),

@@ -31,7 +31,7 @@ def describe(problem: StagewiseProblem, name: str, *, merge_copies: bool) -> dic
         f"{{{len(problem.stages)}, {problem.shared.numel()}, kinds, kind_of, {scratch}}};\n",
     ]
     return {
-        **runtime_sources("h2p_stagewise.h", "h2p_stagewise.c"),
+        **runtime_sources("stagewise"),
         f"{name}_stages.c": generator.dump(),
         f"{name}_problem.c": "\n".join(description),
     }

@@ -6,23 +6,11 @@ from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.stagewise import StagewiseProblem
 
-_RUNTIME = (
-    "h2p_riccati.h",
-    "h2p_riccati.c",
-    "h2p_ipm.h",
-    "h2p_ipm.c",
-    "h2p_ipm_memory.c",
-    "h2p_ipm_point.c",
-    "h2p_ipm_reduce.c",
-    "h2p_ipm_search.c",
-    "h2p_ipm_step.c",
-)
-
 
 def generate(problem: StagewiseProblem, name: str) -> Generated:
     solver = f'#include "h2p_ipm.h"\n\nextern const h2p_problem {name}_problem;\n'
     sources = {
-        **runtime_sources(*_RUNTIME),
+        **runtime_sources("interior_point"),
         **describe(problem, name, merge_copies=True),
         f"{name}_solver.c": solver + entry_points(name, "h2p_ipm", f"{name}_problem"),
     }

@@ -33,9 +33,9 @@ double h2p_clock_s(void);
 
 /* A solver called NAME has two functions. The caller owns the workspace: NAME_workspace_bytes()
  * bytes, aligned for double and zeroed before the first call. */
-#define H2P_DECLARE_SOLVER(NAME)                                                       \
-    size_t NAME##_workspace_bytes(void);                                               \
-    h2p_status NAME##_solve(const double *inputs, double *outputs, void *workspace,    \
+#define H2P_DECLARE_SOLVER(NAME)                                                                   \
+    size_t NAME##_workspace_bytes(void);                                                           \
+    h2p_status NAME##_solve(const double *inputs, double *outputs, void *workspace,                \
                             const h2p_options *options, h2p_info *info)
 
 #endif

@@ -13,9 +13,9 @@ from threading import Thread
 from typing import Any
 
 from plant.files import write_text
-from plant.forecast_settings import FeedSettings
 from plant.plant import Plant
 from plant.series import COLUMNS, Series
+from plant.settings.forecasts import FeedSettings
 from plant.units import DAY_S, HOUR_S
 
 FIRST_RETRY_S = 60.0

@@ -13,11 +13,11 @@ from plant.devices.pv import Pv
 from plant.devices.wind import Wind
 from plant.errors import InputError
 from plant.files import decode, read_bytes
-from plant.forecast_settings import FeedSettings
 from plant.plain_csv import parse_plain_csv
 from plant.plant import Plant
 from plant.quantities import QUANTITIES
 from plant.series import Series
+from plant.settings.forecasts import FeedSettings
 from plant.units import DAY_S, HOUR_S, format_time
 
 # The host, the path and the variables. Subscribers' hosts begin with "customer-".

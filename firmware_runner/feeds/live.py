@@ -6,9 +6,9 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+from firmware_runner.control.forecast import Forecast
+from firmware_runner.control.observation import Observation
 from firmware_runner.feeds.feeds import Feeds, FeedSeries
-from firmware_runner.forecast import Forecast
-from firmware_runner.observation import Observation
 from plant.devices.source import Source
 from plant.plant import Plant
 from plant.series import Series

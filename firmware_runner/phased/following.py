@@ -1,12 +1,12 @@
 """The field layer: follows a day's plan, and says when it is out of date."""
 
-from firmware_runner.fleet import Fleet
-from firmware_runner.observation import Observation
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.observation import Observation
+from firmware_runner.control.target import Target, Worth
 from firmware_runner.phased.planner import DayPlan
 from firmware_runner.phased.supervisor import idle_mode
-from firmware_runner.plan import Plan, PlanReader
-from firmware_runner.planning import Planning
-from firmware_runner.target import Target, Worth
+from firmware_runner.planning.plan import Plan, PlanReader
+from firmware_runner.planning.replanning import Planning
 from plant.devices.base import HYDROGEN, State
 from plant.devices.unit import hydrogen_kg_h
 from plant.plant import Plant

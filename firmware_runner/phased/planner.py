@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from firmware_runner.fleet import Fleet
-from firmware_runner.forecast import Forecast
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.forecast import Forecast
+from firmware_runner.control.observation import Observation
 from firmware_runner.native import Result, Values
-from firmware_runner.observation import Observation
 from firmware_runner.phased import supervisor
-from firmware_runner.plan import Plan, RejectedPlanError
+from firmware_runner.planning.plan import Plan, RejectedPlanError
 from plant.devices.base import HYDROGEN, State
 from plant.planning import actuator_names, parameter_values
 from plant.plant import Plant

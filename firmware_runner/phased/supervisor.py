@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from plant.devices.base import State
 from plant.devices.unit import Unit
-from plant.phase_settings import PhaseSettings
+from plant.settings.phases import PhaseSettings
 
 
 class Span(NamedTuple):

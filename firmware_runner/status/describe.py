@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from firmware_runner.fleet import Member
-from firmware_runner.holds import Holds
-from firmware_runner.observation import Image, Observation
-from firmware_runner.plan import Plan
-from firmware_runner.report import CycleReport
+from firmware_runner.control.fleet import Member
+from firmware_runner.control.observation import Image, Observation
+from firmware_runner.control.report import CycleReport
+from firmware_runner.planning.plan import Plan
+from firmware_runner.state_folder.holds import Holds
 from plant.consistency import WITHOUT_SOLVER
 from plant.devices.base import Device, State
 from plant.devices.grid import Grid

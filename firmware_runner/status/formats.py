@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from firmware_runner.report import BASES
+from firmware_runner.control.report import BASES
 from firmware_runner.status.local import Status
 from plant.units import HOUR_S
 

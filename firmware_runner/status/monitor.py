@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from firmware_runner.alarms import Alarms
 from firmware_runner.bundle import Bundle
-from firmware_runner.controller import Controller
-from firmware_runner.holds import Holds
-from firmware_runner.logs import RunnerLog
-from firmware_runner.observation import Image
-from firmware_runner.report import CycleReport
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.observation import Image
+from firmware_runner.control.report import CycleReport
+from firmware_runner.state_folder.holds import Holds
+from firmware_runner.state_folder.logs import RunnerLog
+from firmware_runner.status.alarms import Alarms
 from firmware_runner.status.describe import Cycle, describe
 from firmware_runner.status.local import FORMAT, Status
 from plant.units import format_time

@@ -7,7 +7,7 @@ from firmware_runner.feeds.replies import choose_area
 from h2pilot.inputs import table
 from h2pilot.inputs.reading import Reading
 from h2pilot.inputs.sheet import Row, Sheet
-from plant.input_settings import FileSettings
+from plant.settings.inputs import FileSettings
 
 _MAIN_AUCTION = ("", "Without Sequence", "Sequence 1", "Sequence Sequence 1", "1")
 

@@ -25,7 +25,7 @@ from h2pilot.inputs.sheet import Sheet, text_sheet
 from h2pilot.inputs.workbook import workbook_sheet
 from plant.errors import InputError
 from plant.files import decode, read_bytes
-from plant.input_settings import FileSettings
+from plant.settings.inputs import FileSettings
 
 _FORMATS = (ndbc, epw, tmy3, pvgis, surfrad, midc, sonda, entsoe, omie, services)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import chain, repeat
 
 from plant.errors import InputError, suggest
-from plant.input_settings import ColumnSetting
 from plant.quantities import QUANTITIES
+from plant.settings.inputs import ColumnSetting
 
 # Names that leave no doubt. "Power" does: it may be made or used.
 _NAMES = {

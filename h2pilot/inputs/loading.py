@@ -16,9 +16,9 @@ from h2pilot.inputs.quality import Cleaned, clean
 from h2pilot.inputs.reading import Column, Reading, check_row_count, counted, usual_step_s
 from h2pilot.inputs.result import Inputs, describe_span
 from plant.errors import InputError
-from plant.input_settings import FileSettings
 from plant.plant import Plant
 from plant.series import Series
+from plant.settings.inputs import FileSettings
 from plant.units import DAY_S, format_duration, format_time
 
 

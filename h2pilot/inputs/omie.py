@@ -12,8 +12,8 @@ from h2pilot.inputs.numbers import read_numbers
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from plant.errors import InputError
-from plant.input_settings import FileSettings
 from plant.quantities import QUANTITIES
+from plant.settings.inputs import FileSettings
 from plant.units import HOUR_S
 
 _ZONE = "Europe/Madrid"

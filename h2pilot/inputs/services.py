@@ -9,7 +9,7 @@ from h2pilot.inputs.headers import bracketed
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from plant.errors import InputError
-from plant.input_settings import FileSettings
+from plant.settings.inputs import FileSettings
 
 
 def read_document(document: Any, settings: FileSettings) -> Reading:

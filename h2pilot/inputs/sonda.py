@@ -10,7 +10,7 @@ from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.zones import calendar_s
 from plant.errors import InputError
-from plant.input_settings import FileSettings
+from plant.settings.inputs import FileSettings
 from plant.units import DAY_S
 
 # The station, year, day, in some files a date and time, the minute, and twelve measurements.

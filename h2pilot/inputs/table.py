@@ -28,8 +28,8 @@ from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.stamps import looks_dated
 from h2pilot.inputs.table_times import read_times
 from plant.errors import InputError
-from plant.input_settings import FileSettings
 from plant.quantities import QUANTITIES
+from plant.settings.inputs import FileSettings
 from plant.units import HOUR_S
 
 _MARK_REMEDY = 'Set input.decimal_mark to "." or "," in the plant file.'

@@ -14,7 +14,7 @@ from h2pilot.inputs.reading import NOMINAL_START_S, Floats, Reading, usual_step_
 from h2pilot.inputs.stamps import ZONE_OFFSETS_H, Stamps, looks_dated, read_stamps
 from h2pilot.inputs.zones import EARLIEST_S, LATEST_S, calendar_s, to_utc_s
 from plant.errors import InputError
-from plant.input_settings import TIME_UNITS_S, FileSettings
+from plant.settings.inputs import TIME_UNITS_S, FileSettings
 from plant.time_zones import find_zone
 from plant.units import DAY_S, HOUR_S
 

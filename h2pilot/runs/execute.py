@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from firmware_runner.controller import Controller
-from firmware_runner.forecast import make_forecast
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.forecast import make_forecast
 from firmware_runner.solving import InlineSolver
 from h2pilot.report import Run
 from h2pilot.runs.setup import Setup

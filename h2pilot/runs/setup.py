@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from firmware_runner.probing import found_offers
+from firmware_runner.control.probing import found_offers
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
 from h2pilot.inputs.needs import check_complete
 from hil.loop import Timing

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from firmware_runner.ladder import SPENT_CYCLES
+from firmware_runner.rule_based.ladder import SPENT_CYCLES
 from plant.devices.base import Device
 from plant.devices.lead_acid import LeadAcid
 from plant.devices.storage import Battery

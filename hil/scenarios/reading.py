@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmware_runner.report import BASES
+from firmware_runner.control.report import BASES
 from hil.modbus.faults import FAULTS, Fault
 from hil.scenarios.faults import OTHER_FAULTS
 from plant.consistency import WITHOUT_SOLVER

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from firmware_runner.holds import change_holds
-from firmware_runner.report import CycleReport
+from firmware_runner.control.report import CycleReport
+from firmware_runner.state_folder.holds import change_holds
 from hil.loop import Timing
 from hil.modbus.faults import FAULTS
 from hil.over_modbus import ModbusPilot

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from firmware_runner.native import Status
-from firmware_runner.short_term import ShortTerm
+from firmware_runner.short_term.refining import ShortTerm
 from firmware_runner.solving import InlineSolver, SolverLostError
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate

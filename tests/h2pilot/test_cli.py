@@ -8,7 +8,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from firmware_runner.dispatch import Dispatcher
+from firmware_runner.control.dispatch import Dispatcher
 from h2pilot.cli import main
 from h2pilot.examples import EXAMPLES
 

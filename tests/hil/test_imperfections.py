@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from firmware_runner.doubt import Doubt
+from firmware_runner.control.doubt import Doubt
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from hil.simulation import SimulatedPlant

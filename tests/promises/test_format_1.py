@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from firmware_runner.bundle import open_bundle
-from firmware_runner.disk import Disk
-from firmware_runner.fleet import Fleet
-from firmware_runner.forecast import Persistence
-from firmware_runner.holds import Holds, read_holds
-from firmware_runner.observation import Now
-from firmware_runner.saved_state import SavedState
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.forecast import Persistence
+from firmware_runner.control.observation import Now
+from firmware_runner.state_folder.disk import Disk
+from firmware_runner.state_folder.holds import Holds, read_holds
+from firmware_runner.state_folder.saved_state import SavedState
 from h2pilot.plants import open_plant
 from tests.bundles import h2pilot, h2pilot_json
 

@@ -10,10 +10,10 @@ import pytest
 
 from codegen.bundle import build_bundle
 from codegen.solvers import build_solvers
-from firmware_runner.controller import Controller
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.forecast import make_forecast
+from firmware_runner.control.observation import Now, Observer
 from firmware_runner.feeds import Feeds, LiveForecast
-from firmware_runner.forecast import make_forecast
-from firmware_runner.observation import Now, Observer
 from firmware_runner.solving import InlineSolver
 from h2pilot.plants import open_plant
 from hil.modbus import RigServer

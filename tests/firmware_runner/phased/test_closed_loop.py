@@ -12,8 +12,8 @@ from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from plant.devices.base import State
-from plant.phase_settings import SOLAR_STRATEGIES
 from plant.series import Series
+from plant.settings.phases import SOLAR_STRATEGIES
 from plant.units import parse_time
 from tests.bundles import h2pilot
 

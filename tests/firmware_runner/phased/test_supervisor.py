@@ -9,7 +9,7 @@ from h2pilot.plants import open_plant
 from plant.consistency import strategies_for
 from plant.devices.base import State
 from plant.errors import InputError
-from plant.phase_settings import SOLAR_STRATEGIES, PhaseSettings
+from plant.settings.phases import SOLAR_STRATEGIES, PhaseSettings
 from plant.units import parse_time
 
 (STACK,) = open_plant("solar", ()).units

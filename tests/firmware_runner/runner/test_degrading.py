@@ -7,9 +7,9 @@ from itertools import pairwise
 import pytest
 
 from codegen.solvers import build_solvers
-from firmware_runner.controller import Controller
-from firmware_runner.forecast import make_forecast
-from firmware_runner.observation import Now
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.forecast import make_forecast
+from firmware_runner.control.observation import Now
 from firmware_runner.solving import InlineSolver
 from h2pilot.plants import open_plant
 from h2pilot.runs import execute, setup

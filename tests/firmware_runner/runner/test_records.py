@@ -15,14 +15,14 @@ from hypothesis import strategies as st
 
 from firmware_runner import clock
 from firmware_runner.bundle import open_bundle
-from firmware_runner.disk import CappedFile, Disk
-from firmware_runner.fleet import Fleet
-from firmware_runner.forecast import Persistence
-from firmware_runner.history import History
-from firmware_runner.holds import HoldsWatcher, change_holds
-from firmware_runner.logs import RunnerLog
-from firmware_runner.observation import Now, Observer
-from firmware_runner.saved_state import SavedState
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.forecast import Persistence
+from firmware_runner.control.observation import Now, Observer
+from firmware_runner.state_folder.disk import CappedFile, Disk
+from firmware_runner.state_folder.history import History
+from firmware_runner.state_folder.holds import HoldsWatcher, change_holds
+from firmware_runner.state_folder.logs import RunnerLog
+from firmware_runner.state_folder.saved_state import SavedState
 from h2pilot.plants import open_plant
 from hil.scenarios.stage import Stage, steady_input
 from plant.devices.base import State
@@ -189,8 +189,8 @@ def test_repeats_are_collapsed_and_the_log_is_capped(tmp_path, capsys):
 def test_a_librarys_lines_and_warnings_go_through_the_same_log(tmp_path):
     script = f"""
 import logging, pathlib, warnings
-from firmware_runner.disk import Disk
-from firmware_runner.logs import RunnerLog
+from firmware_runner.state_folder.disk import Disk
+from firmware_runner.state_folder.logs import RunnerLog
 logging.basicConfig()
 RunnerLog(disk := Disk(pathlib.Path({str(tmp_path)!r})), to_file=True).install()
 for attempt in range(50):

@@ -1,0 +1,58 @@
+"""When the plant is in the safe state, and what it does there."""
+
+import math
+
+from firmware_runner.control.dispatch import Setpoints
+from firmware_runner.control.fleet import Fleet, Member
+from firmware_runner.control.observation import Observation
+from plant.devices.base import State
+from plant.plant import Plant
+from plant.units import format_duration
+
+
+class SafeStatePolicy:
+    def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
+        self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
+        self._resume_s = -math.inf
+
+    def reason(self, seen: Observation) -> str:
+        """Why the plant must be in the safe state; empty if it need not."""
+        wait_s = self._plant.safe_state.resume_after_s
+        if seen.missing:
+            self._resume_s = math.inf
+            return f"no reading of {', '.join(seen.missing)}"
+        if self._resume_s == math.inf:
+            self._resume_s = seen.now.steady_s + wait_s - 1e-3
+        if seen.now.steady_s < self._resume_s:
+            return f"the readings are back, and must stay for {format_duration(wait_s)}"
+        return ""
+
+    def setpoints(self, seen: Observation | None) -> Setpoints:
+        """Without an observation, nobody is watching, and so every unit is off."""
+        choice = self._plant.safe_state.units if seen else "off"
+        if choice == "least-load" and seen and not self._tanks_allow_it(seen):
+            choice = "off"
+        units = [self._unit(member, choice) for member in self._members]
+        at_rest = [0.0] * len(self._plant.storages)
+        return Setpoints([mode for mode, _ in units], [kw for _, kw in units], at_rest)
+
+    def _tanks_allow_it(self, seen: Observation) -> bool:
+        """No unit may fill or drain a tank whose level is unknown, or at that end."""
+        for name, flows in self._plant.tank_flows.items():
+            floor, ceiling = self._plant.stores[name].limits(self._plant.controller.store_margin)
+            level = seen.levels[name]
+            for index, mode, per_h in flows:
+                working = self._members[index].mode is mode is State.PRODUCING
+                if working and not (level < ceiling if per_h > 0 else level > floor):
+                    return False
+        return True
+
+    def _unit(self, member: Member, choice: str) -> tuple[State, float]:
+        ranges_kw = member.unit.power_range_kw
+        if member.mode and member.available and choice != "off":
+            if choice == "least-load" and member.mode is State.PRODUCING:
+                ramped_kw = member.power_kw - member.unit.ramp_kw_s * self._cycle_s
+                return member.mode, max(ranges_kw[member.mode][0], ramped_kw)
+            if State.STANDBY in ranges_kw:
+                return State.STANDBY, ranges_kw[State.STANDBY][0]
+        return State.OFF, 0.0

@@ -1,0 +1,1 @@
+"""Plans for `economic` and `tracking`: posing, checking and following them."""

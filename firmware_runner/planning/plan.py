@@ -1,0 +1,146 @@
+"""A plan, and the check that it passes before anything follows it."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+
+from firmware_runner.control.fleet import Fleet
+from firmware_runner.control.observation import Now, Observation
+from firmware_runner.control.target import Target, Worth
+from plant.devices.base import State
+from plant.planning import actuator_names
+from plant.plant import Plant
+
+_TOLERANCE = 1e-4
+"""How far a plan may be past a limit, as a share of the units' rating."""
+
+
+class RejectedPlanError(Exception):
+    pass
+
+
+@dataclass(slots=True)
+class Plan:
+    """Each table is by actuator or by store, and then by step."""
+
+    made: Now
+    edges_s: list[float]
+    available_kw: list[float]
+    load_kw: list[float]
+    modes: list[list[State]]
+    power_kw: list[list[float]]
+    value_per_kwh: list[list[float]]
+    levels: list[list[float]]
+    """At each edge, of the planned stores."""
+
+    def step_at(self, time_s: float) -> int | None:
+        step = bisect_right(self.edges_s, time_s + 1e-3) - 1
+        return step if 0 <= step < len(self.available_kw) else None
+
+    def shift(self, by_s: float) -> None:
+        """Moves it in the time of day, for when the clock is set."""
+        self.made = Now(self.made.time_s + by_s, self.made.steady_s)
+        self.edges_s = [edge_s + by_s for edge_s in self.edges_s]
+
+    def level_at(self, store: int, step: int, time_s: float) -> float:
+        along = (time_s - self.edges_s[step]) / (self.edges_s[step + 1] - self.edges_s[step])
+        before, after = self.levels[store][step : step + 2]
+        return before + min(along, 1.0) * (after - before)
+
+
+def check_plan(plant: Plant, plan: Plan) -> None:
+    """The solver is not trusted: its plan must be finite, within limits, and in balance."""
+    tables = (plan.power_kw, plan.value_per_kwh, plan.levels)
+    if not math.isfinite(sum(sum(row) for table in tables for row in table)):
+        raise RejectedPlanError("it holds a value that is not finite")
+    slack_kw = _TOLERANCE * plant.unit_rating_kw
+    for unit, modes, powers_kw in zip(plant.units, plan.modes, plan.power_kw, strict=False):
+        limits = {mode: sorted(ends) for mode, ends in unit.power_range_kw.items()}
+        for mode, power_kw in zip(modes, powers_kw, strict=True):
+            low_kw, high_kw = limits[mode]
+            if not low_kw - slack_kw <= power_kw <= high_kw + slack_kw:
+                raise RejectedPlanError(f"it runs {unit.name} at {power_kw:.6g} kW, past a limit")
+    rows = dict(zip(actuator_names(plant), plan.power_kw, strict=True))
+    for name, (low_kw, high_kw) in _flow_limits_kw(plant).items():
+        if min(rows[name]) < low_kw - slack_kw or max(rows[name]) > high_kw + slack_kw:
+            raise RejectedPlanError(f"it takes {name} past a limit")
+    drawn_kw = map(sum, zip(plan.load_kw, *plan.power_kw, strict=True))
+    for available_kw, used_kw in zip(plan.available_kw, drawn_kw, strict=True):
+        if not -slack_kw <= used_kw <= available_kw + slack_kw:
+            raise RejectedPlanError(f"it draws {used_kw:.6g} kW of {available_kw:.6g} kW available")
+
+
+def _flow_limits_kw(plant: Plant) -> dict[str, tuple[float, float]]:
+    limits = {}
+    for storage in (storage for storage in plant.storages if storage.PLANNED):
+        limits[f"{storage.name}.charge"] = (0.0, storage.rated_power_kw)
+        limits[f"{storage.name}.discharge"] = (-storage.rated_power_kw, 0.0)
+    if grid := plant.grid:
+        limits[f"{grid.name}.export"] = (0.0, grid.max_export_kw)
+        limits[f"{grid.name}.import"] = (-grid.max_import_kw, 0.0)
+    return limits
+
+
+class PlanReader:
+    """Reads the present target off a plan."""
+
+    def __init__(self, plant: Plant, fleet: Fleet) -> None:
+        self._members = fleet.members
+        self._place = {name: index for index, name in enumerate(actuator_names(plant))}
+        self._storages = [self._pair(each.name, "charge", "discharge") for each in plant.storages]
+        self._grid = self._pair(plant.grid.name, "export", "import") if plant.grid else None
+
+    def _pair(self, device: str, draws: str, supplies: str) -> tuple[int, int] | None:
+        names = f"{device}.{draws}", f"{device}.{supplies}"
+        return (self._place[names[0]], self._place[names[1]]) if names[0] in self._place else None
+
+    def target(self, plan: Plan, step: int, seen: Observation) -> Target:
+        def power_and_prices(pair: tuple[int, int] | None) -> tuple[float, tuple[float, float]]:
+            if pair is None:  # it takes what would be curtailed, and gives as a last resort
+                return 0.0, (1e-12, math.inf)
+            drawn_kw = plan.power_kw[pair[0]][step] + plan.power_kw[pair[1]][step]
+            return drawn_kw, (plan.value_per_kwh[pair[0]][step], plan.value_per_kwh[pair[1]][step])
+
+        modes = [self._mode(plan, step, index, seen) for index in range(len(self._members))]
+        storages = [power_and_prices(pair) for pair in self._storages]
+        exported_kw, grid_prices = power_and_prices(self._grid)
+        drawn_kw = [powers_kw[step] for powers_kw in plan.power_kw]
+        curtailed_kw = plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw)
+        if storages and not self._grid:
+            # A plan that foresees plenty does not mind when storage fills, but it may be wrong.
+            curtailed_kw = 0.0
+            storages = [(kw, (max(a, 1e-12), max(b, 1e-12))) for kw, (a, b) in storages]
+        return Target(
+            modes=modes,
+            unit_kw=drawn_kw[: len(modes)],
+            unit_worth=self._unit_worth(plan, step),
+            storage_kw=[power_kw for power_kw, _ in storages],
+            storage_prices=[prices for _, prices in storages],
+            grid_kw=-exported_kw,
+            grid_prices=grid_prices,
+            curtailed_kw=curtailed_kw,
+        )
+
+    def _mode(self, plan: Plan, step: int, index: int, seen: Observation) -> State:
+        member, modes = self._members[index], plan.modes[index]
+        if not member.mode and member.switched_s >= plan.made.steady_s and modes[step]:
+            return State.OFF  # it had to stop, and waits for a plan that knows
+        if modes[step] or not member.unit.startup_s:
+            return modes[step]
+        # A plan shows when a unit draws power, so the command goes out a start-up earlier.
+        starting = member.mode and member.ready_s > seen.now.steady_s
+        if member.mode and not starting:
+            return State.OFF
+        lead_s = member.unit.startup_s + (plan.edges_s[-1] - plan.edges_s[-2] if starting else 0.0)
+        last = bisect_right(plan.edges_s, seen.now.time_s + lead_s + 1e-3)
+        return next((mode for mode in modes[step:last] if mode), State.OFF)
+
+    def _unit_worth(self, plan: Plan, step: int) -> dict[State, Worth]:
+        values: dict[State, list[float]] = {}
+        for member, modes, worth in zip(
+            self._members, plan.modes, plan.value_per_kwh, strict=False
+        ):
+            if not member.unit.is_on_off:
+                values.setdefault(modes[step], []).append(worth[step])
+        means = {mode: sum(each) / len(each) for mode, each in values.items()}
+        return {mode: Worth(mean, mean) for mode, mean in means.items()}

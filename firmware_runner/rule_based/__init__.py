@@ -1,0 +1,1 @@
+"""The strategies that need no solver."""

@@ -1,0 +1,1 @@
+"""The layer between a plan and the commands, for storage off grid."""

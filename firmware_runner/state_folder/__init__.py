@@ -1,0 +1,1 @@
+"""What a runner keeps on disk."""

@@ -1,0 +1,1 @@
+"""The plant file's tables, other than devices and Modbus."""

@@ -201,7 +201,7 @@ def _sum_up(results: "list[Result]", junit: Path | None, out: Path | None, as_js
     if out:
         files |= {out / "junit.xml": as_junit(results), out / "summary.json": text + "\n"}
         for each in (result for result in results if result.cycles):
-            rows = [list(each.cycles[0]), *(list(row.values()) for row in each.cycles)]
+            rows = [(*each.cycles[0],), *((*row.values(),) for row in each.cycles)]
             files[out / f"{each.name}.cycles.csv"] = text_rows(rows).decode()
     for path, content in files.items():
         with writing_into(path.parent):

@@ -76,8 +76,7 @@ h2p_status h2p_acados_prepare(const h2p_sqp_subproblem *q)
     ocp_nlp_solver_opts_set(q->acados->config, q->acados->options, "qp_t_min", &least_slack);
     ocp_nlp_solver_reset_qp_memory(q->acados->solver, q->acados->in, q->acados->out);
 
-    H2P_FOR_EACH_STAGE(s, model->problem)
-    {
+    H2P_FOR_EACH_STAGE(s, model->problem) {
         int unplaced = 0;
         for (int j = s.variable; j < s.variable + s.kind->states + s.kind->controls; j++)
             unplaced += q->lower[j] > -H2P_INFINITE || q->upper[j] < H2P_INFINITE;
@@ -156,12 +155,12 @@ int h2p_acados_step(const h2p_sqp_subproblem *q, const h2p_sqp_point *from, h2p_
     const h2p_problem *problem = q->model->problem;
     const h2p_acados_objects *a = q->acados;
     const ocp_nlp_out *out = a->out;
-    H2P_FOR_EACH_STAGE(s, problem) put_stage(q, &s, from);
+    H2P_FOR_EACH_STAGE(s, problem)
+        put_stage(q, &s, from);
     memset(out->ux[problem->stages].pa, 0, sizeof(double) * (size_t)q->model->states);
     const int failed = ocp_nlp_solve(a->solver, a->in, a->out) != ACADOS_SUCCESS;
     double sum = 0;
-    H2P_FOR_EACH_STAGE(s, problem)
-    {
+    H2P_FOR_EACH_STAGE(s, problem) {
         get_stage(q, &s, to);
         for (int j = s.variable; j < s.variable + s.kind->states + s.kind->controls; j++)
             sum += to->variables[j] + to->forces[j];

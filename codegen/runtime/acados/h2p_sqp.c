@@ -65,8 +65,7 @@ static double excess(double value, double lower, double upper)
 static merit judge(const sqp *s, const double *variables, const double *values)
 {
     merit m = {0, 0, 0};
-    H2P_FOR_EACH_STAGE(k, s->problem)
-    {
+    H2P_FOR_EACH_STAGE(k, s->problem) {
         const double *next = variables + k.variable + k.kind->states + k.kind->controls;
         m.cost += values[k.value];
         for (int i = 0; i < k.kind->next_states + k.kind->constraints; i++) {
@@ -88,8 +87,8 @@ static merit evaluate(sqp *s, double *variables, double *values)
     for (int j = 0; j < s->total.variable; j++)
         variables[j] = h2p_min(h2p_max(variables[j], s->q.lower[j]), s->q.upper[j]);
     H2P_FOR_EACH_STAGE(k, s->problem)
-    h2p_call(&s->scratch, k.kind, variables + k.variable, s->q.parameters + k.parameter,
-             s->q.shared, NULL, values + k.value, NULL);
+        h2p_call(&s->scratch, k.kind, variables + k.variable, s->q.parameters + k.parameter,
+                 s->q.shared, NULL, values + k.value, NULL);
     return judge(s, variables, values);
 }
 
@@ -106,8 +105,7 @@ static double differentiate(sqp *s)
     const h2p_sqp_point *p = &s->now;
     double dual = 0, multipliers = 0, sum = 0;
     memcpy(s->slope, p->forces, sizeof(double) * (size_t)s->total.variable);
-    H2P_FOR_EACH_STAGE(k, s->problem)
-    {
+    H2P_FOR_EACH_STAGE(k, s->problem) {
         const h2p_kind *kind = k.kind;
         const double *weights = p->weights + k.value;
         double *derivatives = s->derivatives + k.derivative, *slope = s->slope + k.variable;
@@ -143,13 +141,13 @@ static void set_damping(sqp *s, double share, double least)
     double *damping = s->q.damping;
     memset(damping, 0, sizeof(double) * (size_t)s->total.variable);
     H2P_FOR_EACH_STAGE(k, s->problem)
-    for (int h = 0, d = k.kind->jacobian_count; h < k.kind->hessian_count; h++, d++) {
-        const h2p_position p = k.kind->positions[d];
-        const double entry = s->derivatives[k.derivative + d];
-        damping[k.variable + p.row] += p.row == p.column ? -entry : fabs(entry);
-        if (p.row != p.column)
-            damping[k.variable + p.column] += fabs(entry);
-    }
+        for (int h = 0, d = k.kind->jacobian_count; h < k.kind->hessian_count; h++, d++) {
+            const h2p_position p = k.kind->positions[d];
+            const double entry = s->derivatives[k.derivative + d];
+            damping[k.variable + p.row] += p.row == p.column ? -entry : fabs(entry);
+            if (p.row != p.column)
+                damping[k.variable + p.column] += fabs(entry);
+        }
     for (int j = 0; j < s->total.variable; j++)
         damping[j] = least + share * h2p_max(0, damping[j]);
 }
@@ -162,11 +160,11 @@ static merit predict(sqp *s)
         x[j] = h2p_min(h2p_max(x[j], s->q.lower[j]), s->q.upper[j]);
     memcpy(s->trial_values, s->values, sizeof(double) * (size_t)s->total.value);
     H2P_FOR_EACH_STAGE(k, s->problem)
-    for (int d = 0; d < k.kind->jacobian_count; d++) {
-        const int j = k.variable + k.kind->positions[d].column;
-        s->trial_values[k.value + k.kind->positions[d].row] +=
-            s->derivatives[k.derivative + d] * (x[j] - s->now.variables[j]);
-    }
+        for (int d = 0; d < k.kind->jacobian_count; d++) {
+            const int j = k.variable + k.kind->positions[d].column;
+            s->trial_values[k.value + k.kind->positions[d].row] +=
+                s->derivatives[k.derivative + d] * (x[j] - s->now.variables[j]);
+        }
     return judge(s, x, s->trial_values);
 }
 
@@ -182,8 +180,8 @@ static double search(sqp *s, merit *before)
 {
     double penalty = 0;
     H2P_FOR_EACH_STAGE(k, s->problem)
-    for (int i = 1; i <= k.kind->next_states + k.kind->constraints; i++)
-        penalty = h2p_max(penalty, 1.1 * fabs(s->full.weights[k.value + i]));
+        for (int i = 1; i <= k.kind->next_states + k.kind->constraints; i++)
+            penalty = h2p_max(penalty, 1.1 * fabs(s->full.weights[k.value + i]));
     const double reference = h2p_max(s->merit.cost + penalty * s->merit.violation,
                                      before->cost + penalty * before->violation);
     const double noise =
@@ -231,7 +229,8 @@ static h2p_status iterate(sqp *s, const double *guess, int warm)
         memcpy(s->now.variables, guess, sizeof(double) * (size_t)s->total.variable);
         memset(s->now.forces, 0, sizeof(double) * (size_t)s->total.variable);
         memset(s->now.weights, 0, sizeof(double) * (size_t)s->total.value);
-        H2P_FOR_EACH_STAGE(k, s->problem) s->now.weights[k.value] = 1;
+        H2P_FOR_EACH_STAGE(k, s->problem)
+            s->now.weights[k.value] = 1;
     }
     merit before = s->merit = evaluate(s, s->now.variables, s->values);
     if (!isfinite(s->merit.cost + s->merit.violation))

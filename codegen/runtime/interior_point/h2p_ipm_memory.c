@@ -22,10 +22,9 @@ static size_t measure(h2p_ipm *s)
     int size = 0;
     size_t factor_size = 0;
     H2P_FOR_EACH_STAGE(k, problem)
-    if (k.kind->states + 2 > s->kkt.spare)
-        s->kkt.spare = k.kind->states + 2;
-    H2P_FOR_EACH_STAGE(k, problem)
-    {
+        if (k.kind->states + 2 > s->kkt.spare)
+            s->kkt.spare = k.kind->states + 2;
+    H2P_FOR_EACH_STAGE(k, problem) {
         if (k.kind != kind)
             size = front_size(kind = k.kind) + s->kkt.spare;
         if (size > s->kkt.slots)

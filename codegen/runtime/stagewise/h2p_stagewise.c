@@ -62,8 +62,7 @@ void h2p_write_outputs(const h2p_problem *problem, const h2p_stage *total, h2p_s
         return;
     }
     memcpy(outputs, variables, sizeof(double) * (size_t)total->variable);
-    H2P_FOR_EACH_STAGE(s, problem)
-    {
+    H2P_FOR_EACH_STAGE(s, problem) {
         const double *weight = weights + s.value + 1;
         for (int i = 0; i < s.kind->next_states; i++)
             *costates++ = *weight++;

@@ -17,8 +17,6 @@ OFF, PRODUCING, GENERATING = State.OFF, State.PRODUCING, State.GENERATING
 # limit for the next, but no more than that share of the whole range.
 _LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, 0.02
 
-_PRICE_ROUNDING = 1e-3  # as a share of the grid's prices
-
 
 @dataclass(slots=True)
 class Setpoints:
@@ -112,7 +110,7 @@ class Dispatcher:
 
         if grid and curtailed.kw:
             discharges_first = [pair[side] for side in (1, 0) for pair in storages]
-            _store_before_curtailing(discharges_first, curtailed, target)
+            _store_before_curtailing(discharges_first, curtailed)
         for group, pool in zip(groups.values(), pooled, strict=True):
             _share_out(group, pool.kw)
         out.unit_kw = [
@@ -216,11 +214,10 @@ def _usable(way: float, most_left: float) -> float:
     return way - min(_LEFT_OF_ROOM * way, most_left)
 
 
-def _store_before_curtailing(storage: list[_Lever], curtailed: _Lever, target: Target) -> None:
+def _store_before_curtailing(storage: list[_Lever], curtailed: _Lever) -> None:
     """A plan that foresees plenty does not mind when storage fills, but it may be wrong."""
-    rounding = _PRICE_ROUNDING * max(map(abs, target.grid_prices))
     for lever in storage:
-        if lever.worth.more >= -rounding:
+        if lever.worth.more >= 0:
             moved_kw = min(curtailed.kw, lever.high_kw - lever.kw)
             lever.kw, curtailed.kw = lever.kw + moved_kw, curtailed.kw - moved_kw
 

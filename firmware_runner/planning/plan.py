@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass
+from itertools import chain
 
 from firmware_runner.control.fleet import Fleet
 from firmware_runner.control.observation import Now, Observation
@@ -13,6 +14,10 @@ from plant.plant import Plant
 
 _TOLERANCE = 1e-4
 """How far a plan may be past a limit, as a share of the units' rating."""
+
+_TIE = 1e-3
+"""At an optimum, marginal values are equal but for rounding, which must not decide who takes a gust.
+So values within this share are a tie, in which the units hold still and storage keeps its energy."""
 
 
 class RejectedPlanError(Exception):
@@ -106,6 +111,9 @@ class PlanReader:
         exported_kw, grid_prices = power_and_prices(self._grid)
         drawn_kw = [powers_kw[step] for powers_kw in plan.power_kw]
         curtailed_kw = plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw)
+        priced = [*range(len(modes)), *chain(*filter(None, [*self._storages, self._grid]))]
+        nudge = _TIE * max(abs(plan.value_per_kwh[index][step]) for index in priced)
+        storages = [(kw, (gain + nudge, loss + nudge)) for kw, (gain, loss) in storages]
         if storages and not self._grid:
             # A plan that foresees plenty does not mind when storage fills, but it may be wrong.
             curtailed_kw = 0.0
@@ -113,7 +121,7 @@ class PlanReader:
         return Target(
             modes=modes,
             unit_kw=drawn_kw[: len(modes)],
-            unit_worth=self._unit_worth(plan, step),
+            unit_worth=self._unit_worth(plan, step, 2 * nudge),
             storage_kw=[power_kw for power_kw, _ in storages],
             storage_prices=[prices for _, prices in storages],
             grid_kw=-exported_kw,
@@ -135,7 +143,7 @@ class PlanReader:
         last = bisect_right(plan.edges_s, seen.now.time_s + lead_s + 1e-3)
         return next((mode for mode in modes[step:last] if mode), State.OFF)
 
-    def _unit_worth(self, plan: Plan, step: int) -> dict[State, Worth]:
+    def _unit_worth(self, plan: Plan, step: int, band: float) -> dict[State, Worth]:
         values: dict[State, list[float]] = {}
         for member, modes, worth in zip(
             self._members, plan.modes, plan.value_per_kwh, strict=False
@@ -143,4 +151,4 @@ class PlanReader:
             if not member.unit.is_on_off:
                 values.setdefault(modes[step], []).append(worth[step])
         means = {mode: sum(each) / len(each) for mode, each in values.items()}
-        return {mode: Worth(mean, mean) for mode, mean in means.items()}
+        return {mode: Worth(mean - band, mean + band) for mode, mean in means.items()}

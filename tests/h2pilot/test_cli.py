@@ -134,13 +134,14 @@ def test_a_bundle_runs_as_built_and_with_a_perfect_forecast(h2pilot):
     assert "fixed" in h2pilot("hil", "my bundle", "--strategy", "rules", status=2).stderr
 
 
-def test_the_acados_back_end_makes_the_same_hydrogen_over_modbus(h2pilot):
+@pytest.mark.parametrize("run", ["offshore", "solar --duration 12h"])
+def test_the_acados_back_end_makes_the_same_hydrogen_over_modbus(h2pilot, run):
     default, acados = (
-        summary(h2pilot("hil", "offshore", "--backend", each, "--json"))
+        summary(h2pilot("hil", *run.split(), "--backend", each, "--json"))
         for each in ("casadi", "acados")
     )
     assert acados["fallbacks"] == 0
-    assert acados["hydrogen_kg"] == pytest.approx(default["hydrogen_kg"], rel=1e-3)
+    assert acados["hydrogen_kg"] == pytest.approx(default["hydrogen_kg"], rel=1e-4)
 
 
 def test_over_modbus_the_units_shed_within_a_board_cycle_of_a_drop(h2pilot, tmp_path):

@@ -10,9 +10,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,6 +50,25 @@ def runtime_sources(algorithm: str) -> dict[str, str]:
 def cache_folder() -> Path:
     chosen = os.environ.get("H2PILOT_CACHE") or platformdirs.user_cache_dir("h2pilot")
     return Path(chosen).absolute()
+
+
+@contextmanager
+def drafted(folder: Path) -> Iterator[Path]:
+    """A folder to fill, which appears under its name only when it is complete."""
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        holder = tempfile.TemporaryDirectory(dir=folder.parent, prefix=".draft-")
+    except OSError as error:
+        raise InputError(
+            f"the build cache cannot be written ({error.strerror})",
+            remedy="Set H2PILOT_CACHE to a folder that you can write to.",
+            file=folder.parent,
+        ) from None
+    with holder:
+        (draft := Path(holder.name, "draft")).mkdir()
+        yield draft
+        with suppress(OSError):  # another process has just finished the same folder
+            draft.rename(folder)
 
 
 def compile_library(
@@ -115,18 +134,7 @@ def _cache_entry(kind: str, compiler: Compiler, flags: list[str], sources: Sourc
 
 
 def _make(product: Path, sources: Sources, command: list[str]) -> None:
-    """Runs the compiler in a new folder, which takes its place in the cache once it is whole."""
-    folder = product.parent
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(dir=folder.parent, prefix=".draft-"))
-    except OSError as error:
-        raise InputError(
-            f"the build cache cannot be written ({error.strerror})",
-            remedy="Set H2PILOT_CACHE to a folder that you can write to.",
-            file=folder.parent,
-        ) from None
-    try:
+    with drafted(product.parent) as draft:
         for name, text in sources.items():
             (draft / name).write_text(text, encoding="utf-8")
         compiled = subprocess.run(
@@ -134,9 +142,5 @@ def _make(product: Path, sources: Sources, command: list[str]) -> None:
         )
         if compiled.returncode:
             raise InputError(f"the C compiler failed:\n{compiled.stderr.strip()}")
-        if folder.exists() and not product.exists():
-            shutil.rmtree(folder, ignore_errors=True)
-        with suppress(OSError):  # another process has just finished the same build
-            draft.rename(folder)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        if product.parent.exists() and not product.exists():  # something has damaged the cache
+            shutil.rmtree(product.parent, ignore_errors=True)

@@ -17,7 +17,7 @@ import casadi as ca
 from codegen.backends import acados_install
 from codegen.backends.description import describe, entry_points, table
 from codegen.backends.generated import Generated
-from codegen.toolchain import cache_folder, runtime_sources
+from codegen.toolchain import cache_folder, drafted, runtime_sources
 from firmware_runner.native import Interface
 from ocp.stagewise import StagewiseProblem
 
@@ -120,7 +120,7 @@ def _rendered(request: str, name: str, installation: acados_install.Installation
     key = [request.encode(), ca.__version__.encode(), template.read_bytes(), _RENDERER.read_bytes()]
     folder = cache_folder() / "acados" / f"c-{hashlib.sha256(b''.join(key)).hexdigest()[:24]}"
     if not folder.exists():
-        with acados_install.drafted(folder) as draft:
+        with drafted(folder) as draft:
             (draft.parent / "request.json").write_text(request, encoding="utf-8")
             _run_renderer(installation, draft.parent)
             written = draft.parent / "written"

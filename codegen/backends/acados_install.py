@@ -6,14 +6,11 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from codegen.toolchain import cache_folder
+from codegen.toolchain import cache_folder, drafted
 from plant.errors import InputError
 
 # Never install this wheel: it also holds a `casadi` package, which would overwrite the real one.
@@ -88,25 +85,6 @@ def private_libraries(installation: Installation) -> list[Path]:
                 quiet = content.replace(b"\nSQP_RTI: QP solver", b"\0SQP_RTI: QP solver")
                 (draft / renamed[name]).write_bytes(quiet)
     return [folder / name for name in renamed.values()]
-
-
-@contextmanager
-def drafted(folder: Path) -> Iterator[Path]:
-    """A folder to fill, which appears under its name only when it is complete."""
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        holder = tempfile.TemporaryDirectory(dir=folder.parent, prefix=".draft-")
-    except OSError as error:
-        raise InputError(
-            f"the build cache cannot be written ({error.strerror})",
-            remedy="Set H2PILOT_CACHE to a folder that you can write to.",
-            file=folder.parent,
-        ) from None
-    with holder:
-        (draft := Path(holder.name, "draft")).mkdir()
-        yield draft
-        with suppress(OSError):  # another process has just finished the same folder
-            draft.rename(folder)
 
 
 def _users_own() -> Installation | None:

@@ -16,8 +16,8 @@ _TOLERANCE = 1e-4
 """How far a plan may be past a limit, as a share of the units' rating."""
 
 _TIE = 1e-3
-"""At an optimum, marginal values are equal but for rounding, which must not decide who takes a gust.
-So values within this share are a tie, in which the units hold still and storage keeps its energy."""
+"""At an optimum, marginal values are equal but for rounding, which must not decide who takes a
+gust. So values within this share are a tie: the units hold still, and storage keeps its energy."""
 
 
 class RejectedPlanError(Exception):

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "h2p_arena.h"
+
 /* The workspace is the stage-wise solver's, followed by these. */
 typedef struct {
     double *guess, *stagewise_inputs, *stagewise_outputs, *reals;
@@ -11,25 +13,19 @@ typedef struct {
     size_t bytes;
 } memory;
 
-static void *take(memory *m, char *workspace, size_t bytes)
-{
-    void *block = workspace ? workspace + m->bytes : NULL;
-    m->bytes += (bytes + sizeof(double) - 1) / sizeof(double) * sizeof(double);
-    return block;
-}
-
 static memory lay_out(const h2p_export *solver, void *workspace)
 {
     memory m;
-    m.bytes = 0;
-    take(&m, workspace, solver->stagewise_workspace_bytes());
-    m.guess = take(&m, workspace, solver->outputs * sizeof(double));
-    m.stagewise_inputs = take(&m, workspace, solver->stagewise_inputs * sizeof(double));
-    m.stagewise_outputs = take(&m, workspace, solver->stagewise_outputs * sizeof(double));
-    m.reals = take(&m, workspace, solver->reals * sizeof(double));
-    m.arguments = take(&m, workspace, solver->pointers * sizeof(double *));
-    m.results = take(&m, workspace, solver->pointers * sizeof(double *));
-    m.integers = take(&m, workspace, solver->integers * sizeof(int));
+    h2p_arena arena = {workspace, 0};
+    h2p_take(&arena, solver->stagewise_workspace_bytes(), 1);
+    H2P_TAKE(&arena, m.guess, solver->outputs);
+    H2P_TAKE(&arena, m.stagewise_inputs, solver->stagewise_inputs);
+    H2P_TAKE(&arena, m.stagewise_outputs, solver->stagewise_outputs);
+    H2P_TAKE(&arena, m.reals, solver->reals);
+    H2P_TAKE(&arena, m.arguments, solver->pointers);
+    H2P_TAKE(&arena, m.results, solver->pointers);
+    H2P_TAKE(&arena, m.integers, solver->integers);
+    m.bytes = arena.used;
     return m;
 }
 

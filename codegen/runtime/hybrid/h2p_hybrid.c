@@ -8,6 +8,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "h2p_arena.h"
+
 #define CELLS 128
 #define PASSES 3
 #define NARROWING 4       /* of the grid, from one pass to the next */
@@ -34,22 +36,16 @@ typedef struct {
     size_t bytes;
 } memory;
 
-static void *take(memory *m, char *workspace, size_t bytes)
-{
-    void *block = workspace ? workspace + m->bytes : NULL;
-    m->bytes += (bytes + sizeof(double) - 1) / sizeof(double) * sizeof(double);
-    return block;
-}
-
 static memory lay_out(const h2p_hybrid *problem, void *workspace)
 {
     memory m;
-    m.bytes = 0;
-    take(&m, workspace, problem->continuous_workspace_bytes());
-    m.segments = take(&m, workspace, (size_t)problem->segments * sizeof(segment));
-    m.inputs = take(&m, workspace, (size_t)problem->inputs * sizeof(double));
-    m.argument = take(&m, workspace, (size_t)problem->arguments * sizeof(double));
-    m.reals = take(&m, workspace, (size_t)problem->reals * sizeof(double));
+    h2p_arena arena = {workspace, 0};
+    h2p_take(&arena, problem->continuous_workspace_bytes(), 1);
+    H2P_TAKE(&arena, m.segments, problem->segments);
+    H2P_TAKE(&arena, m.inputs, problem->inputs);
+    H2P_TAKE(&arena, m.argument, problem->arguments);
+    H2P_TAKE(&arena, m.reals, problem->reals);
+    m.bytes = arena.used;
     return m;
 }
 

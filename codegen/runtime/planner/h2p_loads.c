@@ -22,13 +22,13 @@ typedef struct {
     const double *solution, *costate;
 } layout;
 
-void h2p_loads_lay_out(h2p_loads *loads, const h2p_plan_model *model, h2p_pieces *pieces)
+void h2p_loads_lay_out(h2p_loads *loads, const h2p_plan_model *model, h2p_arena *memory)
 {
     const h2p_load_solver *solver = model->load_solver;
-    loads->inputs = h2p_piece(pieces, solver->inputs, sizeof(double));
-    loads->outputs = h2p_piece(pieces, solver->outputs, sizeof(double));
-    loads->workspace = h2p_piece(pieces, solver->workspace_bytes(), 1);
-    loads->resting = h2p_piece(pieces, (size_t)model->steps * model->actuators, 1);
+    loads->inputs = h2p_take(memory, solver->inputs, sizeof(double));
+    loads->outputs = h2p_take(memory, solver->outputs, sizeof(double));
+    loads->workspace = h2p_take(memory, solver->workspace_bytes(), 1);
+    loads->resting = h2p_take(memory, (size_t)model->steps * model->actuators, 1);
 }
 
 static layout layout_of(const h2p_loads *loads, const h2p_plan_model *model)

@@ -7,14 +7,14 @@
 #define MOST_ENUMERATED 256
 #define MOST_ADDED 64 /* by the search, to a shortlist */
 
-void h2p_patterns_lay_out(h2p_patterns *list, const h2p_plan_model *model, h2p_pieces *pieces)
+void h2p_patterns_lay_out(h2p_patterns *list, const h2p_plan_model *model, h2p_arena *memory)
 {
     const int shortlist = 3 * (H2P_MAX_MODES - 1) * (model->units + 1) + MOST_ADDED;
     list->capacity = shortlist > MOST_ENUMERATED ? shortlist : MOST_ENUMERATED;
-    list->pattern = h2p_piece(pieces, (size_t)(list->capacity + 1) * model->actuators, 1);
-    list->twin = h2p_piece(pieces, model->units, 1);
-    list->order = h2p_piece(pieces, model->units, sizeof(int));
-    list->key = h2p_piece(pieces, model->units, sizeof(double));
+    list->pattern = h2p_take(memory, (size_t)(list->capacity + 1) * model->actuators, 1);
+    list->twin = h2p_take(memory, model->units, 1);
+    list->order = h2p_take(memory, model->units, sizeof(int));
+    list->key = h2p_take(memory, model->units, sizeof(double));
 }
 
 /* The place after the last pattern, where the next is drafted. It starts as a copy of the last. */

@@ -19,29 +19,28 @@ typedef struct {
     h2p_schedule relaxed, best, trial;
 } planner;
 
-static void lay_out_schedule(h2p_schedule *schedule, const h2p_plan_model *model,
-                             h2p_pieces *pieces)
+static void lay_out_schedule(h2p_schedule *schedule, const h2p_plan_model *model, h2p_arena *memory)
 {
     const size_t steps = model->steps;
-    schedule->pattern = h2p_piece(pieces, steps * model->actuators, 1);
-    schedule->load = h2p_piece(pieces, steps * model->actuators, sizeof(double));
-    schedule->level = h2p_piece(pieces, steps * model->stores, sizeof(double));
-    schedule->price = h2p_piece(pieces, steps * model->stores, sizeof(double));
+    schedule->pattern = h2p_take(memory, steps * model->actuators, 1);
+    schedule->load = h2p_take(memory, steps * model->actuators, sizeof(double));
+    schedule->level = h2p_take(memory, steps * model->stores, sizeof(double));
+    schedule->price = h2p_take(memory, steps * model->stores, sizeof(double));
 }
 
 static size_t lay_out(planner *self, const h2p_plan_model *model, void *workspace)
 {
-    h2p_pieces pieces = {workspace, 0};
+    h2p_arena memory = {workspace, 0};
     if (model->load_solver)
-        h2p_loads_lay_out(&self->loads, model, &pieces);
-    self->task.limits = h2p_piece(&pieces, model->modes, sizeof(h2p_limits));
-    self->task.switching = h2p_piece(&pieces, model->units, sizeof(h2p_switching));
-    self->task.first_mode = h2p_piece(&pieces, model->actuators, sizeof(int));
-    lay_out_schedule(&self->relaxed, model, &pieces);
-    lay_out_schedule(&self->best, model, &pieces);
-    lay_out_schedule(&self->trial, model, &pieces);
-    h2p_search_lay_out(&self->search, model, &pieces);
-    return pieces.used;
+        h2p_loads_lay_out(&self->loads, model, &memory);
+    self->task.limits = h2p_take(&memory, model->modes, sizeof(h2p_limits));
+    self->task.switching = h2p_take(&memory, model->units, sizeof(h2p_switching));
+    self->task.first_mode = h2p_take(&memory, model->actuators, sizeof(int));
+    lay_out_schedule(&self->relaxed, model, &memory);
+    lay_out_schedule(&self->best, model, &memory);
+    lay_out_schedule(&self->trial, model, &memory);
+    h2p_search_lay_out(&self->search, model, &memory);
+    return memory.used;
 }
 
 size_t h2p_plan_workspace_bytes(const h2p_plan_model *model)

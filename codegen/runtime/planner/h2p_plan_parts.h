@@ -2,22 +2,10 @@
 #ifndef H2P_PLAN_PARTS_H
 #define H2P_PLAN_PARTS_H
 
+#include "h2p_arena.h"
 #include "h2p_plan.h"
 
 #define H2P_NO_COST HUGE_VAL /* the cost of what cannot be done */
-
-/* Hands out a workspace piece by piece. With no base, it only adds up the sizes. */
-typedef struct {
-    char *base;
-    size_t used;
-} h2p_pieces;
-
-static inline void *h2p_piece(h2p_pieces *pieces, size_t count, size_t size)
-{
-    void *piece = pieces->base ? pieces->base + pieces->used : NULL;
-    pieces->used += (count * size + sizeof(double) - 1) / sizeof(double) * sizeof(double);
-    return piece;
-}
 
 /* A pattern is the mode of each actuator, counted from the actuator's first. */
 typedef unsigned char h2p_choice;
@@ -94,7 +82,7 @@ typedef struct {
     int row;
 } h2p_split;
 
-void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_arena *memory);
 void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step,
                        const h2p_schedule *guide);
 int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2p_choice *pattern,
@@ -116,7 +104,7 @@ typedef struct {
     double *price, *move, *drawn_kw; /* [step] */
 } h2p_ranking;
 
-void h2p_ranking_lay_out(h2p_ranking *ranking, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_ranking_lay_out(h2p_ranking *ranking, const h2p_plan_model *model, h2p_arena *memory);
 void h2p_rank_units(h2p_ranking *ranking, const h2p_task *task, h2p_merit_table *table,
                     const h2p_schedule *guide);
 
@@ -130,7 +118,7 @@ typedef struct {
     double *key;         /* [unit] */
 } h2p_patterns;
 
-void h2p_patterns_lay_out(h2p_patterns *list, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_patterns_lay_out(h2p_patterns *list, const h2p_plan_model *model, h2p_arena *memory);
 int h2p_patterns_enumerate(h2p_patterns *list, const h2p_task *task, const char *remembers);
 void h2p_patterns_shortlist(h2p_patterns *list, const h2p_task *task, const h2p_merit_table *table,
                             const double *merit, const h2p_choice *present, const char *held);
@@ -179,7 +167,7 @@ typedef struct {
     double *leeway; /* [mode][2] */
 } h2p_search;
 
-void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_arena *memory);
 
 /* `guide` gives the stores' prices, and the levels at which they hold. Two labels that leave a
  * store at different levels both stay, unless one is cheaper by `allowance` times the difference's
@@ -195,7 +183,7 @@ typedef struct {
     char *resting; /* [step][actuator] */
 } h2p_loads;
 
-void h2p_loads_lay_out(h2p_loads *loads, const h2p_plan_model *model, h2p_pieces *pieces);
+void h2p_loads_lay_out(h2p_loads *loads, const h2p_plan_model *model, h2p_arena *memory);
 h2p_status h2p_loads_relaxed(h2p_loads *loads, const h2p_task *task, h2p_schedule *schedule);
 h2p_status h2p_loads_for_modes(h2p_loads *loads, const h2p_task *task, h2p_schedule *schedule);
 

@@ -10,17 +10,17 @@
 
 #define ITERATIONS 80
 
-void h2p_ranking_lay_out(h2p_ranking *ranking, const h2p_plan_model *model, h2p_pieces *pieces)
+void h2p_ranking_lay_out(h2p_ranking *ranking, const h2p_plan_model *model, h2p_arena *memory)
 {
     const size_t steps = model->steps, places = steps * model->modes;
-    ranking->option = h2p_piece(pieces, places * H2P_COARSE_KNOTS, sizeof(h2p_option));
-    ranking->best = h2p_piece(pieces, places, sizeof(h2p_option));
-    ranking->to_go = h2p_piece(pieces, places, sizeof(double));
-    ranking->later = h2p_piece(pieces, places, sizeof(double));
-    ranking->merit = h2p_piece(pieces, places, sizeof(double));
-    ranking->price = h2p_piece(pieces, steps, sizeof(double));
-    ranking->move = h2p_piece(pieces, steps, sizeof(double));
-    ranking->drawn_kw = h2p_piece(pieces, steps, sizeof(double));
+    ranking->option = h2p_take(memory, places * H2P_COARSE_KNOTS, sizeof(h2p_option));
+    ranking->best = h2p_take(memory, places, sizeof(h2p_option));
+    ranking->to_go = h2p_take(memory, places, sizeof(double));
+    ranking->later = h2p_take(memory, places, sizeof(double));
+    ranking->merit = h2p_take(memory, places, sizeof(double));
+    ranking->price = h2p_take(memory, steps, sizeof(double));
+    ranking->move = h2p_take(memory, steps, sizeof(double));
+    ranking->drawn_kw = h2p_take(memory, steps, sizeof(double));
 }
 
 static void copy_knots(h2p_ranking *ranking, const h2p_task *task, const h2p_merit_table *table)

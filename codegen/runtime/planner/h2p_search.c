@@ -30,7 +30,7 @@ typedef struct {
     const h2p_generation *before;
     h2p_generation *after;
     int drafted; /* labels of `after` that have been given their storage */
-    h2p_pieces *storage;
+    h2p_arena *storage;
     int bound_row;
     double bound_offset[2];
     int enumerated;
@@ -42,30 +42,30 @@ static int width_for(const h2p_plan_model *model)
     return model->units > MOST_WIDE_UNITS ? NARROW : model->stores ? WIDE / 2 : WIDE;
 }
 
-static void lay_out_label(h2p_label *label, const h2p_plan_model *model, h2p_pieces *pieces)
+static void lay_out_label(h2p_label *label, const h2p_plan_model *model, h2p_arena *memory)
 {
-    label->level = h2p_piece(pieces, model->stores, sizeof(double));
-    label->free_at_h = h2p_piece(pieces, model->units, sizeof(double));
-    label->pattern = h2p_piece(pieces, model->actuators, 1);
-    label->starts = h2p_piece(pieces, model->units, 1);
+    label->level = h2p_take(memory, model->stores, sizeof(double));
+    label->free_at_h = h2p_take(memory, model->units, sizeof(double));
+    label->pattern = h2p_take(memory, model->actuators, 1);
+    label->starts = h2p_take(memory, model->units, 1);
 }
 
-void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_pieces *pieces)
+void h2p_search_lay_out(h2p_search *search, const h2p_plan_model *model, h2p_arena *memory)
 {
     const size_t labels = (size_t)model->steps * (width_for(model) + 1) + 1;
-    h2p_pieces one_label = {NULL, 0};
+    h2p_arena one_label = {NULL, 0};
     h2p_label measured;
     lay_out_label(&measured, model, &one_label);
-    h2p_table_lay_out(&search->table, model, pieces);
-    h2p_ranking_lay_out(&search->ranking, model, pieces);
-    h2p_patterns_lay_out(&search->patterns, model, pieces);
-    search->dominance.remembers = h2p_piece(pieces, model->units, 1);
-    search->dominance.catch_up = h2p_piece(pieces, model->modes * H2P_MAX_MODES, sizeof(double));
-    search->held = h2p_piece(pieces, model->units, 1);
-    search->bounds = h2p_piece(pieces, 2 * model->modes, sizeof(double));
-    search->leeway = h2p_piece(pieces, 2 * model->modes, sizeof(double));
-    search->labels = h2p_piece(pieces, labels, sizeof(h2p_label));
-    search->storage = h2p_piece(pieces, labels, one_label.used);
+    h2p_table_lay_out(&search->table, model, memory);
+    h2p_ranking_lay_out(&search->ranking, model, memory);
+    h2p_patterns_lay_out(&search->patterns, model, memory);
+    search->dominance.remembers = h2p_take(memory, model->units, 1);
+    search->dominance.catch_up = h2p_take(memory, model->modes * H2P_MAX_MODES, sizeof(double));
+    search->held = h2p_take(memory, model->units, 1);
+    search->bounds = h2p_take(memory, 2 * model->modes, sizeof(double));
+    search->leeway = h2p_take(memory, 2 * model->modes, sizeof(double));
+    search->labels = h2p_take(memory, labels, sizeof(h2p_label));
+    search->storage = h2p_take(memory, labels, one_label.used);
 }
 
 static double switching_cost(const h2p_task *task, const h2p_choice *from, const h2p_choice *to)
@@ -334,7 +334,7 @@ static void read_back(h2p_search *search, const h2p_task *task, const h2p_schedu
 h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, const h2p_schedule *guide,
                             double allowance, h2p_schedule *found)
 {
-    h2p_pieces storage = {search->storage, 0};
+    h2p_arena storage = {search->storage, 0};
     h2p_generation before = {1, 1, search->labels}, after;
     search_step step = {.search = search,
                         .task = task,

@@ -12,7 +12,7 @@
 /* Among equal values, a straight curve leans this much towards the guide's load. */
 #define TIE_BREAK 1e-3
 
-void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_pieces *pieces)
+void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_arena *memory)
 {
     const size_t modes = model->modes;
     size_t rows = 2;
@@ -21,11 +21,11 @@ void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_
     table->knots = is_exact ? H2P_FINE_KNOTS : H2P_COARSE_KNOTS;
     for (size_t mode = 0; mode < modes; mode++)
         rows += model->mode[mode].control >= 0 ? table->knots : 0;
-    table->knot = h2p_piece(pieces, modes * table->knots, sizeof(h2p_knot));
-    table->passed = h2p_piece(pieces, modes, sizeof(int));
-    table->value_per_kwh = h2p_piece(pieces, rows, sizeof(double));
-    table->power_kw = h2p_piece(pieces, rows * modes, sizeof(double));
-    table->load = h2p_piece(pieces, rows * modes, sizeof(double));
+    table->knot = h2p_take(memory, modes * table->knots, sizeof(h2p_knot));
+    table->passed = h2p_take(memory, modes, sizeof(int));
+    table->value_per_kwh = h2p_take(memory, rows, sizeof(double));
+    table->power_kw = h2p_take(memory, rows * modes, sizeof(double));
+    table->load = h2p_take(memory, rows * modes, sizeof(double));
 }
 
 static void sample(h2p_merit_table *table, const h2p_task *task, int mode,

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "h2p_arena.h"
 #include "h2p_short_parts.h"
 
 #define TRIALS 60
@@ -10,41 +11,29 @@
 #define SETTLED 1e-6 /* of the cost */
 
 typedef struct {
-    char *base; /* NULL while only counting */
-    size_t used;
-} arena;
-
-typedef struct {
     double *inputs, *outputs;
     h2p_timing *chosen;
     void *workspace;
 } back_end;
 
-static void *take(arena *memory, size_t count, size_t size)
+static double *doubles(h2p_arena *memory, size_t count)
 {
-    void *piece = memory->base ? memory->base + memory->used : NULL;
-    memory->used += (count * size + sizeof(double) - 1) / sizeof(double) * sizeof(double);
-    return piece;
-}
-
-static double *doubles(arena *memory, size_t count)
-{
-    return take(memory, count, sizeof(double));
+    return h2p_take(memory, count, sizeof(double));
 }
 
 static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model, void *workspace)
 {
-    arena memory = {workspace, 0};
+    h2p_arena memory = {workspace, 0};
     const size_t n = model->steps + 1, lanes = model->lanes, table = model->switched * n;
     const size_t corners = h2p_most_corners(model->steps);
     double **const rows[] = {&s->give, &s->follow, &s->column,     &s->surplus,   &s->direction,
                              &s->from, &s->price,  &s->best_price, &s->overdraft, &s->scratch};
     s->model = model;
     s->length = (int)n;
-    s->lane = take(&memory, lanes, sizeof(h2p_lane));
+    s->lane = h2p_take(&memory, lanes, sizeof(h2p_lane));
     for (int lane = 0; lane < model->lanes; lane++) {
-        h2p_step_cost *cost = take(&memory, n, sizeof *cost);
-        h2p_timing *timing = take(&memory, lane < model->switched ? n : 1, sizeof *timing);
+        h2p_step_cost *cost = h2p_take(&memory, n, sizeof *cost);
+        h2p_timing *timing = h2p_take(&memory, lane < model->switched ? n : 1, sizeof *timing);
         if (workspace) {
             s->lane[lane].cost = cost;
             s->lane[lane].timing = timing;
@@ -52,18 +41,18 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     }
     for (size_t i = 0; i < sizeof rows / sizeof *rows; i++)
         *rows[i] = doubles(&memory, n);
-    s->corner = take(&memory, n * corners, sizeof(h2p_corner));
-    s->spare = take(&memory, corners, sizeof(h2p_corner));
-    s->first_corner = take(&memory, n, sizeof(int));
+    s->corner = h2p_take(&memory, n * corners, sizeof(h2p_corner));
+    s->spare = h2p_take(&memory, corners, sizeof(h2p_corner));
+    s->first_corner = h2p_take(&memory, n, sizeof(int));
     s->response = doubles(&memory, n * n);
     s->factor = doubles(&memory, n * n);
-    s->hinge = take(&memory, 2 * lanes * n, sizeof(h2p_hinge));
+    s->hinge = h2p_take(&memory, 2 * lanes * n, sizeof(h2p_hinge));
     s->power = doubles(&memory, lanes * n);
     s->value = doubles(&memory, lanes);
     s->best_power = doubles(&memory, lanes * n);
-    s->best = take(&memory, lanes, sizeof(int));
-    s->trial = take(&memory, lanes, sizeof(int));
-    s->change = take(&memory, table, sizeof(h2p_change));
+    s->best = h2p_take(&memory, lanes, sizeof(int));
+    s->trial = h2p_take(&memory, lanes, sizeof(int));
+    s->change = h2p_take(&memory, table, sizeof(h2p_change));
     s->regret = doubles(&memory, table);
     s->relief = doubles(&memory, table);
     s->hope = doubles(&memory, model->switched + 1);
@@ -74,8 +63,8 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     if (model->power_solver) {
         end->inputs = doubles(&memory, model->power_solver->inputs);
         end->outputs = doubles(&memory, model->power_solver->outputs);
-        end->chosen = take(&memory, model->switched, sizeof(h2p_timing));
-        end->workspace = take(&memory, model->power_solver->workspace_bytes(), 1);
+        end->chosen = h2p_take(&memory, model->switched, sizeof(h2p_timing));
+        end->workspace = h2p_take(&memory, model->power_solver->workspace_bytes(), 1);
     }
     return memory.used;
 }

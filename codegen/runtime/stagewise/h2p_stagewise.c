@@ -11,13 +11,6 @@ h2p_stage h2p_totals(const h2p_problem *problem)
     return stage;
 }
 
-void *h2p_take(h2p_arena *memory, size_t count, size_t size)
-{
-    const size_t first = memory->used;
-    memory->used += (count * size + 7) / 8 * 8;
-    return memory->base ? memory->base + first : NULL;
-}
-
 h2p_scratch h2p_take_scratch(h2p_arena *memory, const h2p_problem *problem)
 {
     h2p_scratch scratch;

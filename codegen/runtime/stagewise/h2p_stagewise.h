@@ -3,6 +3,7 @@
 #ifndef H2P_STAGEWISE_H
 #define H2P_STAGEWISE_H
 
+#include "h2p_arena.h"
 #include "h2p_solver.h"
 
 #define H2P_DEFAULT_TOLERANCE 1e-8
@@ -70,16 +71,6 @@ static inline void h2p_next_stage(const h2p_problem *problem, h2p_stage *s)
 
 /* The stage past the last, whose beginnings are the arrays' lengths. */
 h2p_stage h2p_totals(const h2p_problem *problem);
-
-/* Hands out a workspace piece by piece. With no base, it only measures. */
-typedef struct {
-    char *base;
-    size_t used;
-} h2p_arena;
-
-void *h2p_take(h2p_arena *memory, size_t count, size_t size);
-#define H2P_TAKE(memory, array, count)                                                             \
-    ((array) = h2p_take(memory, (size_t)(count), sizeof *(array)))
 
 typedef struct {
     const double **arguments;

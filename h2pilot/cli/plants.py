@@ -51,10 +51,10 @@ def check(plant: str, inputs: tuple[Path, ...], overrides: tuple[str, ...]) -> N
     lines = describe_plant(opened)
     if inputs:
         from h2pilot.inputs import load_inputs
-        from h2pilot.inputs.needs import check_complete
+        from h2pilot.inputs.needs import check_complete, notes_on_unused
 
         loaded = load_inputs(inputs, opened, complete=False)
-        lines += ["", *loaded.describe()]
+        lines += ["", *loaded.describe(), *notes_on_unused(opened, loaded.series.columns)]
         try:
             check_complete(opened, loaded.series.columns)
         except InputError as error:

@@ -55,11 +55,16 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
         raise InputError(cause, remedy=f"{remedy}.")
 
 
+def notes_on_unused(plant: Plant, given: Collection[str]) -> list[str]:
+    return [
+        f"The input's {name} is not used, as the plant has no {lacking}."
+        for name, lacking in _TO_USE.items()
+        if name in given and name not in plant.series_defaults
+    ]
+
+
 def fit_to_plant(reading: Reading, plant: Plant) -> None:
     """Brings the wind to the plant's height of measurement, and notes what looks wrong."""
-    for name, remedy in _TO_USE.items():
-        if name in reading.columns and name not in plant.series_defaults:
-            reading.notes.append(f"{name} is not used, as the plant has no {remedy}")
     wind, turbines = reading.columns.get("wind_speed_m_s"), plant.all(Wind)
     if wind and turbines and (from_m := reading.wind_height_m):
         to_m = turbines[0].measurement_height_m

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from firmware_runner.control.probing import found_offers
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
-from h2pilot.inputs.needs import check_complete
+from h2pilot.inputs.needs import check_complete, notes_on_unused
 from hil.loop import Timing
 from plant.errors import InputError, suggest
 from plant.plant import Plant
@@ -62,6 +62,7 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
     start_s, steps = _span(inputs, options.start_s, duration_s, step_s)
     timing = Timing(start_s, steps, step_s, cycle_s if on_board else step_s, options.real_time)
     forecast, notes = _forecast(plant, options.forecast, series, timing)
+    notes += notes_on_unused(plant, series.columns)
     if found_offers(plant, timing.cycle_s):
         notes.append(
             "The board finds the sources' offer by probing. At this longer cycle it is taken as "

@@ -161,7 +161,9 @@ def test_wear_limits_hold_whichever_layer_is_in_charge(lost):
     """Judged from the trace. The power comes and goes more often than a unit may start."""
     wear = {**WEAR, "startup_s": 40, "max_starts_per_day": 2, "start_cost_kg": 0}
     controller = {"cycle_s": 1, "plan_step_min": 15, "horizon_h": 4, "power_filter_s": 10}
-    plant = island(unit=wear, battery=LOW_BATTERY, controller=controller)
+    # A least run gives way to a lack of power, so the battery must carry the units as they ramp.
+    battery = {"battery": LOW_BATTERY["battery"] | {"rated_power_kw": 5}}
+    plant = island(unit=wear, battery=battery, controller=controller)
     available_kw = [0.0, *([*gusts(3, 170), *[0.0] * 330] * 3), *gusts(3, 170)]
     run = simulate(setup_on(plant, 1, available_kw=available_kw), solver=failing(*lost))
     assert run.summary["violations"] == 0

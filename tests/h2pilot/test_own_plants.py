@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from h2pilot.cautions import cautions
-from h2pilot.inputs import load_inputs
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from plant.plantfile import read_plant
@@ -147,4 +146,4 @@ def test_check_cautions(document, words):
 def test_prices_that_the_plant_does_not_use_are_noted(tmp_path):
     path = tmp_path / "day.csv"
     path.write_text("time,available_kw,price_per_kwh\n2026-01-01T00:00Z,9,1\n2026-01-01T01:00Z,9,1")
-    assert "market_price = true" in load_inputs([path], read_plant(FARM)).notes[0]
+    assert "market_price = true" in set_up(read_plant(FARM), RunOptions([path])).notes[0]

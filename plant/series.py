@@ -49,6 +49,10 @@ class Series:
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         """The mean between each edge and the next."""
+        first, steps = self.index(edges_s[0]), len(edges_s) - 1
+        rows_s = [self.start_s + row * self.step_s for row in range(first, first + steps + 1)]
+        if rows_s == edges_s and first >= 0 and first + steps <= len(self):  # the usual case
+            return list(self.columns[name][first : first + steps])
         return [self.mean(name, from_s, to_s) for from_s, to_s in pairwise(edges_s)]
 
     def mean(self, name: str, from_s: float, to_s: float) -> float:

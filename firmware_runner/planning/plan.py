@@ -53,26 +53,40 @@ class Plan:
         return before + min(along, 1.0) * (after - before)
 
 
-def check_plan(plant: Plant, plan: Plan) -> None:
+class PlanChecker:
     """The solver is not trusted: its plan must be finite, within limits, and in balance."""
-    tables = (plan.power_kw, plan.value_per_kwh, plan.levels)
-    if not math.isfinite(sum(sum(row) for table in tables for row in table)):
-        raise RejectedPlanError("it holds a value that is not finite")
-    slack_kw = _TOLERANCE * plant.unit_rating_kw
-    for unit, modes, powers_kw in zip(plant.units, plan.modes, plan.power_kw, strict=False):
-        limits = {mode: sorted(ends) for mode, ends in unit.power_range_kw.items()}
-        for mode, power_kw in zip(modes, powers_kw, strict=True):
-            low_kw, high_kw = limits[mode]
-            if not low_kw - slack_kw <= power_kw <= high_kw + slack_kw:
-                raise RejectedPlanError(f"it runs {unit.name} at {power_kw:.6g} kW, past a limit")
-    rows = dict(zip(actuator_names(plant), plan.power_kw, strict=True))
-    for name, (low_kw, high_kw) in _flow_limits_kw(plant).items():
-        if min(rows[name]) < low_kw - slack_kw or max(rows[name]) > high_kw + slack_kw:
-            raise RejectedPlanError(f"it takes {name} past a limit")
-    drawn_kw = map(sum, zip(plan.load_kw, *plan.power_kw, strict=True))
-    for available_kw, used_kw in zip(plan.available_kw, drawn_kw, strict=True):
-        if not -slack_kw <= used_kw <= available_kw + slack_kw:
-            raise RejectedPlanError(f"it draws {used_kw:.6g} kW of {available_kw:.6g} kW available")
+
+    def __init__(self, plant: Plant) -> None:
+        self._slack_kw = slack_kw = _TOLERANCE * plant.unit_rating_kw
+        names, limits_kw = actuator_names(plant), _flow_limits_kw(plant)
+
+        def widened(ends_kw: tuple[float, float]) -> tuple[float, float]:
+            return min(ends_kw) - slack_kw, max(ends_kw) + slack_kw
+
+        self._units = [
+            (unit.name, {mode: widened(ends) for mode, ends in unit.power_range_kw.items()})
+            for unit in plant.units
+        ]
+        self._flows = [
+            (name, names.index(name), *widened(ends)) for name, ends in limits_kw.items()
+        ]
+
+    def check(self, plan: Plan) -> None:
+        """Raises `RejectedPlanError`."""
+        if not math.isfinite(sum(map(sum, chain(plan.power_kw, plan.value_per_kwh, plan.levels)))):
+            raise RejectedPlanError("it holds a value that is not finite")
+        for (name, limits), modes, row in zip(self._units, plan.modes, plan.power_kw, strict=False):
+            for mode, power_kw in zip(modes, row, strict=True):
+                low_kw, high_kw = limits[mode]
+                if not low_kw <= power_kw <= high_kw:
+                    raise RejectedPlanError(f"it runs {name} at {power_kw:.6g} kW, past a limit")
+        for name, index, low_kw, high_kw in self._flows:
+            if min(plan.power_kw[index]) < low_kw or max(plan.power_kw[index]) > high_kw:
+                raise RejectedPlanError(f"it takes {name} past a limit")
+        drawn_kw = map(sum, zip(plan.load_kw, *plan.power_kw, strict=True))
+        for offer_kw, used_kw in zip(plan.available_kw, drawn_kw, strict=True):
+            if not -self._slack_kw <= used_kw <= offer_kw + self._slack_kw:
+                raise RejectedPlanError(f"it draws {used_kw:.6g} kW of {offer_kw:.6g} kW available")
 
 
 def _flow_limits_kw(plant: Plant) -> dict[str, tuple[float, float]]:

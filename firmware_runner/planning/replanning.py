@@ -6,7 +6,7 @@ from firmware_runner.control.fleet import Fleet
 from firmware_runner.control.observation import CLOCK_STEP_S, Now, Observation
 from firmware_runner.control.report import CycleReport
 from firmware_runner.native import Status
-from firmware_runner.planning.plan import Plan, RejectedPlanError, check_plan
+from firmware_runner.planning.plan import Plan, PlanChecker, RejectedPlanError
 from firmware_runner.planning.planner import Planner
 from firmware_runner.solving import Solver, SolverLostError
 from plant.planning import actuator_names, actuators_of
@@ -19,7 +19,7 @@ _SHORTEST_INTERVAL_S = 60.0
 class Planning:
     def __init__(self, plant: Plant, fleet: Fleet, planner: Planner, solver: Solver) -> None:
         self._plant, self._members = plant, fleet.members
-        self._planner, self._solver = planner, solver
+        self._planner, self._solver, self._checker = planner, solver, PlanChecker(plant)
         self._actuators = actuator_names(plant)
         self._grid_actuators = (
             [each.name for each in actuators_of(plant.grid)] if plant.grid else []
@@ -125,5 +125,5 @@ class Planning:
             report.fallback = f"the solver stopped: {result.status.name.lower().replace('_', ' ')}"
             return
         plan = self._planner.read(result)
-        check_plan(self._plant, plan)
+        self._checker.check(plan)
         self.plan, self.pending, self.failing = plan, False, False

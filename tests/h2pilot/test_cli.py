@@ -190,3 +190,16 @@ def test_bad_input_exits_with_2_and_a_remedy(h2pilot, tmp_path, arguments, words
         "format = 1\nsource.s.rated_power_kw = 9\nelectrolyzer.a.rated_power_kw = 9"
     )
     assert words in h2pilot(*arguments.split(), status=2).stderr
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_each_example_runs_under_each_strategy_and_over_modbus(h2pilot, example):
+    span = "2min" if example == "microgrid" else "4h"
+    options = ["--start", "2026-06-01T09:00Z", "--duration", span, "--json"]
+    runs = summary(h2pilot("compare", example, *options))["runs"]
+    over_modbus = summary(h2pilot("hil", example, *options))
+    for run in (*runs.values(), over_modbus):
+        assert (run["violations"], run["fallbacks"]) == (0, 0), run["strategy"]
+    product = "hydrogen_kg" if "hydrogen_kg" in over_modbus else "water_m3"
+    assert over_modbus[product] == pytest.approx(runs[over_modbus["strategy"]][product], rel=0.02)
+    assert over_modbus[product] > 0

@@ -195,9 +195,9 @@ def test_bad_input_exits_with_2_and_a_remedy(h2pilot, tmp_path, arguments, words
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_each_example_runs_under_each_strategy_and_over_modbus(h2pilot, example):
     span = "2min" if example == "microgrid" else "4h"
-    options = ["--start", "2026-06-01T09:00Z", "--duration", span, "--json"]
-    runs = summary(h2pilot("compare", example, *options))["runs"]
-    over_modbus = summary(h2pilot("hil", example, *options))
+    options = ["--start", "2026-06-01T09:00Z", "--duration", span, "--forecast", "perfect"]
+    runs = summary(h2pilot("compare", example, *options, "--json"))["runs"]
+    over_modbus = summary(h2pilot("hil", example, *options, "--json"))
     for run in (*runs.values(), over_modbus):
         assert (run["violations"], run["fallbacks"]) == (0, 0), run["strategy"]
     product = "hydrogen_kg" if "hydrogen_kg" in over_modbus else "water_m3"

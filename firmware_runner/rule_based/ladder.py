@@ -106,12 +106,12 @@ class Ladder:
     def _is_spent(self, seen: Observation) -> bool:
         """Without this rest, each trickle of charge would start a unit for one cycle."""
         margin = self._plant.controller.store_margin
-        reserve_kwh = sum(seen.levels[b.name] - b.limits(margin)[0] for b in self._batteries)
+        spare_kwh = sum(seen.levels[b.name] - b.limits(margin)[0] for b in self._batteries)
         if self._spent:
-            range_kwh = sum(each.maximum - each.minimum for each in self._batteries)
-            self._spent = reserve_kwh < _RECOVERED * range_kwh
+            range_kwh = sum(each.maximum - each.limits(0)[0] for each in self._batteries)
+            self._spent = spare_kwh < _RECOVERED * range_kwh
         elif not self._plant.grid:
             drawn_kw = seen.load_kw + sum(member.power_kw for member in self._fleet.members)
             short_kwh = (drawn_kw - seen.available_kw) * self._cycle_h
-            self._spent = short_kwh > 0 and reserve_kwh < SPENT_CYCLES * short_kwh
+            self._spent = short_kwh > 0 and spare_kwh < SPENT_CYCLES * short_kwh
         return self._spent

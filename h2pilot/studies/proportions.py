@@ -84,7 +84,7 @@ def with_battery(plant: Plant, full_load_kw: float, autonomy_h: float) -> Plant:
     whole_kwh = sum(battery.capacity_kwh for battery in batteries)
     for battery in batteries:
         power_kw = full_load_kw * battery.capacity_kwh / whole_kwh
-        usable = (battery.max_soc - battery.min_soc) * (1 - 2 * settings.store_margin)
+        usable = (battery.max_soc - battery.reserve_soc) * (1 - 2 * settings.store_margin)
         key = "capacity_ah" if isinstance(battery, LeadAcid) else "capacity_kwh"
         table, sized = _table(document, plant, battery), battery
         table["rated_power_kw"] = _rounded(_POWER_MARGIN * power_kw, up=True)

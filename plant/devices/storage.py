@@ -39,7 +39,7 @@ class Storage(Device):
     max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
     initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
     reserve_soc: float = setting(
-        "below this it serves only the load; by default midway off grid, and none with a grid",
+        "below this it serves only the load; a battery off grid with a load: by default midway",
         AUTO,
         minimum=0,
         maximum=1,

@@ -36,6 +36,7 @@ def size(example, record, folder, *more):
     [
         ("platform", 0.5, 4, []),
         ("platform", 0.3, 1, ["--strategy=economic"]),
+        ("platform", 0.4, 2, ["--set=load.quarters.load_kw=20"]),
         ("desalination", 0.4, 2, []),
         ("offshore", 0.5, 3, ["--strategy=rules"]),
     ],

@@ -191,7 +191,9 @@ def grid(plant: Plant, columns: Columns) -> Iterator[Panel]:
 
 def load(plant: Plant, columns: Columns) -> Iterator[Panel]:
     served_kw = columns.total(power_columns([plant.load]))
-    yield Plot("Load", "kW", columns.area("served", _LOAD, served_kw), height_px=100)
+    shed = columns.area("not served", RED, -columns["load_unserved_kw"].clip(min=0))
+    if shed or len(np.unique(served_kw)) > 1:
+        yield Plot("Load", "kW", [*columns.area("served", _LOAD, served_kw), *shed], height_px=100)
 
 
 def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:

@@ -199,7 +199,7 @@ warnings.warn("deprecated")
 disk.flush()
 """
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    assert (said.count("failed"), said.count("deprecated")) == (5, 1)
+    assert (said.count("failed"), said.count("Warning: deprecated")) == (5, 1)
     assert (tmp_path / "runner.log").read_text() == said
 
 

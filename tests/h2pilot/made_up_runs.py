@@ -44,7 +44,7 @@ def made_up_run(rows=48, step_s=3600.0, units=3, *, everything=False, events=(),
         columns |= {
             "battery.power_kw": 30 * np.cos(phase),
             "battery.soc": 0.5 + 0.3 * np.sin(phase),
-            "house.power_kw": 20.0 - (shed_kw := 5.0 * (weather < 0.1)),
+            "house.power_kw": 20.0 - (shed_kw := 5.0 * (weather < weather.mean())),
             "load_unserved_kw": shed_kw,
             "grid.power_kw": 20 + 30 * np.cos(phase),
             "tank.level_kg": 50 + 30 * np.sin(phase / 2),

@@ -53,6 +53,8 @@ class SavedState:
         if saved["format"] > FORMAT:  # after a rollback: control must go on, and lose nothing
             self._is_later = True
             raise ValueError(f"format {saved['format']} needs a later h2pilot; see {_LATER}")
+        if saved["format"] != FORMAT:
+            raise ValueError(f"its format is {saved['format']}")
         units = {
             name: _Unit(
                 bool(unit["on"]),

@@ -76,6 +76,7 @@ def test_damaged_state_gives_a_warning_and_a_fresh_start(tmp_path, caplog):
     saved(tmp_path)
     whole = (tmp_path / "state.json").read_text()
     damaged = ["", whole[:99], "\0" * 99, "[]", whole.replace("7200.0", "NaN")]
+    damaged.append(whole.replace('"format": 1', '"format": 0'))
     for text in [*damaged, whole.replace('"format": 1', '"format": 2')]:
         (tmp_path / "state.json").write_text(text)
         caplog.clear()

@@ -23,6 +23,7 @@ from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
 from hil.loop import Timing
 from hil.modbus import RigServer
+from plant.modbus import has_point
 from plant.plain_csv import write_plain_csv
 from plant.plant import Plant
 from plant.series import Series
@@ -114,9 +115,9 @@ class ModbusPilot:
         self._time_s = timing.start_s
         self._began_s: float | None = None
         grid = plant.grid
-        has_point = grid and grid.modbus and "price_per_kwh" in grid.modbus.points
-        self._fed = [f"{grid.name}.price_per_kwh"] if grid and not has_point else []
-        self._fed += found_offers(plant, timing.cycle_s)
+        self._fed = found_offers(plant, timing.cycle_s)
+        if grid and not has_point(grid, "price_per_kwh"):
+            self._fed.append(f"{grid.name}.price_per_kwh")
         self.server = RigServer(
             plant,
             transport,

@@ -207,7 +207,7 @@ class SimulatedPlant:
         )
 
     def _command_storage(self, bus: _Bus, commands: Commands, broken: list[str]) -> None:
-        """Storage without a setpoint holds the grid's, as a hybrid inverter does, or else none."""
+        """Storage without a setpoint holds the grid's, as a hybrid inverter does, or balances."""
         plant = self.plant
         grid_kw = commands.get(f"{plant.grid.name}.setpoint_kw") if plant.grid else None
         for storage in plant.storages:
@@ -220,10 +220,14 @@ class SimulatedPlant:
             low_kw, high_kw = storage.power_range_kw(storage.capacity_kwh - level, level, span_h)
             bus.storage_kw.append(min(max(power_kw, low_kw), high_kw))
         for index, storage in enumerate(plant.storages):
-            held_kw = None if f"{storage.name}.setpoint_kw" in commands else grid_kw
-            if (held_kw := 0.0 if storage in self._unsteered else held_kw) is not None:
-                low_kw, high_kw = self._storage_range_kw(storage)
-                bus.storage_kw[index] = min(max(bus.surplus_kw + held_kw, low_kw), high_kw)
+            if storage in self._unsteered:
+                held_kw = 0.0
+            elif grid_kw is not None and f"{storage.name}.setpoint_kw" not in commands:
+                held_kw = grid_kw
+            else:
+                continue
+            low_kw, high_kw = self._storage_range_kw(storage)
+            bus.storage_kw[index] = min(max(bus.surplus_kw + held_kw, low_kw), high_kw)
 
     def _balance(self, bus: _Bus) -> None:
         """The grid takes up any difference. Past its limits, sources are curtailed, and storage

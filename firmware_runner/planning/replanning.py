@@ -98,11 +98,11 @@ class Planning:
         expected_kw = (plan.available_kw[step] - plan.load_kw[step], self._expected_kw or 0.0)
         usable_kw = plant.unit_rating_kw + sum(each.rated_power_kw for each in plant.storages)
         strays_kw = (abs(min(net_kw, usable_kw) - min(kw, usable_kw)) for kw in expected_kw)
-        # A grid takes up a passing cloud, so there the plan can wait and see.
-        is_fresh = seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
-        waits = is_fresh and self._grid_takes_up(plan, step, net_kw)
-        if not waits and min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
-            return True
+        if min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
+            # A grid takes up a passing cloud, so there the plan can wait and see.
+            is_fresh = seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
+            if not (is_fresh and self._grid_takes_up(plan, step, net_kw)):
+                return True
         for index, store in enumerate(plant.planned_stores):
             planned, level = plan.level_at(index, step, seen.now.time_s), seen.levels[store.name]
             if planned - level > max(level - store.minimum, 1e-3 * store.capacity):

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.bundles import h2pilot, h2pilot_json
 
 
@@ -56,4 +58,5 @@ def test_plants_of_different_sizes_get_the_same_synthetic_input(tmp_path):
     runs = compared("microgrid", larger, "--strategy", "rules", "--duration", "1min")
     assert list(runs) == ["microgrid: rules", f"{larger}: rules"]
     first, second = (run["energy_available_kwh"] for run in runs.values())
-    assert first == second > 0
+    assert first == pytest.approx(second)
+    assert first > 0

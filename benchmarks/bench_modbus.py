@@ -9,7 +9,7 @@ from contextlib import closing
 from pymodbus.client import ModbusTcpClient
 
 from benchmarks.timing import best_time_s, print_table
-from firmware_runner.modbus import ModbusIo
+from firmware_runner.devices import ModbusIo
 from h2pilot.plants import open_plant
 from hil.modbus import RigServer
 
@@ -24,7 +24,9 @@ def measure(cycle: Callable[[], None], module: str) -> list[str]:
     wall_s, began_s = best_time_s(run), time.thread_time()
     run()
     own_s = time.thread_time() - began_s
-    code = f"import psutil, plant.plantfile, {module}; print(psutil.Process().memory_info().rss)"
+    code = (
+        f"import psutil, plant_model.plantfile, {module}; print(psutil.Process().memory_info().rss)"
+    )
     rss_mb = int(subprocess.check_output([sys.executable, "-c", code])) / 1e6
     return [f"{1e3 * wall_s / CYCLES:.2f}", f"{1e3 * own_s / CYCLES:.2f}", f"{rss_mb:.0f}"]
 
@@ -51,7 +53,7 @@ def main() -> None:
 
         with ModbusTcpClient(bus.host, port=bus.port) as peer:
             rows = [
-                ["h2pilot, with checks and decoding", *measure(ours, "firmware_runner.modbus")],
+                ["h2pilot, with checks and decoding", *measure(ours, "firmware_runner.devices")],
                 ["pymodbus, requests only", *measure(theirs, "pymodbus.client")],
             ]
     header = ["Client", "Cycle with the rig, ms", "Client's CPU, ms", "Process, MB"]

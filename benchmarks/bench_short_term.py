@@ -26,12 +26,12 @@ from benchmarks.peers.short_term import Cplex, microgrid, seeded_questions
 from benchmarks.timing import best_time_s, print_table
 from codegen import backends
 from codegen.short_term import generate_short_term
+from firmware_runner.board.solving import InlineSolver
 from firmware_runner.native import NativeSolver, Values
-from firmware_runner.solving import InlineSolver
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant.units import HOUR_S
+from plant_model.units import HOUR_S
 
 
 def timed(solver: NativeSolver, inputs: Values) -> tuple[float, float]:

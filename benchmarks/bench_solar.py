@@ -28,9 +28,9 @@ from codegen.solvers import build_solvers
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
 from ocp.toolbox.transcription import transcribe
-from plant.plain_csv import write_plain_csv
-from plant.series import Series
-from plant.units import DAY_S, HOUR_S
+from plant_model.plain_csv import write_plain_csv
+from plant_model.series import Series
+from plant_model.units import DAY_S, HOUR_S
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 DAY, JANUARY = DATA / "pv_day/day.csv", DATA / "power/solar_january.csv"

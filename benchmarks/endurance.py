@@ -18,9 +18,9 @@ from pathlib import Path
 
 import psutil
 
-from firmware_runner.bundle import open_bundle
+from firmware_runner.board.bundle import open_bundle
+from firmware_runner.operators.local import ask
 from firmware_runner.rig import Tick
-from firmware_runner.status.local import ask
 from h2pilot.building import build
 from h2pilot.plants import open_plant
 from hil.loop import Timing
@@ -29,9 +29,9 @@ from hil.over_modbus import ModbusPilot, RunnerProcess
 from hil.scenarios.faults import OTHER_FAULTS
 from hil.scenarios.stage import Stage, steady_input
 from hil.simulation import SimulatedPlant
-from plant.plain_csv import read_plain_csv
-from plant.plant import Plant
-from plant.schema import read_table
+from plant_model.plain_csv import read_plain_csv
+from plant_model.plant import Plant
+from plant_model.schema import read_table
 
 # Each of these leaves a device's values unknown. Silences are rarer, since they take real time.
 _BLINDING = ["sentinel", "exception", "short", "dropped", "wrong-function"] * 4 + ["silent"]

@@ -1,13 +1,13 @@
 """Random off-grid fleets, and their planner on a given forecast. The tests use them too."""
 
 from codegen.solvers import build_solvers
-from firmware_runner.control.fleet import Fleet
-from firmware_runner.control.forecast import make_forecast
-from firmware_runner.control.observation import Now, Observer
+from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.native import NativeSolver
-from firmware_runner.planning.planner import RollingPlanner
-from plant.plantfile import read_plant
-from plant.series import Series
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Now, Observer
+from firmware_runner.strategies.planning.planner import RollingPlanner
+from plant_model.plantfile import read_plant
+from plant_model.series import Series
 
 HOUR_S = 3600.0
 

@@ -16,14 +16,21 @@ import tomli_w
 
 from codegen.solvers import Solvers, build_solvers
 from codegen.targets import BOARDS, HOST
-from firmware_runner import cpu
-from firmware_runner.bundle import FORMAT, LIBRARY, MANIFEST, PLANT_FILE, VECTORS, read_manifest
-from plant.errors import InputError
-from plant.plant import Plant
-from plant.version import __version__
+from firmware_runner.board import cpu
+from firmware_runner.board.bundle import (
+    FORMAT,
+    LIBRARY,
+    MANIFEST,
+    PLANT_FILE,
+    VECTORS,
+    read_manifest,
+)
+from plant_model.errors import InputError
+from plant_model.plant import Plant
+from plant_model.version import __version__
 
 _BUNDLED = Path(__file__).parent / "bundled"
-_OWN_PACKAGES = ("plant", "firmware_runner")
+_OWN_PACKAGES = ("plant_model", "firmware_runner")
 _DEPENDENCIES = {"click": "click", "pyserial": "serial"}
 # The libraries of acados come without licence files, but each of these headers opens with one.
 _ACADOS_NOTICES = {
@@ -46,7 +53,7 @@ def build_bundle(
 ) -> Solvers:
     """Writes the bundle whole or not at all. It replaces an earlier bundle, but nothing else.
 
-    `vectors` are each solver's test vectors, as `firmware_runner.selftest` reads them.
+    `vectors` are each solver's test vectors, as `firmware_runner.board.selftest` reads them.
     """
     check_replaceable(folder)
     solvers = build_solvers(plant, backend, target)

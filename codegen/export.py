@@ -18,8 +18,8 @@ from ocp.toolbox.scope import count, positive
 from ocp.toolbox.solution import Solution, as_guess
 from ocp.toolbox.status import SolveError, Status, nan_in, time_allowed_s
 from ocp.toolbox.transcription import transcribe
-from plant.errors import InputError
-from plant.files import write_text
+from plant_model.errors import InputError
+from plant_model.files import write_text
 
 __all__ = ["ExportedSolver", "export"]
 

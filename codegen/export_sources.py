@@ -14,7 +14,7 @@ from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.toolbox.expressions import Array
 from ocp.toolbox.transcription import Transcription
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 # Keywords of C and C++, and the standard macros that a quantity is likely to be called after.
 _RESERVED = """

@@ -10,8 +10,8 @@ from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.phased import day_problem, segment_table
 from ocp.toolbox.transcription import transcribe
-from plant.devices.unit import Unit
-from plant.plant import Plant
+from plant_model.devices.unit import Unit
+from plant_model.plant import Plant
 
 _SAMPLES = 9
 """As `H2P_HYBRID_SAMPLES` in C."""

@@ -10,10 +10,10 @@ from codegen.short_term import generate_short_term
 from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
-from plant.consistency import WITHOUT_SOLVER
-from plant.plant import Plant
-from plant.settings.phases import PHASED_STRATEGIES
-from plant.short_term import suits_short_term
+from plant_model.consistency import WITHOUT_SOLVER
+from plant_model.plant import Plant
+from plant_model.settings.phases import PHASED_STRATEGIES
+from plant_model.short_term import suits_short_term
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from pathlib import Path
 import platformdirs
 
 from codegen.targets import BOARDS, HOST
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 Sources = Mapping[str, str]
 """The text of each C source and header, by file name."""

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from datetime import time
 from pathlib import Path
 
-from plant.devices import KINDS
-from plant.devices.base import Device
-from plant.devices.stack import Stack
-from plant.devices.storage import Storage
-from plant.devices.unit import Unit
-from plant.modbus import Bus, Link
-from plant.plant import Plant
-from plant.schema import Key, Rule, keys_of
-from plant.settings.forecasts import FeedSettings
-from plant.settings.inputs import InputSettings
+from plant_model.devices import KINDS
+from plant_model.devices.base import Device
+from plant_model.devices.stack import Stack
+from plant_model.devices.storage import Storage
+from plant_model.devices.unit import Unit
+from plant_model.modbus import Bus, Link
+from plant_model.plant import Plant
+from plant_model.schema import Key, Rule, keys_of
+from plant_model.settings.forecasts import FeedSettings
+from plant_model.settings.inputs import InputSettings
 
 PAGE = Path(__file__).with_name("plant-file.md")
 MARK = "<!-- write_reference.py writes all that follows. -->"

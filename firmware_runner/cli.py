@@ -10,11 +10,11 @@ from pathlib import Path
 
 import click
 
-from firmware_runner.bundle import Bundle, open_bundle
-from firmware_runner.claims import are_claimed, claim_buses
-from firmware_runner.state_folder.holds import Holds, change_holds, read_holds
-from firmware_runner.status.local import ask, is_used
-from plant.errors import InputError, suggest
+from firmware_runner.board.bundle import Bundle, open_bundle
+from firmware_runner.board.claims import are_claimed, claim_buses
+from firmware_runner.operators.local import ask, is_used
+from firmware_runner.records.holds import Holds, change_holds, read_holds
+from plant_model.errors import InputError, suggest
 
 _OWN_FOLDER = "~/.local/state/h2pilot"
 _SERVICE_FOLDER = Path("/var/lib/h2pilot")
@@ -82,7 +82,7 @@ def run(
     from firmware_runner import run as runner
     from firmware_runner.parts import Options
     from firmware_runner.rig import Rig
-    from plant.plain_csv import read_plain_csv
+    from plant_model.plain_csv import read_plain_csv
 
     settings = bundle.plant.runner
     if settings.page_port and not (page or rig):
@@ -95,7 +95,7 @@ def run(
 @click.pass_obj
 def probe(bundle: Bundle) -> None:
     """Read every point once, and hint at what may be declared wrongly. It writes nothing."""
-    from firmware_runner.modbus.probe import probe as read_every_point
+    from firmware_runner.devices.probe import probe as read_every_point
 
     with claim_buses(bundle.plant.bus):
         report = read_every_point(bundle.plant)
@@ -108,7 +108,7 @@ def probe(bundle: Bundle) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print it all as JSON.")
 def status(state: Path, as_json: bool) -> None:
     """Say what the runner is doing. The exit status is 0 only if it is alive and cycling."""
-    from firmware_runner.status.formats import as_text
+    from firmware_runner.operators.formats import as_text
 
     found = ask(state)
     click.echo(json.dumps(found, indent=2) if as_json else as_text(found))
@@ -172,7 +172,7 @@ def _hold(bundle: Bundle, state: Path, change: Callable[[Holds], Holds]) -> None
 @click.pass_obj
 def selftest(bundle: Bundle, as_json: bool) -> None:
     """Check the files, the CPU and the solvers, and show this board's solve times."""
-    from firmware_runner.selftest import describe, self_test
+    from firmware_runner.board.selftest import describe, self_test
 
     tests = self_test(bundle)
     solvers = {"solvers": [vars(test) for test in tests]}

@@ -6,29 +6,30 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from firmware_runner.bundle import Bundle
-from firmware_runner.claims import claim_buses
-from firmware_runner.clock import BoardClock, Clock, Stop
+from firmware_runner.board.bundle import Bundle
+from firmware_runner.board.claims import claim_buses
+from firmware_runner.board.clock import BoardClock, Clock, Stop
+from firmware_runner.board.selftest import self_test
+from firmware_runner.board.solving import WorkerSolver
+from firmware_runner.board.systemd import Notifier
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.forecast import Forecast, KnownForecast, Persistence
-from firmware_runner.control.observation import Now
-from firmware_runner.dry_run import DryRun
-from firmware_runner.feeds import Feeds, LiveForecast
-from firmware_runner.modbus import ModbusIo
+from firmware_runner.devices import ModbusIo
+from firmware_runner.devices.dry_run import DryRun
+from firmware_runner.forecasting.feeds import Feeds
+from firmware_runner.forecasting.forecast import Forecast, KnownForecast, Persistence
+from firmware_runner.forecasting.live import LiveForecast
 from firmware_runner.native import Interface
+from firmware_runner.operators.alarms import Alarms
+from firmware_runner.operators.local import StatusSocket
+from firmware_runner.operators.monitor import Monitor
+from firmware_runner.operators.server import PageServer
+from firmware_runner.records.disk import Disk
+from firmware_runner.records.logs import RunnerLog
+from firmware_runner.records.records import Records
 from firmware_runner.rig import Rig, RigClock, RigSolver
-from firmware_runner.selftest import self_test
-from firmware_runner.solving import WorkerSolver
-from firmware_runner.state_folder.disk import Disk
-from firmware_runner.state_folder.logs import RunnerLog
-from firmware_runner.state_folder.records import Records
-from firmware_runner.status.alarms import Alarms
-from firmware_runner.status.local import StatusSocket
-from firmware_runner.status.monitor import Monitor
-from firmware_runner.status.server import PageServer
-from firmware_runner.systemd import Notifier
-from plant.series import Series
-from plant.short_term import SOLVER_NAME, suits_short_term
+from firmware_runner.sensing.observation import Now
+from plant_model.series import Series
+from plant_model.short_term import SOLVER_NAME, suits_short_term
 
 # Most solves end within this share of a cycle, and are then followed in the cycle that asked.
 _SOLVE_WAIT = 0.2

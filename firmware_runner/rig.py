@@ -15,12 +15,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from firmware_runner.clock import BoardClock, Stop
-from firmware_runner.control.observation import Now
+from firmware_runner.board.clock import BoardClock, Stop
+from firmware_runner.board.solving import WorkerSolver
 from firmware_runner.control.report import CycleReport
 from firmware_runner.native import Interface, Result, Values
-from firmware_runner.solving import WorkerSolver
-from plant.modbus import Bus
+from firmware_runner.sensing.observation import Now
+from plant_model.modbus import Bus
 
 
 @dataclass(frozen=True)

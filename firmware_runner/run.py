@@ -4,10 +4,10 @@ import logging
 import time
 from contextlib import ExitStack, closing
 
-from firmware_runner.bundle import Bundle
-from firmware_runner.control.observation import Now
+from firmware_runner.board.bundle import Bundle
 from firmware_runner.parts import Options, Parts
 from firmware_runner.rig import RigClock
+from firmware_runner.sensing.observation import Now
 
 # After a restart, one lost reply must not stop units that the last runner left running.
 _PATIENT_CYCLES = 2

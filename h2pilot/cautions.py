@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from plant.devices.base import HYDROGEN, State
-from plant.devices.unit import hydrogen_kg_h
-from plant.modbus import has_point, is_wired
-from plant.plant import Plant
-from plant.units import HOUR_S
+from plant_model.devices.base import HYDROGEN, State
+from plant_model.devices.unit import hydrogen_kg_h
+from plant_model.modbus import has_point, is_wired
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S
 
 _NUMBERED_FROM = {"input": 30001, "holding": 40001}
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from h2pilot.cautions import cautions
 from h2pilot.examples import EXAMPLES
 from h2pilot.profiles import inline_profiles
-from plant.consistency import strategies_for
-from plant.errors import InputError, suggest
-from plant.modbus import require_points
-from plant.plant import Plant
-from plant.plantfile import read_plant
-from plant.schema import SettingError
-from plant.short_term import suits_short_term
-from plant.toml_file import dotted, read_toml
-from plant.units import format_duration, format_time
+from plant_model.consistency import strategies_for
+from plant_model.errors import InputError, suggest
+from plant_model.modbus import require_points
+from plant_model.plant import Plant
+from plant_model.plantfile import read_plant
+from plant_model.schema import SettingError
+from plant_model.short_term import suits_short_term
+from plant_model.toml_file import dotted, read_toml
+from plant_model.units import format_duration, format_time
 
 
 def find_plant_file(plant: str | Path) -> Path:

@@ -13,9 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from codegen.toolchain import cache_folder
-from firmware_runner import cpu
-from firmware_runner.bundle import read_manifest
-from plant.errors import InputError
+from firmware_runner.board import cpu
+from firmware_runner.board.bundle import read_manifest
+from plant_model.errors import InputError
 
 # Debian's armhf Python needs ARMv7, so pi-zero cannot have its own ARM1176 here.
 _CPUS = {

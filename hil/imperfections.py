@@ -4,9 +4,9 @@ import random
 from dataclasses import replace
 from typing import Any
 
-from plant.devices.base import HYDROGEN, Device, Flow
-from plant.devices.storage import Storage
-from plant.plant import Plant
+from plant_model.devices.base import HYDROGEN, Device, Flow
+from plant_model.devices.storage import Storage
+from plant_model.plant import Plant
 
 _CAPACITY_KEYS = (
     "capacity_kwh",

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.observation import Now
 from firmware_runner.control.report import CycleReport
+from firmware_runner.sensing.observation import Now
 from hil.loop import Timing
 
 

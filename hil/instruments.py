@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from plant.devices.source import Source
-from plant.modbus import is_wired
-from plant.plant import Plant
+from plant_model.devices.source import Source
+from plant_model.modbus import is_wired
+from plant_model.plant import Plant
 
 
 def unseen_channels(plant: Plant, columns: Collection[str]) -> set[str]:

@@ -23,11 +23,11 @@ from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
 from hil.loop import Timing
 from hil.modbus import RigServer
-from plant.modbus import has_point
-from plant.plain_csv import write_plain_csv
-from plant.plant import Plant
-from plant.series import Series
-from plant.units import DAY_S
+from plant_model.modbus import has_point
+from plant_model.plain_csv import write_plain_csv
+from plant_model.plant import Plant
+from plant_model.series import Series
+from plant_model.units import DAY_S
 
 # In lockstep nothing is late, so a busy computer must not make it look so.
 _LOCKSTEP_TIMEOUT_S = 10.0

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from firmware_runner.control.report import CycleReport
 from hil.loop import RunEndedError, Timing
 from hil.modbus import RigServer
-from plant.modbus.point import STATE_NAMES
-from plant.plant import Plant
-from plant.units import format_time
+from plant_model.modbus.point import STATE_NAMES
+from plant_model.plant import Plant
+from plant_model.units import format_time
 
 _SAY_EVERY_S = 30.0
 _MODE_NAMES = {float(code): name for code, name in enumerate(STATE_NAMES)}

@@ -9,15 +9,15 @@ from firmware_runner.control.probing import found_offers, probes
 from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.units import TOLERANCE, SimulatedUnit
-from plant.devices.base import HYDROGEN, WATER, State, Store
-from plant.devices.compressor import Compressor
-from plant.devices.storage import Storage
-from plant.devices.unit import hydrogen_kg_h
-from plant.devices.water import ReverseOsmosis
-from plant.modbus import is_wired
-from plant.plant import Plant
-from plant.series import Series
-from plant.units import HOUR_S
+from plant_model.devices.base import HYDROGEN, WATER, State, Store
+from plant_model.devices.compressor import Compressor
+from plant_model.devices.storage import Storage
+from plant_model.devices.unit import hydrogen_kg_h
+from plant_model.devices.water import ReverseOsmosis
+from plant_model.modbus import is_wired
+from plant_model.plant import Plant
+from plant_model.series import Series
+from plant_model.units import HOUR_S
 
 Commands = Mapping[str, float]
 

@@ -4,9 +4,9 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-from plant.devices.base import Flow, State
-from plant.devices.unit import Unit
-from plant.units import DAY_S
+from plant_model.devices.base import Flow, State
+from plant_model.devices.unit import Unit
+from plant_model.units import DAY_S
 
 TOLERANCE = 1e-3
 """A limit counts as broken when it is exceeded by this share of its range."""

@@ -18,9 +18,9 @@ import casadi as ca
 
 from ocp.toolbox.phase import Phase
 from ocp.toolbox.problem import Problem
-from plant.devices.base import Mode, Number
-from plant.devices.unit import Unit, hydrogen_kg_h
-from plant.planning import parameter_keys
+from plant_model.devices.base import Mode, Number
+from plant_model.devices.unit import Unit, hydrogen_kg_h
+from plant_model.planning import parameter_keys
 
 
 class SymbolicUnit:

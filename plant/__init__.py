@@ -1,1 +1,1 @@
-"""The plant file, device physics and time series. Standard library only: it runs on the board."""
+"""Keeps `plant.errors` working for users' programs. Nothing in h2pilot imports this package."""

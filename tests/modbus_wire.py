@@ -8,10 +8,10 @@ import tty
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from firmware_runner.modbus import ModbusIo
+from firmware_runner.devices import ModbusIo
 from h2pilot.profiles import inline_profiles
 from hil.modbus import RigServer
-from plant.plantfile import read_plant
+from plant_model.plantfile import read_plant
 
 CYCLE_S = 5
 TIMEOUT_S = 0.3

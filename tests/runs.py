@@ -11,7 +11,7 @@ from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from hil.loop import Timing
-from plant.series import Series
+from plant_model.series import Series
 
 START_S = 1_767_225_600.0  # 2026-01-01
 

@@ -14,8 +14,8 @@ import pytest
 from docs import write_reference
 from firmware_runner import cli as board_cli
 from h2pilot import cli as laptop_cli
-from plant.plantfile import read_plant
-from plant.schema import keys_of
+from plant_model.plantfile import read_plant
+from plant_model.schema import keys_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -79,7 +79,7 @@ def test_links_and_paths_lead_somewhere_and_toml_parses(page):
         target = PAGES[page].parent / (file or page)
         assert target.exists(), link
         assert not anchor or anchor in anchors(target), link
-    packages = "plant|ocp|codegen|firmware_runner|hil|h2pilot|tests|benchmarks|docs"
+    packages = "plant_model|ocp|codegen|firmware_runner|hil|h2pilot|tests|benchmarks|docs"
     for path in re.findall(rf"[` ]((?:{packages})/[\w/.-]*)[`:]", text_of(page)):
         assert (ROOT / path).exists(), path
     for block in blocks(page, "toml"):

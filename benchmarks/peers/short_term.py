@@ -10,17 +10,17 @@ import casadi as ca
 import cplex
 import numpy as np
 
-from firmware_runner.control.fleet import Fleet, Member
-from firmware_runner.control.observation import Now, Observation
 from firmware_runner.control.target import Target
 from firmware_runner.native import Values
-from firmware_runner.short_term.posing import Poser, Question
+from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.observation import Now, Observation
+from firmware_runner.strategies.short_term.posing import Poser, Question
 from h2pilot.plants import open_plant
 from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel
-from plant.devices.base import State
-from plant.plant import Plant
-from plant.plantfile import read_plant
+from plant_model.devices.base import State
+from plant_model.plant import Plant
+from plant_model.plantfile import read_plant
 
 _NOW = Now(0.0, 0.0)
 _WEAR_LIMITS = {

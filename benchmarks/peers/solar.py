@@ -2,14 +2,14 @@
 
 import ocp
 from benchmarks.peers.nlp import LEAN_IPOPT, through_casadi
-from firmware_runner.control.fleet import Fleet
-from firmware_runner.control.forecast import make_forecast
-from firmware_runner.control.observation import Now, Observer
-from firmware_runner.phased import PhasedPlanner
+from firmware_runner.forecasting.forecast import make_forecast
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Now, Observer
+from firmware_runner.strategies.phased import PhasedPlanner
 from hil.simulation import SimulatedPlant
 from ocp.phased import SymbolicUnit, add_tank
 from ocp.toolbox.transcription import transcribe
-from plant.planning import parameter_keys
+from plant_model.planning import parameter_keys
 
 
 def posed(plant, series, time_s):

@@ -11,7 +11,7 @@ from codegen.backends.generated import Generated
 from codegen.toolchain import compile_library
 from firmware_runner.native import NativeSolver
 from ocp.stagewise import StagewiseProblem
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 __all__ = ["BACKENDS", "Generated", "generate", "load", "place_libraries"]
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from codegen.toolchain import cache_folder, drafted
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 # Never install this wheel: it also holds a `casadi` package, which would overwrite the real one.
 _WHEEL = "comma-deps-acados==0.2.2.post92"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from codegen.flash.releases import HOME, SERVICE, UNITS, Releases, Say
 from codegen.targets import BOARDS
-from firmware_runner.bundle import read_manifest
-from plant.errors import InputError
+from firmware_runner.board.bundle import read_manifest
+from plant_model.errors import InputError
 
 Fetch = Callable[[str], None]
 """Makes a path of the system appear under the root folder, if the system has it."""

@@ -16,8 +16,8 @@ from pathlib import Path, PurePosixPath
 from codegen.flash import card
 from codegen.flash.partitions import ext_offsets, needs_recovery
 from codegen.flash.releases import HOME, UNITS, Say
-from plant.errors import InputError
-from plant.files import replacing
+from plant_model.errors import InputError
+from plant_model.files import replacing
 
 Tree = dict[PurePosixPath, bytes | str | None]
 """A file's content, a link's target, or None for a folder."""

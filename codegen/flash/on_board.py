@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from codegen.flash.releases import SERVICE, UNITS, Releases
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 Status = dict[str, Any]
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 Say = Callable[[str], None]
 

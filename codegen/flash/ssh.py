@@ -12,10 +12,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-import plant
+import plant_model
 from codegen.flash.receive import PASSWORD_WANTED
 from codegen.flash.releases import Say, files_of
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 _HERE = Path(__file__).parent
 _REMOTE_COMMAND = "python3 -Ic 'import json, sys; exec(json.loads(sys.stdin.buffer.readline()))'"
@@ -85,7 +85,7 @@ def _send(ssh: "subprocess.Popen[bytes]", content: bytes) -> None:
 def _pack(request: Mapping[str, object], bundle: Path | None) -> bytes:
     """The installer is this h2pilot's, so that it does not depend on any release."""
     files = {f"codegen/flash/{name}": _HERE / name for name in ("on_board.py", "releases.py")}
-    files["plant/errors.py"] = Path(plant.__file__).with_name("errors.py")
+    files["plant_model/errors.py"] = Path(plant_model.__file__).with_name("errors.py")
     if bundle:
         files |= {f"bundle/{name}": bundle / name for name in files_of(bundle)}
     packed = io.BytesIO()

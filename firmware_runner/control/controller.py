@@ -2,28 +2,28 @@
 
 from collections.abc import Mapping
 
+from firmware_runner.board.solving import Solver
 from firmware_runner.control.dispatch import Dispatcher, Setpoints
-from firmware_runner.control.doubt import Doubt
-from firmware_runner.control.fleet import Fleet
-from firmware_runner.control.forecast import Forecast
-from firmware_runner.control.observation import Image, Now, Observation, Observer
 from firmware_runner.control.probing import OfferProbe, probes
 from firmware_runner.control.report import CycleReport
 from firmware_runner.control.safe_state import SafeStatePolicy
 from firmware_runner.control.target import Target
-from firmware_runner.phased import PhasedPlanner, PhasedPlanning, PhasedReader
-from firmware_runner.planning.plan import Plan, PlanReader
-from firmware_runner.planning.planner import RollingPlanner
-from firmware_runner.planning.replanning import Planning
-from firmware_runner.rule_based.ladder import Ladder
-from firmware_runner.rule_based.priority import Priority
-from firmware_runner.rule_based.rules import Rules
-from firmware_runner.short_term.refining import ShortTerm
-from firmware_runner.solving import Solver
-from plant.consistency import WITHOUT_SOLVER
-from plant.plant import Plant
-from plant.settings.phases import PHASED_STRATEGIES
-from plant.short_term import SOLVER_NAME, suits_short_term
+from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.sensing.doubt import Doubt
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Image, Now, Observation, Observer
+from firmware_runner.strategies.phased import PhasedPlanner, PhasedPlanning, PhasedReader
+from firmware_runner.strategies.planning.plan import Plan, PlanReader
+from firmware_runner.strategies.planning.planner import RollingPlanner
+from firmware_runner.strategies.planning.replanning import Planning
+from firmware_runner.strategies.rule_based.ladder import Ladder
+from firmware_runner.strategies.rule_based.priority import Priority
+from firmware_runner.strategies.rule_based.rules import Rules
+from firmware_runner.strategies.short_term.refining import ShortTerm
+from plant_model.consistency import WITHOUT_SOLVER
+from plant_model.plant import Plant
+from plant_model.settings.phases import PHASED_STRATEGIES
+from plant_model.short_term import SOLVER_NAME, suits_short_term
 
 _RULES: dict[str, type[Rules | Ladder]] = {"ladder": Ladder, "priority": Priority}
 

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
-from firmware_runner.control.fleet import Fleet, Member
-from firmware_runner.control.observation import Observation
 from firmware_runner.control.target import Target, Worth
-from plant.devices.base import HYDROGEN, State, Store
-from plant.devices.unit import Unit
-from plant.plant import Plant
-from plant.units import HOUR_S
+from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.observation import Observation
+from plant_model.devices.base import HYDROGEN, State, Store
+from plant_model.devices.unit import Unit
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S
 
 OFF, PRODUCING, GENERATING = State.OFF, State.PRODUCING, State.GENERATING
 

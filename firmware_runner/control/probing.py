@@ -8,11 +8,11 @@ seen the whole offer, and storage makes up the difference.
 import math
 
 from firmware_runner.control.dispatch import Setpoints
-from firmware_runner.control.observation import Image, Observation
-from plant.devices.base import State
-from plant.devices.source import Source
-from plant.plant import Plant
-from plant.units import HOUR_S
+from firmware_runner.sensing.observation import Image, Observation
+from plant_model.devices.base import State
+from plant_model.devices.source import Source
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S
 
 # As shares of the probed sources' rating.
 _METER_ERROR = 0.004

@@ -3,11 +3,11 @@
 import math
 
 from firmware_runner.control.dispatch import Setpoints
-from firmware_runner.control.fleet import Fleet, Member
-from firmware_runner.control.observation import Observation
-from plant.devices.base import State
-from plant.plant import Plant
-from plant.units import format_duration
+from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.observation import Observation
+from plant_model.devices.base import State
+from plant_model.plant import Plant
+from plant_model.units import format_duration
 
 
 class SafeStatePolicy:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from plant.devices.base import State
+from plant_model.devices.base import State
 
 
 class Worth(NamedTuple):

@@ -6,7 +6,7 @@ from codegen.bundle import build_bundle, check_replaceable
 from codegen.solvers import Solvers, build_solvers
 from codegen.targets import HOST
 from h2pilot.building.vectors import record_vectors
-from plant.plant import Plant
+from plant_model.plant import Plant
 
 
 def build(plant: Plant, folder: Path, backend: str = "casadi", target: str = HOST) -> Solvers:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from firmware_runner.bundle import PLANT_FILE, read_manifest
-from plant.errors import InputError
-from plant.toml_file import dotted
+from firmware_runner.board.bundle import PLANT_FILE, read_manifest
+from plant_model.errors import InputError
+from plant_model.toml_file import dotted
 
 Settings = dict[str, Any]
 

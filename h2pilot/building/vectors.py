@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from firmware_runner.board.solving import InlineSolver
 from firmware_runner.native import Interface, NativeSolver, Status, Values
-from firmware_runner.solving import InlineSolver
 from h2pilot.inputs import synthetic_inputs
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, Setup
 from hil.loop import Timing
-from plant.plant import Plant
-from plant.units import DAY_S, HOUR_S
+from plant_model.plant import Plant
+from plant_model.units import DAY_S, HOUR_S
 
 _START_HOURS = (4, 12, 20)
 _CYCLES = 15

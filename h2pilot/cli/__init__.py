@@ -5,8 +5,8 @@ import sys
 import click
 
 from h2pilot.cli import board, hil, plants, runs, studies
-from plant.errors import InputError
-from plant.version import __version__
+from plant_model.errors import InputError
+from plant_model.version import __version__
 
 
 class _Commands(click.Group):

@@ -8,7 +8,7 @@ import click
 
 from codegen.targets import HOST, TARGETS
 from h2pilot.cli import options
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 
 @click.command()
@@ -53,7 +53,7 @@ def build(
 
 def check_emulation(bundle: Path, emulate: bool) -> None:
     """`hil` emulates only when it is asked to, since that downloads an ARM Python."""
-    from firmware_runner.bundle import read_manifest
+    from firmware_runner.board.bundle import read_manifest
     from hil.arm_python import needs_emulator
 
     target = read_manifest(bundle)["target"]
@@ -99,7 +99,7 @@ def flash(
 
     Over ssh, the board goes back by itself if the new release does not become healthy.
     """
-    from firmware_runner.bundle import check_hashes, is_bundle, read_manifest
+    from firmware_runner.board.bundle import check_hashes, is_bundle, read_manifest
 
     _require_one({"--ssh": host, "--rootfs": rootfs, "--image": image})
     if not is_bundle(bundle):

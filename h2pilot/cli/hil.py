@@ -14,12 +14,12 @@ import click
 from h2pilot.cli import board, options
 from h2pilot.cli.progress import progress_bar
 from h2pilot.cli.runs import run_options_from, show, with_strategy
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 if TYPE_CHECKING:
     from h2pilot.runs.setup import RunOptions
     from hil.scenarios import Result
-    from plant.plant import Plant
+    from plant_model.plant import Plant
 
 _SERVED_S = 86400.0
 
@@ -93,7 +93,7 @@ def hil(
     **given: Any,
 ) -> None:
     """Run a bundle's runner against the simulated plant, over Modbus."""
-    from firmware_runner.bundle import is_bundle, open_bundle
+    from firmware_runner.board.bundle import is_bundle, open_bundle
     from h2pilot.plants import open_plant
     from h2pilot.runs import execute, setup
     from hil.over_modbus import RunnerFailedError
@@ -191,7 +191,7 @@ def _sum_up(results: "list[Result]", junit: Path | None, out: Path | None, as_js
     from h2pilot.report.save import writing_into
     from h2pilot.report.tables import text_rows
     from hil.scenarios import as_junit, as_summary
-    from plant.files import write_text
+    from plant_model.files import write_text
 
     summary = as_summary(results)
     text = json.dumps(summary, indent=2)

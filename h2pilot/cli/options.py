@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from plant.units import parse_duration_s, parse_time
+from plant_model.units import parse_duration_s, parse_time
 
 F = TypeVar("F", bound=Callable[..., Any])
 

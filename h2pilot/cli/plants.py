@@ -6,8 +6,8 @@ import click
 
 from h2pilot.cli import options
 from h2pilot.examples import EXAMPLES, summary
-from plant.errors import InputError, suggest
-from plant.files import write_text
+from plant_model.errors import InputError, suggest
+from plant_model.files import write_text
 
 
 @click.command()

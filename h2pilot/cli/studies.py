@@ -11,7 +11,7 @@ import click
 from h2pilot.cli import options
 from h2pilot.cli.progress import progress_bar
 from h2pilot.cli.runs import run_options_from, with_strategy
-from plant.units import HOUR_S, parse_duration_s
+from plant_model.units import HOUR_S, parse_duration_s
 
 
 @click.command()

@@ -8,7 +8,7 @@ import numpy as np
 
 from h2pilot.inputs.quality import Track
 from h2pilot.inputs.reading import Floats
-from plant.units import DAY_S
+from plant_model.units import DAY_S
 
 _SAME_TIME_S = 1e-4
 _EPOCH = date(1970, 1, 1)

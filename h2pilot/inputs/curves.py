@@ -10,11 +10,11 @@ from h2pilot.inputs.formats import open_sheet
 from h2pilot.inputs.headers import bracketed, with_units, words
 from h2pilot.inputs.numbers import find_decimal_mark, is_comment, looks_numeric, read_numbers
 from h2pilot.inputs.sheet import Row, Sheet
-from plant.devices.wave import PowerMatrix
-from plant.devices.wind import PowerCurve
-from plant.errors import InputError
-from plant.quantities import QUANTITIES
-from plant.schema import SettingError, read_table
+from plant_model.devices.wave import PowerMatrix
+from plant_model.devices.wind import PowerCurve
+from plant_model.errors import InputError
+from plant_model.quantities import QUANTITIES
+from plant_model.schema import SettingError, read_table
 
 MAX_BYTES = 2_000_000
 _MARK_REMEDY = "Save the file with decimal points and commas between cells."

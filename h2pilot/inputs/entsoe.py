@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from firmware_runner.feeds.replies import choose_area
+from firmware_runner.forecasting.replies import choose_area
 from h2pilot.inputs import table
 from h2pilot.inputs.reading import Reading
 from h2pilot.inputs.sheet import Row, Sheet
-from plant.settings.inputs import FileSettings
+from plant_model.settings.inputs import FileSettings
 
 _MAIN_AUCTION = ("", "Without Sequence", "Sequence 1", "Sequence Sequence 1", "1")
 

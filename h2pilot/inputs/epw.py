@@ -7,7 +7,7 @@ import numpy as np
 from h2pilot.inputs.pvlib_files import floats, reading_as, weather_year
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.settings.inputs import FileSettings
+from plant_model.settings.inputs import FileSettings
 
 
 def recognises(sheet: Sheet) -> bool:

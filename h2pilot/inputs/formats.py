@@ -6,7 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
-from firmware_runner.feeds.replies import looks_like_json, parse_json
+from firmware_runner.forecasting.replies import looks_like_json, parse_json
 from h2pilot.inputs import (
     entsoe,
     epw,
@@ -23,9 +23,9 @@ from h2pilot.inputs import (
 from h2pilot.inputs.reading import MAX_BYTES, MAX_JSON_BYTES, Reading, check_row_count
 from h2pilot.inputs.sheet import Sheet, text_sheet
 from h2pilot.inputs.workbook import workbook_sheet
-from plant.errors import InputError
-from plant.files import decode, read_bytes
-from plant.settings.inputs import FileSettings
+from plant_model.errors import InputError
+from plant_model.files import decode, read_bytes
+from plant_model.settings.inputs import FileSettings
 
 _FORMATS = (ndbc, epw, tmy3, pvgis, surfrad, midc, sonda, entsoe, omie, services)
 

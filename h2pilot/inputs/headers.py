@@ -6,9 +6,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
-from plant.errors import InputError, suggest
-from plant.quantities import QUANTITIES
-from plant.settings.inputs import ColumnSetting
+from plant_model.errors import InputError, suggest
+from plant_model.quantities import QUANTITIES
+from plant_model.settings.inputs import ColumnSetting
 
 # Names that leave no doubt. "Power" does: it may be made or used.
 _NAMES = {

@@ -15,11 +15,11 @@ from h2pilot.inputs.needs import check_complete, fit_to_plant
 from h2pilot.inputs.quality import Cleaned, clean
 from h2pilot.inputs.reading import Column, Reading, check_row_count, counted, usual_step_s
 from h2pilot.inputs.result import Inputs, describe_span
-from plant.errors import InputError
-from plant.plant import Plant
-from plant.series import Series
-from plant.settings.inputs import FileSettings
-from plant.units import DAY_S, format_duration, format_time
+from plant_model.errors import InputError
+from plant_model.plant import Plant
+from plant_model.series import Series
+from plant_model.settings.inputs import FileSettings
+from plant_model.units import DAY_S, format_duration, format_time
 
 
 @dataclass

@@ -9,9 +9,9 @@ from h2pilot.inputs.headers import bracketed, find_header
 from h2pilot.inputs.pvlib_files import floats, index_s, reading_as
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.errors import InputError
-from plant.quantities import QUANTITIES
-from plant.settings.inputs import FileSettings
+from plant_model.errors import InputError
+from plant_model.quantities import QUANTITIES
+from plant_model.settings.inputs import FileSettings
 
 # Each station has its own instruments, and lists its main one first.
 _HEADINGS = {

@@ -8,9 +8,9 @@ from h2pilot.inputs.numbers import read_numbers
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.zones import calendar_s
-from plant.errors import InputError
-from plant.quantities import QUANTITIES
-from plant.settings.inputs import FileSettings
+from plant_model.errors import InputError
+from plant_model.quantities import QUANTITIES
+from plant_model.settings.inputs import FileSettings
 
 _HEADER = re.compile(r"(?i)#?\s*YY(YY)? MM DD hh\b.*\b(WSPD|SPD|WVHT)\b")
 _SERIES = {

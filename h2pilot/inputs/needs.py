@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from h2pilot.inputs.reading import Floats, Reading, usual_step_s
-from plant.devices.pv import Pv
-from plant.devices.wind import Wind
-from plant.errors import InputError
-from plant.plant import Plant
-from plant.site import Site
+from plant_model.devices.pv import Pv
+from plant_model.devices.wind import Wind
+from plant_model.errors import InputError
+from plant_model.plant import Plant
+from plant_model.site import Site
 
 _STEADY_VALUE = {
     "load_kw": "set load_kw in the load's table",

@@ -8,7 +8,7 @@ import numpy as np
 
 from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.reading import Floats
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 _MISSING = frozenset(["", "-", "--", "---", "—", "?", "na", "n/a", "n.a.", "n/e", "n/s", "mm"]) | {
     "nan",

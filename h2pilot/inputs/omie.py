@@ -6,15 +6,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from firmware_runner.feeds.replies import choose_area
+from firmware_runner.forecasting.replies import choose_area
 from h2pilot.inputs.headers import bracketed
 from h2pilot.inputs.numbers import read_numbers
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.errors import InputError
-from plant.quantities import QUANTITIES
-from plant.settings.inputs import FileSettings
-from plant.units import HOUR_S
+from plant_model.errors import InputError
+from plant_model.quantities import QUANTITIES
+from plant_model.settings.inputs import FileSettings
+from plant_model.units import HOUR_S
 
 _ZONE = "Europe/Madrid"
 _REMEDY = "Download it again, and pass it unchanged."

@@ -7,7 +7,7 @@ from typing import Any
 from h2pilot.inputs.pvlib_files import floats, reading_as, weather_year
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.settings.inputs import FileSettings
+from plant_model.settings.inputs import FileSettings
 
 _IRRADIANCES = (("G(h)",), ("G(i)",), ("Gb(i)", "Gd(i)", "Gr(i)"))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from h2pilot.inputs.reading import Floats, Reading
 from h2pilot.inputs.zones import calendar_s
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 
 @contextmanager

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h2pilot.inputs.reading import Floats, Reading, check_row_count, counted, usual_step_s
-from plant.quantities import QUANTITIES
-from plant.units import DAY_S, HOUR_S, format_duration, format_time
+from plant_model.quantities import QUANTITIES
+from plant_model.units import DAY_S, HOUR_S, format_duration, format_time
 
 GAP_STEPS = 1.5
 """A step this many times the usual one has rows missing."""

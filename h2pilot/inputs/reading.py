@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 Floats = NDArray[np.float64]
 

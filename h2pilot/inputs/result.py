@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from plant.quantities import QUANTITIES
-from plant.series import Series
-from plant.units import HOUR_S, KG_H_PER_G_MIN, format_duration, format_time
+from plant_model.quantities import QUANTITIES
+from plant_model.series import Series
+from plant_model.units import HOUR_S, KG_H_PER_G_MIN, format_duration, format_time
 
 # For the series that add up: the unit of their total, and its size in their unit times an hour.
 _TOTALS = {

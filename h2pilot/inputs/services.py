@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from firmware_runner.feeds.replies import read_reply
+from firmware_runner.forecasting.replies import read_reply
 from h2pilot.inputs.headers import bracketed
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.errors import InputError
-from plant.settings.inputs import FileSettings
+from plant_model.errors import InputError
+from plant_model.settings.inputs import FileSettings
 
 
 def read_document(document: Any, settings: FileSettings) -> Reading:

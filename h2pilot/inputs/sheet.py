@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 Row = tuple[int, list[str]]
 """A line number, and the cells on that line."""

@@ -9,9 +9,9 @@ from h2pilot.inputs.numbers import read_numbers
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.zones import calendar_s
-from plant.errors import InputError
-from plant.settings.inputs import FileSettings
-from plant.units import DAY_S
+from plant_model.errors import InputError
+from plant_model.settings.inputs import FileSettings
+from plant_model.units import DAY_S
 
 # The station, year, day, in some files a date and time, the minute, and twelve measurements.
 _ROW = re.compile(r"\d+;(19|20)\d\d;\d{1,3};(\d{4}-[^;]*;)?\d{1,4}(;[^;]*){12};?")

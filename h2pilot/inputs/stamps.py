@@ -12,9 +12,9 @@ import numpy as np
 
 from h2pilot.inputs.cells import Cells
 from h2pilot.inputs.reading import Floats
-from plant.errors import InputError
-from plant.time_zones import find_zone
-from plant.units import DAY_S
+from plant_model.errors import InputError
+from plant_model.time_zones import find_zone
+from plant_model.units import DAY_S
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"

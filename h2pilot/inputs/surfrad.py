@@ -9,7 +9,7 @@ import numpy as np
 from h2pilot.inputs.pvlib_files import floats, index_s, reading_as
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.settings.inputs import FileSettings
+from plant_model.settings.inputs import FileSettings
 
 _SERIES = {"irradiance_w_m2": ("ghi", "W/m²"), "wind_speed_m_s": ("wind_speed", "m/s")}
 _BAD = 1

@@ -11,10 +11,10 @@ import numpy as np
 from h2pilot.inputs.needs import needed_series
 from h2pilot.inputs.reading import MAX_ROWS, NOMINAL_START_S, Floats
 from h2pilot.inputs.result import Inputs
-from plant.errors import InputError
-from plant.plant import Plant
-from plant.series import Series
-from plant.units import DAY_S, HOUR_S, KG_H_PER_G_MIN
+from plant_model.errors import InputError
+from plant_model.plant import Plant
+from plant_model.series import Series
+from plant_model.units import DAY_S, HOUR_S, KG_H_PER_G_MIN
 
 DEFAULT_SEED = 3  # its first week has wind and calm, sun and cloud
 _KWH_PER_KG = 55.0  # of a typical electrolyzer, to size the demand

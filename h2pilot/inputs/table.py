@@ -27,10 +27,10 @@ from h2pilot.inputs.reading import (
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.stamps import looks_dated
 from h2pilot.inputs.table_times import read_times
-from plant.errors import InputError
-from plant.quantities import QUANTITIES
-from plant.settings.inputs import FileSettings
-from plant.units import HOUR_S
+from plant_model.errors import InputError
+from plant_model.quantities import QUANTITIES
+from plant_model.settings.inputs import FileSettings
+from plant_model.units import HOUR_S
 
 _MARK_REMEDY = 'Set input.decimal_mark to "." or "," in the plant file.'
 _MAX_FOOTER_ROWS = 20

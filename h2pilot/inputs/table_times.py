@@ -13,10 +13,10 @@ from h2pilot.inputs.numbers import looks_numeric, read_numbers
 from h2pilot.inputs.reading import NOMINAL_START_S, Floats, Reading, usual_step_s
 from h2pilot.inputs.stamps import ZONE_OFFSETS_H, Stamps, looks_dated, read_stamps
 from h2pilot.inputs.zones import EARLIEST_S, LATEST_S, calendar_s, to_utc_s
-from plant.errors import InputError
-from plant.settings.inputs import TIME_UNITS_S, FileSettings
-from plant.time_zones import find_zone
-from plant.units import DAY_S, HOUR_S
+from plant_model.errors import InputError
+from plant_model.settings.inputs import TIME_UNITS_S, FileSettings
+from plant_model.time_zones import find_zone
+from plant_model.units import DAY_S, HOUR_S
 
 _SUMMER_TIME_ZONES = {"CET": "Europe/Brussels", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
 _SPREADSHEET_1970_D = 25569  # spreadsheets count days from the end of 1899

@@ -7,7 +7,7 @@ import numpy as np
 from h2pilot.inputs.pvlib_files import floats, reading_as, weather_year
 from h2pilot.inputs.reading import Column, Reading
 from h2pilot.inputs.sheet import Sheet
-from plant.settings.inputs import FileSettings
+from plant_model.settings.inputs import FileSettings
 
 _DATE, _TIME = "Date (MM/DD/YYYY)", "Time (HH:MM)"
 _SERIES = {"irradiance_w_m2": ("GHI (W/m^2)", "W/m²"), "wind_speed_m_s": ("Wspd (m/s)", "m/s")}

@@ -9,7 +9,7 @@ from typing import Any
 
 from h2pilot.inputs.reading import MAX_BYTES
 from h2pilot.inputs.sheet import Row, Sheet
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 MAX_CELLS = 30_000_000
 

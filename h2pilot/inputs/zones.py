@@ -6,8 +6,8 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 
 from h2pilot.inputs.reading import Floats
-from plant.errors import InputError
-from plant.units import DAY_S
+from plant_model.errors import InputError
+from plant_model.units import DAY_S
 
 EARLIEST_S, LATEST_S = -2208988800.0, 7289654400.0  # the years 1900 to 2200
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from plant.devices import KINDS
-from plant.errors import suggest
-from plant.modbus import Link
-from plant.schema import SettingError, expect_table, inside, read_table, require_format
-from plant.toml_file import read_toml
+from plant_model.devices import KINDS
+from plant_model.errors import suggest
+from plant_model.modbus import Link
+from plant_model.schema import SettingError, expect_table, inside, read_table, require_format
+from plant_model.toml_file import read_toml
 
 FORMAT = 1
 PROFILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}

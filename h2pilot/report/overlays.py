@@ -9,8 +9,8 @@ import numpy as np
 from h2pilot.report.chart import DISTINCT, Columns, Plot, Style, Values
 from h2pilot.report.panels import power_columns
 from h2pilot.report.run import Run
-from plant.devices.base import State
-from plant.plant import Plant
+from plant_model.devices.base import State
+from plant_model.plant import Plant
 
 
 class Overlay(NamedTuple):

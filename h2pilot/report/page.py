@@ -15,7 +15,7 @@ from h2pilot.report.packing import pack
 from h2pilot.report.panels import PANELS
 from h2pilot.report.run import Run, clock, input_notes, shared_settings
 from h2pilot.report.spells import most_serious, spells
-from plant.version import __version__
+from plant_model.version import __version__
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("format.js", "data.js", "panel.js", "plot.js", "lanes.js", "main.js")

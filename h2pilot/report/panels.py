@@ -22,10 +22,10 @@ from h2pilot.report.chart import (
     Shade,
 )
 from h2pilot.report.figures import solver_name
-from plant.devices.base import Device, State
-from plant.devices.compressor import Compressor
-from plant.devices.water import WaterTank
-from plant.plant import Plant
+from plant_model.devices.base import Device, State
+from plant_model.devices.compressor import Compressor
+from plant_model.devices.water import WaterTank
+from plant_model.plant import Plant
 
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from hil.trace import Trace
-from plant.plant import Plant
-from plant.units import format_duration, format_time
+from plant_model.plant import Plant
+from plant_model.units import format_duration, format_time
 
 _MODES = {"simulate": "simulated in memory", "hil": "simulated over Modbus"}
 

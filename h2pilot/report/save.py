@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from h2pilot.report.run import Run, distinct
-from plant.errors import InputError
-from plant.files import write_text
+from plant_model.errors import InputError
+from plant_model.files import write_text
 
 
 def save_run(folder: str | Path, run: Run) -> Path:

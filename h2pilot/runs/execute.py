@@ -4,16 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from firmware_runner.board.solving import InlineSolver
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.forecast import make_forecast
-from firmware_runner.solving import InlineSolver
+from firmware_runner.forecasting.forecast import make_forecast
 from h2pilot.report import Run
 from h2pilot.runs.setup import Setup
 from h2pilot.runs.summary import totals
 from hil.in_memory import InMemoryPilot
 from hil.loop import Pilot, run_loop
 from hil.simulation import SimulatedPlant
-from plant.units import HOUR_S, format_time
+from plant_model.units import HOUR_S, format_time
 
 Progress = Callable[[int], None]
 

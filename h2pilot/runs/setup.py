@@ -9,10 +9,10 @@ from firmware_runner.control.probing import found_offers
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
 from h2pilot.inputs.needs import check_complete, notes_on_unused
 from hil.loop import Timing
-from plant.errors import InputError, suggest
-from plant.plant import Plant
-from plant.series import Series
-from plant.units import DAY_S, format_duration, format_time
+from plant_model.errors import InputError, suggest
+from plant_model.plant import Plant
+from plant_model.series import Series
+from plant_model.units import DAY_S, format_duration, format_time
 
 # On synthetic weather, a run lasts a week unless that would take more cycles than this.
 _DEFAULT_CYCLES = 3600

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
-from plant.devices.base import HYDROGEN, Device, State
-from plant.devices.compressor import Compressor
-from plant.devices.unit import HydrogenUnit
-from plant.devices.water import Pump
-from plant.plant import Plant
-from plant.units import HOUR_S
+from plant_model.devices.base import HYDROGEN, Device, State
+from plant_model.devices.compressor import Compressor
+from plant_model.devices.unit import HydrogenUnit
+from plant_model.devices.water import Pump
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S
 
 _YEAR_H = 8766.0
 _ENERGY_USES: dict[str, type[Device]] = {

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 MAX_RUNS = 100_000
 

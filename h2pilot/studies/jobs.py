@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant.errors import InputError
-from plant.plantfile import read_plant
-from plant.version import __version__
+from plant_model.errors import InputError
+from plant_model.plantfile import read_plant
+from plant_model.version import __version__
 
 _CONNECT_TIMEOUT_S = 10
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from h2pilot.runs.setup import RunOptions
 from h2pilot.studies.jobs import files_of
-from plant.errors import InputError
-from plant.version import __version__
+from plant_model.errors import InputError
+from plant_model.version import __version__
 
 
 def fingerprint(*parts: object) -> str:

@@ -8,15 +8,15 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from firmware_runner.rule_based.ladder import SPENT_CYCLES
-from plant.devices.base import Device
-from plant.devices.lead_acid import LeadAcid
-from plant.devices.storage import Battery
-from plant.devices.unit import Unit
-from plant.devices.water import Pump, WaterTank
-from plant.plant import Plant
-from plant.plantfile import read_plant
-from plant.units import HOUR_S
+from firmware_runner.strategies.rule_based.ladder import SPENT_CYCLES
+from plant_model.devices.base import Device
+from plant_model.devices.lead_acid import LeadAcid
+from plant_model.devices.storage import Battery
+from plant_model.devices.unit import Unit
+from plant_model.devices.water import Pump, WaterTank
+from plant_model.plant import Plant
+from plant_model.plantfile import read_plant
+from plant_model.units import HOUR_S
 
 # The keys that grow with a unit. A stack grows by its cells' area, so its current density stays.
 _EXTENSIVE = (

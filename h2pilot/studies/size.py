@@ -15,16 +15,16 @@ from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, Setup, set_up
 from h2pilot.studies.proportions import producers, with_battery, with_producers_scaled
 from hil.loop import Timing
-from plant.devices.grid import Grid
-from plant.devices.storage import Battery
-from plant.devices.tank import Tank
-from plant.devices.water import WaterTank
-from plant.errors import InputError
-from plant.plant import Plant
-from plant.plantfile import read_plant
-from plant.schema import SettingError
-from plant.series import Series
-from plant.units import HOUR_S, format_duration
+from plant_model.devices.grid import Grid
+from plant_model.devices.storage import Battery
+from plant_model.devices.tank import Tank
+from plant_model.devices.water import WaterTank
+from plant_model.errors import InputError
+from plant_model.plant import Plant
+from plant_model.plantfile import read_plant
+from plant_model.schema import SettingError
+from plant_model.series import Series
+from plant_model.units import HOUR_S, format_duration
 
 FULL_LOAD = 0.99
 """Each producer counts as at full load from this share of its rating."""

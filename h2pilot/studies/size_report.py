@@ -10,10 +10,10 @@ from h2pilot.report import save_run
 from h2pilot.report.save import writing_into
 from h2pilot.studies.proportions import producers
 from h2pilot.studies.size import Proposal
-from plant.errors import InputError
-from plant.files import read_bytes, write_text
-from plant.plant import Plant
-from plant.toml_file import MAX_BYTES, dotted
+from plant_model.errors import InputError
+from plant_model.files import read_bytes, write_text
+from plant_model.plant import Plant
+from plant_model.toml_file import MAX_BYTES, dotted
 
 _MARK = "# Sized by h2pilot"
 

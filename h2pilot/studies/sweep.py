@@ -12,7 +12,7 @@ from h2pilot.runs.setup import RunOptions, set_up
 from h2pilot.studies import jobs
 from h2pilot.studies.axes import Axis, combinations
 from h2pilot.studies.journal import Journal, conditions_of, fingerprint
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 
 class Goal(NamedTuple):

@@ -14,8 +14,8 @@ from h2pilot.report.figures import Row, figure_for, figure_row
 from h2pilot.report.save import writing_into
 from h2pilot.report.terminal import plain_text
 from h2pilot.studies.sweep import Sweep
-from plant.files import replacing, write_text
-from plant.units import HOUR_S, format_duration
+from plant_model.files import replacing, write_text
+from plant_model.units import HOUR_S, format_duration
 
 _MARKS = {"unbeaten": "*", "beaten": "", "broke a limit": "!", "failed": "x"}
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from plant.devices.base import Device, State
-from plant.devices.grid import Grid
-from plant.devices.source import Source
-from plant.modbus import Link, Point
-from plant.modbus.link import SUNSPEC_BASES, SUNSPEC_END, SUNSPEC_MARKER
-from plant.modbus.point import STATE_NAMES, UnknownValueError, listed
+from plant_model.devices.base import Device, State
+from plant_model.devices.grid import Grid
+from plant_model.devices.source import Source
+from plant_model.modbus import Link, Point
+from plant_model.modbus.link import SUNSPEC_BASES, SUNSPEC_END, SUNSPEC_MARKER
+from plant_model.modbus.point import STATE_NAMES, UnknownValueError, listed
 
 Memory = dict[str, dict[int, int]]
 """One unit id's registers, by table and address. Devices that share the id share it."""

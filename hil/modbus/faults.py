@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from plant.errors import suggest
-from plant.schema import SettingError, Table, read_table, setting
+from plant_model.errors import suggest
+from plant_model.schema import SettingError, Table, read_table, setting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.modbus.server import Segment, Server
-from plant.errors import InputError
-from plant.modbus import Bus
+from plant_model.errors import InputError
+from plant_model.modbus import Bus
 
 LOOPBACK = "127.0.0.1"
 _PSEUDO_TERMINAL_BAUD = 115200

@@ -15,10 +15,10 @@ from hil.modbus.emulation import EmulatedDevice, lay_out_sunspec
 from hil.modbus.faults import read_fault
 from hil.modbus.lines import LOOPBACK, PseudoTerminalLine, SerialLine, TcpLine
 from hil.modbus.server import Segment
-from plant.errors import InputError, suggest
-from plant.modbus import Bus, Point, links_of
-from plant.plant import Plant
-from plant.schema import SettingError
+from plant_model.errors import InputError, suggest
+from plant_model.modbus import Bus, Point, links_of
+from plant_model.plant import Plant
+from plant_model.schema import SettingError
 
 TRANSPORTS = ("tcp", "rtu", "rtu-over-tcp")
 

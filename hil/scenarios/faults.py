@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from hil.modbus.faults import Fault
-from plant.schema import setting
-from plant.series import COLUMNS
+from plant_model.schema import setting
+from plant_model.series import COLUMNS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ from hil.over_modbus import RunnerFailedError
 from hil.scenarios.reading import BUSIEST_UNIT, Expectation, Scenario, roles_in
 from hil.scenarios.results import Result
 from hil.scenarios.stage import Moment, Stage, steady_input
-from plant.errors import InputError, suggest
-from plant.modbus.point import STATE_NAMES
-from plant.plant import Plant
-from plant.schema import SettingError, inside
-from plant.series import Series
+from plant_model.errors import InputError, suggest
+from plant_model.modbus.point import STATE_NAMES
+from plant_model.plant import Plant
+from plant_model.schema import SettingError, inside
+from plant_model.series import Series
 
 _IN_CONTROL = ("plan", "last good plan", "rules", "holding")
 # Each silence takes a timeout of real time. Without any, a busy computer must not fake one.

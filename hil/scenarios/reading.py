@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from firmware_runner.control.report import BASES
 from hil.modbus.faults import FAULTS, Fault
 from hil.scenarios.faults import OTHER_FAULTS
-from plant.consistency import WITHOUT_SOLVER
-from plant.errors import InputError, suggest
-from plant.modbus.point import STATE_NAMES
-from plant.plant import Plant
-from plant.schema import (
+from plant_model.consistency import WITHOUT_SOLVER
+from plant_model.errors import InputError, suggest
+from plant_model.modbus.point import STATE_NAMES
+from plant_model.plant import Plant
+from plant_model.schema import (
     SettingError,
     Table,
     expect_table,
@@ -23,8 +23,8 @@ from plant.schema import (
     require_format,
     setting,
 )
-from plant.toml_file import TomlFile, read_toml
-from plant.units import parse_duration_s
+from plant_model.toml_file import TomlFile, read_toml
+from plant_model.units import parse_duration_s
 
 SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "shipped").glob("*.toml"))}
 

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from firmware_runner.control.report import CycleReport
-from firmware_runner.state_folder.holds import change_holds
+from firmware_runner.records.holds import change_holds
 from hil.loop import Timing
 from hil.modbus.faults import FAULTS
 from hil.over_modbus import ModbusPilot
 from hil.scenarios.reading import NO_RUNNER
 from hil.simulation import SimulatedPlant
-from plant.devices.base import State
-from plant.plant import Plant
-from plant.quantities import QUANTITIES
-from plant.series import Series
-from plant.units import HOUR_S, KG_H_PER_G_MIN
+from plant_model.devices.base import State
+from plant_model.plant import Plant
+from plant_model.quantities import QUANTITIES
+from plant_model.series import Series
+from plant_model.units import HOUR_S, KG_H_PER_G_MIN
 
 _NOON_S = 1_781_956_800.0  # 2026-06-20T12:00Z
 _FAIR_WEATHER = {name: each.fair for name, each in QUANTITIES.items() if each.fair}

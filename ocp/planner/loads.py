@@ -4,8 +4,8 @@ import casadi as ca
 
 from ocp.planner.model import Curve, PlantModel, column
 from ocp.stagewise import Stage, StagewiseProblem
-from plant.devices.base import Number, State
-from plant.planning import StoreTerms
+from plant_model.devices.base import Number, State
+from plant_model.planning import StoreTerms
 
 
 def loads_problem(model: PlantModel) -> StagewiseProblem:

@@ -6,9 +6,9 @@ from typing import Any
 import casadi as ca
 
 from ocp.planner.objectives import OBJECTIVES
-from plant.devices.base import Actuator, Conditions, Device, Mode, Number, State
-from plant.devices.unit import Unit
-from plant.planning import (
+from plant_model.devices.base import Actuator, Conditions, Device, Mode, Number, State
+from plant_model.devices.unit import Unit
+from plant_model.planning import (
     StoreTerms,
     Terms,
     actuators_of,
@@ -17,7 +17,7 @@ from plant.planning import (
     parameter_keys,
     planned_devices,
 )
-from plant.plant import Plant
+from plant_model.plant import Plant
 
 MAX_MODES = 3
 """As `H2P_MAX_MODES` in C."""

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from plant.devices.base import Flow, Number, State
-from plant.devices.unit import Unit, hydrogen_kg_h
-from plant.planning import Terms
-from plant.units import HYDROGEN_KG_PER_NM3
+from plant_model.devices.base import Flow, Number, State
+from plant_model.devices.unit import Unit, hydrogen_kg_h
+from plant_model.planning import Terms
+from plant_model.units import HYDROGEN_KG_PER_NM3
 
 # Resuming from standby costs this share of a start, or a plan could flit in and out of it.
 _RESUMING = 0.02

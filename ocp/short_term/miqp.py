@@ -8,8 +8,8 @@ import casadi as ca
 from ocp.planner.model import column
 from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
-from plant.devices.base import Number
-from plant.short_term import StorageTerms, UnitTerms
+from plant_model.devices.base import Number
+from plant_model.short_term import StorageTerms, UnitTerms
 
 
 @dataclass(frozen=True)

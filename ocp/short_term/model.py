@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import casadi as ca
 
 from ocp.planner.model import column
-from plant.devices.base import Number
-from plant.plant import Plant
-from plant.short_term import BusTerms, StorageTerms, UnitTerms
+from plant_model.devices.base import Number
+from plant_model.plant import Plant
+from plant_model.short_term import BusTerms, StorageTerms, UnitTerms
 
 
 class ShortTermModel:

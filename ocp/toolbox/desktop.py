@@ -20,7 +20,7 @@ from ocp.toolbox.scope import count, positive
 from ocp.toolbox.solution import Solution, series_on
 from ocp.toolbox.status import SolveError, Status, nan_in, time_allowed_s
 from ocp.toolbox.transcription import Transcription
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 _SEARCHES = {"branch-and-bound": "B-BB", "outer-approximation": "B-OA"}
 _SOLVED = ("Solve_Succeeded", "SUCCESS")

@@ -11,7 +11,7 @@ from ocp.toolbox.expressions import Array, evaluate, symbols_in
 from ocp.toolbox.model import Model, PhaseModel
 from ocp.toolbox.quantity import Kind, Quantity
 from ocp.toolbox.scope import count
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 PhaseMesh = int | Sequence[float] | Array
 Mesh = PhaseMesh | Mapping[str, PhaseMesh]

@@ -10,7 +10,7 @@ from ocp.toolbox.phase import PhaseStatement
 from ocp.toolbox.problem import Problem, statement_of
 from ocp.toolbox.quantity import Quantity
 from ocp.toolbox.scope import Role
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from ocp.toolbox.expressions import Expression, Relation, column, substitute, symbols_in
 from ocp.toolbox.quantity import Kind, Quantity
 from ocp.toolbox.scope import Place, Role, Scope, as_column, check_order, count, positive
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 
 class PhaseStatement:

@@ -9,7 +9,7 @@ from ocp.toolbox.expressions import Array, Expression, Relation, column
 from ocp.toolbox.phase import Phase, PhaseStatement
 from ocp.toolbox.quantity import Quantity
 from ocp.toolbox.scope import Place, Role, Scope, check_order, count, positive
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 _GIVEN = Place("Use numbers and parameters.")
 _TIMELESS = Place("Use numbers, parameters and free variables.", (Role.VARIABLE,))

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.toolbox.expressions import Array, Expression, Relation, column, evaluate, symbols_in
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 
 class Role(enum.Enum):

@@ -16,7 +16,7 @@ from ocp.toolbox.problem import BOUNDARY
 from ocp.toolbox.quantity import Quantity
 from ocp.toolbox.scope import Role, as_column
 from ocp.toolbox.trajectory import Trajectory
-from plant.errors import InputError, suggest
+from plant_model.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

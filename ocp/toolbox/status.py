@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ocp.toolbox.expressions import Array
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 if TYPE_CHECKING:
     from ocp.toolbox.solution import Solution

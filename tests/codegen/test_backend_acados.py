@@ -21,7 +21,7 @@ from codegen.toolchain import compile_library
 from firmware_runner.native import Status
 from ocp import solve
 from ocp.stagewise import Stage, StagewiseProblem
-from plant.errors import InputError
+from plant_model.errors import InputError
 from tests.codegen.backend_problems import INF, inputs_of
 from tests.ocp import known_answers
 from tests.sanitizers import solve_sanitized

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from codegen import backends
 from codegen.toolchain import cache_folder, compile_library
 from firmware_runner.native import NativeSolver, Status
-from plant.errors import InputError
+from plant_model.errors import InputError
 from tests.codegen import backend_problems as problems
 from tests.sanitizers import solve_sanitized
 

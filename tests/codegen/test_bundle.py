@@ -54,17 +54,17 @@ def test_debians_bare_python_passes_the_self_test(program, bundle):
 def test_it_holds_every_module_that_the_runner_imports(bundle):
     code = (
         "import importlib, pkgutil, sys; sys.path.insert(0, sys.argv[1]); import serial\n"
-        "for package in map(importlib.import_module, ['plant', 'firmware_runner']):\n"
+        "for package in map(importlib.import_module, ['plant_model', 'firmware_runner']):\n"
         "    for each in pkgutil.walk_packages(package.__path__, package.__name__ + '.'):\n"
         "        print(importlib.import_module(each.name).__name__)"
     )
-    assert "firmware_runner.feeds.web" in on_board("-c", code, bundle / "lib")
+    assert "firmware_runner.forecasting.web" in on_board("-c", code, bundle / "lib")
 
 
 def test_it_holds_the_sources_and_each_licence_in_full(bundle):
     assert {"planner.c", "h2p_plan.c", "libsolver.so"} <= {p.name for p in bundle.glob("solver/*")}
     packages = {path.name for path in bundle.glob("lib/*")}
-    assert packages == {"plant", "firmware_runner", "click", "serial"}
+    assert packages == {"plant_model", "firmware_runner", "click", "serial"}
     for name in ("h2pilot", "click", "pyserial"):
         text = (bundle / f"licences/{name}.txt").read_text()
         assert "Copyright" in text

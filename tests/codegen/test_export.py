@@ -12,7 +12,7 @@ from codegen.toolchain import compile_library
 from firmware_runner import native
 from ocp import Problem, SolveError, Status, solve
 from ocp.toolbox.transcription import transcribe
-from plant.errors import InputError
+from plant_model.errors import InputError
 from tests.ocp import features, known_answers
 from tests.sanitizers import solve_sanitized
 

@@ -13,7 +13,7 @@ from codegen.phased import generate_phased
 from firmware_runner.native import Status
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
-from plant.planning import parameter_values
+from plant_model.planning import parameter_values
 from tests.sanitizers import solve_sanitized
 
 ROOM = 15

@@ -13,7 +13,7 @@ from codegen.short_term import generate_short_term
 from firmware_runner.native import Status
 from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel
-from plant.settings.short_term import ShortTermSettings
+from plant_model.settings.short_term import ShortTermSettings
 from tests.sanitizers import solve_sanitized
 
 LENGTH = 16

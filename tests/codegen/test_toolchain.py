@@ -3,7 +3,7 @@ import ctypes
 import pytest
 
 from codegen.toolchain import compile_library
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 SOURCES = {
     "inner.h": "#define ANSWER 42",

@@ -8,11 +8,11 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from firmware_runner.board.solving import InlineSolver
 from firmware_runner.native import Status
-from firmware_runner.solving import InlineSolver
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
-from plant.devices.base import State
+from plant_model.devices.base import State
 from tests.runs import assert_conserved, column, run_example, setup_on, trouble
 
 HOUR_S = 3600.0

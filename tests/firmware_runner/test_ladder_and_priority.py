@@ -1,8 +1,8 @@
 import pytest
 
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.forecast import make_forecast
-from firmware_runner.control.observation import Now
+from firmware_runner.forecasting.forecast import make_forecast
+from firmware_runner.sensing.observation import Now
 from h2pilot.plants import open_plant
 
 CYCLE_S = 5.0

@@ -8,14 +8,14 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from firmware_runner.board.solving import InlineSolver, SolverLostError
 from firmware_runner.native import Status
-from firmware_runner.short_term.refining import ShortTerm
-from firmware_runner.solving import InlineSolver, SolverLostError
+from firmware_runner.strategies.short_term.refining import ShortTerm
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
-from plant.devices.base import State
-from plant.plantfile import read_plant
-from plant.short_term import suits_short_term
+from plant_model.devices.base import State
+from plant_model.plantfile import read_plant
+from plant_model.short_term import suits_short_term
 from tests.bundles import h2pilot_json
 from tests.runs import assert_conserved, column, run_example, setup_on, trouble
 

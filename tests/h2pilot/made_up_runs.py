@@ -6,7 +6,7 @@ import numpy as np
 
 from h2pilot.report import Run
 from hil.trace import Trace
-from plant.plantfile import read_plant
+from plant_model.plantfile import read_plant
 
 START_S = 1_451_606_400.0  # 2016-01-01T00:00Z
 STORES_AND_GRID = {

@@ -8,7 +8,7 @@ import pytest
 
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant.plantfile import read_plant
+from plant_model.plantfile import read_plant
 from tests.runs import assert_conserved, trouble
 
 MIXES = int(os.environ.get("H2PILOT_MIXES", 10))

@@ -8,8 +8,8 @@ import pytest
 from h2pilot.cautions import cautions
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant.plantfile import read_plant
-from plant.schema import SettingError
+from plant_model.plantfile import read_plant
+from plant_model.schema import SettingError
 from tests.runs import assert_conserved, column, setup_on, trouble
 
 ISLAND = {

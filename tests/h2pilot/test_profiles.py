@@ -5,8 +5,8 @@ import tomli_w
 
 from h2pilot.plants import open_plant
 from h2pilot.profiles import PROFILES
-from plant.errors import InputError
-from plant.plantfile import read_plant
+from plant_model.errors import InputError
+from plant_model.plantfile import read_plant
 from tests.modbus_wire import PROFILED, wired
 
 SIZES = {

@@ -15,7 +15,7 @@ from h2pilot.report.figures import figure_rows
 from h2pilot.report.spells import most_serious, spells
 from h2pilot.report.terminal import print_comparison, print_summary
 from hil.trace import Event, Trace
-from plant.errors import InputError
+from plant_model.errors import InputError
 from tests.h2pilot.made_up_runs import START_S, made_up_run, renamed
 
 

@@ -7,7 +7,7 @@ from array import array
 import pytest
 
 from codegen.toolchain import find_compiler
-from firmware_runner.bundle import open_bundle
+from firmware_runner.board.bundle import open_bundle
 from hil.arm_python import emulated_python
 from tests.bundles import h2pilot, h2pilot_json
 from tests.sanitizers import DRIVER

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from firmware_runner.control.doubt import Doubt
+from firmware_runner.sensing.doubt import Doubt
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from hil.simulation import SimulatedPlant
-from plant.series import Series
+from plant_model.series import Series
 from tests.runs import column, run_example, setup_on, trouble
 
 CORNERS = list(product((-0.1, 0.1), repeat=2))

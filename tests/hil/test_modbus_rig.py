@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import pytest
 
-from firmware_runner.modbus import ModbusIo
+from firmware_runner.devices import ModbusIo
 from h2pilot.plants import open_plant
 from hil.modbus import RigServer
-from plant.errors import InputError
-from plant.schema import SettingError
+from plant_model.errors import InputError
+from plant_model.schema import SettingError
 from tests.modbus_wire import (
     IMAGE,
     PROFILED,

@@ -7,12 +7,12 @@ from xml.etree import ElementTree
 import pytest
 
 from benchmarks.endurance import built
-from firmware_runner.bundle import open_bundle
-from firmware_runner.modbus.probe import probe
+from firmware_runner.board.bundle import open_bundle
+from firmware_runner.devices.probe import probe
 from h2pilot.examples import EXAMPLES
 from h2pilot.plants import open_plant
 from hil.scenarios import SHIPPED, play, read_scenario
-from plant.modbus import Bus
+from plant_model.modbus import Bus
 from tests.bundles import h2pilot
 
 OWN = """\

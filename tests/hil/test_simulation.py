@@ -3,9 +3,9 @@
 import pytest
 
 from hil.simulation import SimulatedPlant
-from plant.devices.base import State
-from plant.plantfile import read_plant
-from plant.series import Series
+from plant_model.devices.base import State
+from plant_model.plantfile import read_plant
+from plant_model.series import Series
 
 MINUTE_S = 60.0
 OFF = {"unit.mode": 0}

@@ -11,10 +11,10 @@ from h2pilot.report.panels import water
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from hil.simulation import SimulatedPlant
-from plant.devices.lead_acid import LeadAcid
-from plant.devices.water import Pump, WaterTank
-from plant.series import Series
-from plant.units import DAY_S, HOUR_S
+from plant_model.devices.lead_acid import LeadAcid
+from plant_model.devices.water import Pump, WaterTank
+from plant_model.series import Series
+from plant_model.units import DAY_S, HOUR_S
 
 CASES = [
     ("desalination", "ladder"),

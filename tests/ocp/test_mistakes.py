@@ -8,7 +8,7 @@ import casadi as ca
 import pytest
 
 from ocp import Problem, solve
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 
 @pytest.fixture

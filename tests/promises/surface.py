@@ -11,9 +11,9 @@ import click
 from docs.write_reference import shown, table_in
 from firmware_runner import cli as board_cli
 from h2pilot import cli as laptop_cli
-from plant.devices import KINDS
-from plant.plant import Plant
-from plant.schema import keys_of
+from plant_model.devices import KINDS
+from plant_model.plant import Plant
+from plant_model.schema import keys_of
 
 RECORD = Path(__file__).with_name("surface.txt")
 

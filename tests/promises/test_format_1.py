@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from firmware_runner.bundle import open_bundle
-from firmware_runner.control.fleet import Fleet
-from firmware_runner.control.forecast import Persistence
-from firmware_runner.control.observation import Now
-from firmware_runner.state_folder.disk import Disk
-from firmware_runner.state_folder.holds import Holds, read_holds
-from firmware_runner.state_folder.saved_state import SavedState
+from firmware_runner.board.bundle import open_bundle
+from firmware_runner.forecasting.forecast import Persistence
+from firmware_runner.records.disk import Disk
+from firmware_runner.records.holds import Holds, read_holds
+from firmware_runner.records.saved_state import SavedState
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Now
 from h2pilot.plants import open_plant
 from tests.bundles import h2pilot, h2pilot_json
 

@@ -11,10 +11,10 @@ from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant.devices.base import State
-from plant.series import Series
-from plant.settings.phases import SOLAR_STRATEGIES
-from plant.units import parse_time
+from plant_model.devices.base import State
+from plant_model.series import Series
+from plant_model.settings.phases import SOLAR_STRATEGIES
+from plant_model.units import parse_time
 from tests.bundles import h2pilot
 
 MIDNIGHT_S = parse_time("2023-01-01T00:00Z").timestamp()

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_runner.phased import supervisor
+from firmware_runner.strategies.phased import supervisor
 from h2pilot.plants import open_plant
-from plant.consistency import strategies_for
-from plant.devices.base import State
-from plant.errors import InputError
-from plant.settings.phases import SOLAR_STRATEGIES, PhaseSettings
-from plant.units import parse_time
+from plant_model.consistency import strategies_for
+from plant_model.devices.base import State
+from plant_model.errors import InputError
+from plant_model.settings.phases import SOLAR_STRATEGIES, PhaseSettings
+from plant_model.units import parse_time
 
 (STACK,) = open_plant("solar", ()).units
 ON, STANDBY = State.PRODUCING, State.STANDBY

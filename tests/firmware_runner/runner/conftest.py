@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from benchmarks.endurance import built
-from firmware_runner.status.local import ask
+from firmware_runner.operators.local import ask
 from h2pilot.plants import open_plant
 from hil.modbus import RigServer
 from hil.scenarios.stage import steady_input

@@ -7,16 +7,16 @@ from itertools import pairwise
 import pytest
 
 from codegen.solvers import build_solvers
+from firmware_runner.board.solving import InlineSolver
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.forecast import make_forecast
-from firmware_runner.control.observation import Now
-from firmware_runner.solving import InlineSolver
+from firmware_runner.forecasting.forecast import make_forecast
+from firmware_runner.sensing.observation import Now
 from h2pilot.plants import open_plant
 from h2pilot.runs import execute, setup
 from hil.scenarios.stage import steady_input
 from hil.simulation import SimulatedPlant
-from plant.series import Series
-from plant.units import parse_time
+from plant_model.series import Series
+from plant_model.units import parse_time
 
 METER = '{power_kw={table="input",address=0,type="f32"}}'
 

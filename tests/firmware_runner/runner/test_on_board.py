@@ -7,8 +7,8 @@ import time
 import pytest
 
 from benchmarks.endurance import peak_memory_mb
-from plant.plain_csv import write_plain_csv
-from plant.series import Series
+from plant_model.plain_csv import write_plain_csv
+from plant_model.series import Series
 
 
 def test_systemd_hears_of_readiness_once_and_of_every_cycle(board, tmp_path_factory):

@@ -14,19 +14,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_runner import clock
-from firmware_runner.bundle import open_bundle
-from firmware_runner.control.fleet import Fleet
-from firmware_runner.control.forecast import Persistence
-from firmware_runner.control.observation import Now, Observer
-from firmware_runner.state_folder.disk import CappedFile, Disk
-from firmware_runner.state_folder.history import History
-from firmware_runner.state_folder.holds import HoldsWatcher, change_holds
-from firmware_runner.state_folder.logs import RunnerLog
-from firmware_runner.state_folder.saved_state import SavedState
+from firmware_runner.board.bundle import open_bundle
+from firmware_runner.forecasting.forecast import Persistence
+from firmware_runner.records.disk import CappedFile, Disk
+from firmware_runner.records.history import History
+from firmware_runner.records.holds import HoldsWatcher, change_holds
+from firmware_runner.records.logs import RunnerLog
+from firmware_runner.records.saved_state import SavedState
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Now, Observer
 from h2pilot.plants import open_plant
 from hil.scenarios.stage import Stage, steady_input
-from plant.devices.base import State
-from plant.plain_csv import read_plain_csv
+from plant_model.devices.base import State
+from plant_model.plain_csv import read_plain_csv
 from tests.bundles import h2pilot_json
 
 T0 = 1_800_000_000.0
@@ -190,8 +190,8 @@ def test_repeats_are_collapsed_and_the_log_is_capped(tmp_path, capsys):
 def test_a_librarys_lines_and_warnings_go_through_the_same_log(tmp_path):
     script = f"""
 import logging, pathlib, warnings
-from firmware_runner.state_folder.disk import Disk
-from firmware_runner.state_folder.logs import RunnerLog
+from firmware_runner.records.disk import Disk
+from firmware_runner.records.logs import RunnerLog
 logging.basicConfig()
 RunnerLog(disk := Disk(pathlib.Path({str(tmp_path)!r})), to_file=True).install()
 for attempt in range(50):

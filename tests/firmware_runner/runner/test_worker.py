@@ -6,8 +6,8 @@ from contextlib import closing
 import pytest
 
 from codegen.toolchain import compile_library
+from firmware_runner.board.solving import SolverLostError, WorkerSolver
 from firmware_runner.native import Interface
-from firmware_runner.solving import SolverLostError, WorkerSolver
 
 RUNNING_SUM = """
 #include <stddef.h>

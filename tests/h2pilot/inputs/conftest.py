@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from h2pilot.inputs import load_inputs
-from plant.plantfile import read_plant
+from plant_model.plantfile import read_plant
 
 _PLANT = "format = 1\n{}\n[source.sun]\nrated_power_kw = 20\n[electrolyzer.a]\nrated_power_kw = 5\n"
 

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from h2pilot.inputs.curves import read_power_curve, read_power_matrix
-from plant.errors import InputError
-from plant.plain_csv import write_plain_csv
-from plant.series import Series
+from plant_model.errors import InputError
+from plant_model.plain_csv import write_plain_csv
+from plant_model.series import Series
 from tests.h2pilot.inputs.test_tables import SAME
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -3,9 +3,9 @@ import pytest
 
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
-from plant.errors import InputError
-from plant.plain_csv import read_plain_csv
-from plant.plantfile import read_plant
+from plant_model.errors import InputError
+from plant_model.plain_csv import read_plain_csv
+from plant_model.plantfile import read_plant
 from tests.h2pilot.inputs.test_tables import workbook
 
 CURVE = {"wind_speed_m_s": [3, 5.5, 12], "power_kw": [0, 400.5, 2000]}

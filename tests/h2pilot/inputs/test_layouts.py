@@ -7,8 +7,8 @@ import pytest
 
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
-from plant.errors import InputError
-from plant.units import format_time
+from plant_model.errors import InputError
+from plant_model.units import format_time
 
 
 def outline(inputs):

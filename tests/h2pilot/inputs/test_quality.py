@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plant.errors import InputError
-from plant.units import format_time
+from plant_model.errors import InputError
+from plant_model.units import format_time
 
 START_S = 1767225600
 

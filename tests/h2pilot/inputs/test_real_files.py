@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from plant.errors import InputError
-from plant.units import format_time, parse_time
+from plant_model.errors import InputError
+from plant_model.units import format_time, parse_time
 
 TURBINE = """[input.columns]
 time = { number = 1, unit = "s" }

@@ -3,7 +3,7 @@ import pytest
 
 from h2pilot.inputs import synthetic_inputs
 from h2pilot.plants import open_plant
-from plant.plantfile import read_plant
+from plant_model.plantfile import read_plant
 
 DAY_S = 86400
 WORKSHOP = {

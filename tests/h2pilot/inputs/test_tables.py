@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
-from plant.errors import InputError
+from plant_model.errors import InputError
 
 START = datetime(2026, 2, 1, 20, tzinfo=UTC)
 TIMES = [START + timedelta(hours=hour) for hour in range(8)]

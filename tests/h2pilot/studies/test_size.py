@@ -8,7 +8,7 @@ from h2pilot.cli import main
 from h2pilot.plants import open_plant
 from h2pilot.studies.proportions import producers
 from h2pilot.studies.size import blackout_h
-from plant.devices.water import Pump
+from plant_model.devices.water import Pump
 
 SMALL_TANK = "--set=tank.t={max_level_kg=1, hydrogen_demand_g_min=0}"
 

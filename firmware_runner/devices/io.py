@@ -1,0 +1,115 @@
+"""Reads and writes a whole plant in bounded time, whatever its devices do."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+
+from firmware_runner.devices.client import Client
+from firmware_runner.devices.device import RemoteDevice
+from firmware_runner.devices.framing import Connection, connection_to
+from plant_model.devices.base import State
+from plant_model.modbus import Bus, links_of
+from plant_model.plant import Plant
+
+_SHARE_OF_CYCLE = 0.4  # for reading, and as much again for writing
+_DEAD_POLL_CYCLES = 1.5  # every other cycle: any rarer, and its return would be noticed late
+
+
+def connections_for(plant: Plant, buses: Mapping[str, Bus] | None) -> dict[str, Connection]:
+    """By bus name. Buses at one address share a connection, as some devices allow only one."""
+    shared: dict[str, Connection] = {}
+    return {
+        name: shared.setdefault(bus.endpoint, connection_to(bus, plant.controller.cycle_s))
+        for name, bus in (plant.bus if buses is None else buses).items()
+    }
+
+
+class ModbusIo:
+    """No method raises for trouble on the wire: that shows in `problems`, and as absent values.
+
+    `buses` replaces all the plant file's. `clock` ages values and times refreshes and back-off;
+    timeouts are always in real time.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        buses: Mapping[str, Bus] | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._clock = clock
+        self._cycle_s = cycle_s = plant.controller.cycle_s
+        self._connections = connections_for(plant, buses)
+        timeouts_s = (2 * connection.timeout_s for connection in self._connections.values())
+        self.budget_s = max([_SHARE_OF_CYCLE * cycle_s, *timeouts_s])
+        """The longest that one call takes."""
+        links = links_of(plant)
+        self._devices = [
+            RemoteDevice(
+                device, link, Client(self._connections[link.bus_name], link.unit_id), cycle_s
+            )
+            for device in plant.devices
+            if (link := links.get(device.name))
+        ]
+        self._units = {unit.name: unit for unit in plant.units}
+        self._drawn_kw: dict[str, float] = {}
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """Present trouble, by `device`, or by `device.channel` or `device.check`."""
+        return {
+            f"{device.name}.{part}" if part else device.name: text
+            for device in self._devices
+            for (_, part), text in sorted(device.troubles.items(), reverse=True)
+        }
+
+    def read(self) -> dict[str, float]:
+        """The process image. Healthy devices go first, and the others share the time left."""
+        now_s, limit_s = self._clock(), time.monotonic() + self.budget_s
+        for device in sorted(self._devices, key=lambda each: (each.failures > 0, each.asked_s)):
+            if not device.is_dead or now_s - device.asked_s >= _DEAD_POLL_CYCLES * self._cycle_s:
+                device.client.limit_s = limit_s
+                device.read(now_s)
+        return {key: value for device in self._devices for key, value in device.values(now_s)}
+
+    def write(self, commands: Mapping[str, float]) -> None:
+        """Writes the commands that have points, and the heartbeats.
+
+        A device is written only once a `read` has identified it. Units that shed go first and
+        units that rise go last, so that the plant never draws more than before or after.
+        """
+        rises_kw = {name: self._rise_kw(name, commands) for name in self._units}
+        for device in self._devices:
+            device.want(commands)
+        self._write(
+            sorted(self._devices, key=lambda each: (each.is_suspect, rises_kw.get(each.name, 0)))
+        )
+
+    def refresh(self) -> float:
+        """Repeats the last commands where they would lapse, and returns the seconds until the next.
+
+        Call it while waiting for the next cycle. It runs on no thread of its own, so that a
+        controller that hangs lets the devices' watchdogs expire.
+        """
+        now_s = self._clock()
+        self._write([device for device in self._devices if device.refresh_due_s <= now_s])
+        due_s = min((device.refresh_due_s for device in self._devices), default=math.inf)
+        return max(due_s - self._clock(), 0.0)
+
+    def close(self) -> None:
+        for connection in self._connections.values():
+            connection.close()
+
+    def _write(self, devices: list[RemoteDevice]) -> None:
+        now_s, limit_s = self._clock(), time.monotonic() + self.budget_s
+        for device in devices:
+            device.client.limit_s = limit_s
+            device.write(now_s)
+
+    def _rise_kw(self, name: str, commands: Mapping[str, float]) -> float:
+        by_load_kw = commands.get(f"{name}.load", 0.0) * self._units[name].full_power_kw
+        drawn_kw = commands.get(f"{name}.setpoint_kw", by_load_kw)
+        if commands.get(f"{name}.mode") == State.OFF or not math.isfinite(drawn_kw):
+            drawn_kw = 0.0
+        before_kw, self._drawn_kw[name] = self._drawn_kw.get(name, 0.0), drawn_kw
+        return drawn_kw - before_kw

@@ -1,0 +1,89 @@
+"""What is wrong at present. The log gets a line when each begins, and one when it ends."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from firmware_runner.control.controller import Controller
+from firmware_runner.control.report import CycleReport
+from firmware_runner.sensing.observation import Image, Now
+from plant_model.devices.base import State
+from plant_model.plant import Plant
+
+_STOPPING_S = 120.0  # a unit may take this long to wind down
+_STARTING_S = 15.0  # or this long to show that it has started
+_SHORT_TERM = "short term: "
+_PRICE_STAND_IN = "; plans use yesterday's prices, and else the last one known"
+_PAST_LIMIT = 0.01  # of a store's range
+
+log = logging.getLogger("h2pilot")
+
+
+class Alarm(NamedTuple):
+    text: str
+    since_s: float
+
+
+class Alarms:
+    def __init__(self, plant: Plant, controller: Controller) -> None:
+        self._plant, self._controller = plant, controller
+        self._plan_failure = ""
+        self._said: set[str] = set()
+        self.active: dict[str, Alarm] = {}
+        """By what each concerns. It is replaced, never changed, so any thread may read it."""
+
+    def update(
+        self, now: Now, image: Image, report: CycleReport, others: Mapping[str, str]
+    ) -> None:
+        found = {**dict(self._of_control(report)), **dict(self._of_units(now, image)), **others}
+        before = self.active
+        self.active = {
+            subject: Alarm(text, before[subject].since_s if subject in before else now.time_s)
+            for subject, text in found.items()
+        }
+        for subject in found.keys() - before.keys():
+            log.warning("Alarm: %s: %s", subject, found[subject])
+        for subject in before.keys() - found.keys():
+            log.info("Cleared: %s", subject)
+        facts = {f"Commands rest on: {report.basis}", *report.notes} - {report.reason}
+        for fact in sorted(facts - self._said):
+            log.info("%s", fact)
+        self._said = facts
+        report.alarms = [f"{subject}: {text}" for subject, text in found.items()]
+
+    def _of_control(self, report: CycleReport) -> Iterator[tuple[str, str]]:
+        planning, seen = self._controller.planning, self._controller.seen
+        assert seen
+        if not (planning and planning.failing):
+            self._plan_failure = ""
+        elif report.fallback and not report.fallback.startswith(_SHORT_TERM):
+            self._plan_failure = report.fallback  # it lasts until a plan succeeds
+        if report.basis == "safe state":
+            yield "safe state", report.reason
+        if self._plan_failure:
+            yield "solver", self._plan_failure
+        if report.fallback.startswith(_SHORT_TERM):
+            yield "short-term solver", report.fallback.removeprefix(_SHORT_TERM)
+        if not self._controller.trusts_time:
+            yield "clock", "the time of day is not known; set the board's clock"
+        unknown = self._plant.series_defaults.keys() - seen.series.keys()
+        if "price_per_kwh" in unknown and not seen.missing:
+            stand_in = _PRICE_STAND_IN if report.follows_plan else ""
+            yield "price", f"no feed or point gives the present price{stand_in}"
+        for name, store in self._plant.stores.items():
+            fill = store.fill(seen.levels[name])
+            if fill < -_PAST_LIMIT or fill > 1 + _PAST_LIMIT:
+                yield f"{store.channel} limit", f"it is too {'low' if fill < 0 else 'high'}"
+
+    def _of_units(self, now: Now, image: Image) -> Iterator[tuple[str, str]]:
+        for member in self._controller.fleet.members:
+            subject = f"unit {member.unit.name}"
+            if member.lost_s is not None:
+                kept = f"; {member.reserved_kw:.4g} kW is kept for it" * bool(member.reserved_kw)
+                yield subject, f"it is lost{kept}"
+            elif image[f"{member.unit.name}.state"] == State.FAULT:
+                yield subject, "it reports a fault"
+            elif member.reserved_kw and now.steady_s - member.switched_s > _STOPPING_S:
+                yield subject, "it runs, although it is told to stop"
+            elif member.unresponsive_s >= _STARTING_S:
+                yield subject, "it is off, although it is told to run"

@@ -1,0 +1,169 @@
+"""One cycle as a person wants to know it: where the power goes, what is planned, and why."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from firmware_runner.control.report import CycleReport
+from firmware_runner.records.holds import Holds
+from firmware_runner.sensing.fleet import Member
+from firmware_runner.sensing.observation import Image, Observation
+from firmware_runner.strategies.planning.plan import Plan
+from plant_model.consistency import WITHOUT_SOLVER
+from plant_model.devices.base import Device, State
+from plant_model.devices.grid import Grid
+from plant_model.devices.load import Load
+from plant_model.devices.source import Source
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S, format_duration, format_time
+
+_WHY_UNAVAILABLE = {"lost": "it does not answer", "fault": "it reports a fault"}
+
+
+class Cycle(NamedTuple):
+    seen: Observation
+    image: Image
+    commands: Mapping[str, float]
+    report: CycleReport
+    members: list[Member]
+    plan: Plan | None
+    holds: Holds
+    forecast_ends_s: Mapping[str, float]
+
+
+def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
+    seen, plan = cycle.seen, cycle.plan if cycle.report.follows_plan else None
+    devices = {device.name: _device(device, cycle) for device in plant.devices}
+    for index, member in enumerate(cycle.members):
+        devices[member.unit.name] |= _unit(member, plan, index, cycle)
+    _estimate_sources(plant, seen, devices)
+    return {
+        "time": format_time(int(seen.now.time_s)),
+        "basis": cycle.report.basis,
+        "why": _why(plant, cycle),
+        "paused": cycle.holds.paused,
+        "out_of_service": sorted(cycle.holds.out_of_service),
+        "available_kw": seen.available_kw if seen.offer_is_known else None,
+        "devices": list(devices.values()),
+        "forecast_h": {
+            name: max(ends_s - seen.now.time_s, 0.0) / HOUR_S
+            for name, ends_s in cycle.forecast_ends_s.items()
+        },
+        "plan": plan and _plan(plant, plan),
+    }
+
+
+def _why(plant: Plant, cycle: Cycle) -> str:
+    report, strategy = cycle.report, plant.controller.strategy
+    if cycle.plan and report.follows_plan:
+        age = _roughly(cycle.seen.now.steady_s - cycle.plan.made.steady_s)
+        failed = ", because the last attempt at a new one failed" * (report.basis != "plan")
+        return f"Following the {strategy} plan made {age} ago{failed}."
+    if report.basis == "paused":
+        return "An operator has paused control, so every unit is off."
+    if report.basis == "safe state":
+        return f"In the safe state: {report.reason}. Control resumes by itself."
+    if report.basis == "holding":
+        return f"Changing nothing yet: {report.reason or 'a plan is on its way'}."
+    if strategy in WITHOUT_SOLVER:
+        return f"Following the {strategy} strategy, which needs no plan."
+    return f"Following simple rules, because {report.reason or 'there is no good plan'}."
+
+
+def _device(device: Device, cycle: Cycle) -> dict[str, Any]:
+    """`drawn_kw` is negative for what supplies the bus. Without a meter, it is as commanded."""
+    name, seen = device.name, cycle.seen
+    measured_kw = cycle.image.get(f"{name}.{'load_kw' if isinstance(device, Load) else 'power_kw'}")
+    setpoint_kw = cycle.commands.get(f"{name}.setpoint_kw")
+    expected_kw = seen.series.get("load_kw") if isinstance(device, Load) else setpoint_kw
+    drawn_kw = expected_kw if measured_kw is None else measured_kw
+    if drawn_kw is not None and isinstance(device, Source | Grid):
+        drawn_kw = 0.0 - drawn_kw
+    described = {
+        "name": name,
+        "kind": device.KIND,
+        "drawn_kw": drawn_kw,
+        "is_measured": measured_kw is not None,
+        "setpoint_kw": setpoint_kw,
+    }
+    if store := device.store():
+        level, reading = seen.levels[store.name], store.channel.rpartition(".")[2]
+        described |= {"fill": level / store.capacity, reading: level / store.level_per_reading}
+    return described
+
+
+def _estimate_sources(plant: Plant, seen: Observation, devices: dict[str, dict[str, Any]]) -> None:
+    """Sources without a meter share what the rest of the plant leaves unexplained."""
+    left_kw = max(sum(device["drawn_kw"] or 0.0 for device in devices.values()), 0.0)
+    offers_kw = {
+        source.name: offer_kw if f"{source.name}.available_kw" not in seen.missing else math.nan
+        for source, offer_kw in zip(plant.sources, seen.offers_kw, strict=True)
+    }
+    unmetered_kw = sum(kw for name, kw in offers_kw.items() if not devices[name]["is_measured"])
+    for name, offer_kw in offers_kw.items():
+        devices[name]["available_kw"] = offer_kw
+        if not devices[name]["is_measured"]:
+            devices[name]["drawn_kw"] = 0.0 - offer_kw * min(left_kw / (unmetered_kw or 1.0), 1.0)
+
+
+def _unit(member: Member, plan: Plan | None, index: int, cycle: Cycle) -> dict[str, Any]:
+    is_lost = member.lost_s is not None
+    state = "lost" if is_lost else State(int(cycle.image[f"{member.unit.name}.state"])).name.lower()
+    return {
+        **({"drawn_kw": member.reserved_kw} if is_lost else {}),
+        "state": state,
+        "mode": member.mode.name.lower(),
+        "why": _why_unit(member, state, plan, index, cycle),
+        "run_h": member.run_s / HOUR_S,
+    }
+
+
+def _why_unit(member: Member, state: str, plan: Plan | None, index: int, cycle: Cycle) -> str:
+    now, name = cycle.seen.now, member.unit.name
+    if name in cycle.holds.out_of_service:
+        return "an operator took it out of service"
+    if not member.available:
+        return _WHY_UNAVAILABLE.get(state, "maintenance")
+    if cycle.report.basis in ("paused", "safe state"):
+        return cycle.report.basis
+    if member.mode and member.ready_s > now.steady_s:
+        return f"ready in about {_roughly(member.ready_s - now.steady_s)}"
+    if member.must_run(now):
+        return f"must run for {_roughly(member.hold_s(now))} more"
+    if not member.mode and member.hold_s(now):
+        return f"must rest for {_roughly(member.hold_s(now))} more"
+    if not member.may_run(now):
+        return "it has used up its starts for 24 h"
+    if not plan or (step := plan.step_at(now.time_s)) is None:
+        return ""
+    for begins_s, mode in zip(plan.edges_s[step:], plan.modes[index][step:], strict=False):
+        if mode is not member.mode:
+            wait_s = begins_s - now.time_s
+            if wait_s <= 0:
+                return "the measurements differ from the plan"
+            return f"planned to be {mode.name.lower()} in {_roughly(wait_s)}"
+    return "planned to stay so"
+
+
+def _plan(plant: Plant, plan: Plan) -> dict[str, Any]:
+    units, stores = plant.units, plant.planned_stores
+    return {
+        "edges_s": list(plan.edges_s),
+        "available_kw": list(plan.available_kw),
+        "units": [
+            {"name": unit.name, "power_kw": list(powers_kw)}
+            for unit, powers_kw in zip(units, plan.power_kw, strict=False)
+        ],
+        "stores": [
+            {
+                "name": store.channel.rpartition(".")[0],
+                "fill": [level / store.capacity for level in levels],
+            }
+            for store, levels in zip(stores, plan.levels, strict=False)
+        ],
+    }
+
+
+def _roughly(span_s: float) -> str:
+    size_s = 1 if span_s < 120 else 60 if span_s < 2 * HOUR_S else HOUR_S / 2
+    return format_duration(round(span_s / size_s) * size_s)

@@ -1,0 +1,131 @@
+"""state.json: what the controller must remember across a restart."""
+
+import json
+import logging
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+from firmware_runner.forecasting.forecast import Persistence
+from firmware_runner.records.disk import Disk
+from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.observation import Now
+from plant_model.files import write_text
+from plant_model.units import DAY_S
+
+FORMAT = 1
+_LATER = "state.later.json"
+
+# To spare an SD card. A switch that was not saved in time shows when the unit is next heard.
+_AFTER_A_SWITCH_S = 60.0
+_OTHERWISE_S = 900.0
+_LONG_AGO_S = 365 * DAY_S
+
+log = logging.getLogger("h2pilot")
+
+
+class _Unit(NamedTuple):
+    on: bool
+    run_s: float
+    switched_ago_s: float
+    starts_ago_s: list[float]
+
+
+class SavedState:
+    def __init__(self, disk: Disk, fleet: Fleet, persistence: Persistence) -> None:
+        self._disk, self._members, self._persistence = disk, fleet.members, persistence
+        self._path = disk.folder / "state.json"
+        self._units: dict[str, _Unit] = {}
+        self._saved_s = -math.inf
+        self._switches: list[float] = []
+        self._has_tidied = False
+        self._is_later = False
+        self.time_s = -math.inf
+        """When the last runner saved it."""
+        try:
+            self._load(json.loads(self._path.read_bytes()))
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as why:
+            log.warning("%s cannot be read (%s). Run hours and starts begin anew", self._path, why)
+
+    def _load(self, saved: Any) -> None:
+        if saved["format"] > FORMAT:  # after a rollback: control must go on, and lose nothing
+            self._is_later = True
+            raise ValueError(f"format {saved['format']} needs a later h2pilot; see {_LATER}")
+        if saved["format"] != FORMAT:
+            raise ValueError(f"its format is {saved['format']}")
+        units = {
+            name: _Unit(
+                bool(unit["on"]),
+                _number(unit["run_s"]),
+                _number(unit["switched_ago_s"]),
+                sorted(map(_number, unit["starts_ago_s"]), reverse=True),
+            )
+            for name, unit in saved["units"].items()
+        }
+        days = {
+            name: [math.nan if mean is None else _number(mean) for mean in day]
+            for name, day in saved["last_day"].items()
+        }
+        self.time_s, self._units = _number(saved["time_s"]), units
+        for name, day in self._persistence.history.items():
+            if len(days.get(name, ())) == len(day):
+                day[:] = days[name]
+
+    def restore(self, now: Now) -> None:
+        """Call it before the first cycle. If the time is in doubt, none has passed."""
+        saved_s = now.steady_s - max(now.time_s - self.time_s, 0.0)
+        for member in self._members:
+            if unit := self._units.get(member.unit.name):
+                member.was_on, member.run_s = unit.on, unit.run_s
+                member.switched_s = saved_s - unit.switched_ago_s
+                member.starts_s = deque(saved_s - ago_s for ago_s in unit.starts_ago_s)
+
+    def save_if_due(self, now: Now) -> None:
+        switched = self._switches != [member.switched_s for member in self._members]
+        hurried = switched or "state" in self._disk.problems
+        if now.steady_s - self._saved_s >= (_AFTER_A_SWITCH_S if hurried else _OTHERWISE_S):
+            self.save(now)
+
+    def save(self, now: Now) -> None:
+        """A unit that has left the plant file is kept, for a rollback."""
+        self._saved_s = now.steady_s
+        self._switches = [member.switched_s for member in self._members]
+        self._units |= {member.unit.name: _saved(member, now) for member in self._members}
+        saved = {
+            "format": FORMAT,
+            "time_s": now.time_s,
+            "units": {name: unit._asdict() for name, unit in self._units.items()},
+            "last_day": {
+                name: [mean if math.isfinite(mean) else None for mean in day]
+                for name, day in self._persistence.history.items()
+            },
+        }
+        self._disk.do("state", lambda: self._write(saved))
+
+    def _write(self, saved: dict[str, Any]) -> None:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        if not self._has_tidied:  # only once: each glob interns a string, and that table grows
+            for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
+                draft.unlink()
+            self._has_tidied = True
+        if self._is_later and self._path.exists():
+            self._path.replace(self._path.with_name(_LATER))
+        self._is_later = False
+        write_text(self._path, json.dumps(saved) + "\n")
+
+
+def _saved(member: Member, now: Now) -> _Unit:
+    return _Unit(
+        bool(member.mode if member.heard else member.was_on),
+        member.run_s,
+        min(now.steady_s - member.switched_s, _LONG_AGO_S),
+        [now.steady_s - start_s for start_s in member.starts_s if start_s > now.steady_s - DAY_S],
+    )
+
+
+def _number(value: object) -> float:
+    if not isinstance(value, int | float) or not abs(value) < 1e11:
+        raise ValueError("a value is not a plausible number")
+    return float(value)

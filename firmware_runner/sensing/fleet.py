@@ -1,0 +1,194 @@
+"""What the controller remembers of each unit, and what that allows the unit to do."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from firmware_runner.sensing.observation import Image, Now
+from plant_model.devices.base import State
+from plant_model.devices.unit import Unit
+from plant_model.planning import parameter_keys
+from plant_model.plant import Plant
+from plant_model.units import DAY_S
+
+_ROUNDING_S = 1e-3
+_STATES = frozenset(State)
+_RUNNING = (State.PRODUCING, State.STANDBY, State.GENERATING)
+
+# A unit that shows "off" for this long after it was told to run has tripped.
+_TRIP_CYCLES = 3
+_TRIP_S = 30.0
+
+# A reading stands in for a few cycles, so a unit may have missed that many commands unnoticed.
+_UNSURE_CYCLES = 4
+
+
+@dataclass(slots=True)
+class Member:
+    """Its times are on the steady clock."""
+
+    unit: Unit
+    mode: State = State.OFF
+    """As last commanded."""
+    power_kw: float = 0.0
+    healthy: bool = True
+    """Heard, without a fault, and not held off by an operator."""
+    available: bool = True
+    """Healthy, and not in maintenance."""
+    switched_s: float = -math.inf
+    """When it last started or stopped."""
+    seen_on_s: float = -math.inf
+    """When it last showed that it was on. A stop may take effect late."""
+    ready_s: float = -math.inf
+    """When its start-up ends."""
+    run_s: float = 0.0
+    starts_s: deque[float] = field(default_factory=deque)
+    """Its starts in the last 24 h."""
+    heard: bool = False
+    was_on: bool | None = None
+    """Before it was lost, or before the runner restarted."""
+    unresponsive_s: float = 0.0
+    lost_s: float | None = None
+    """Since when its state has been unknown."""
+    reserved_kw: float = 0.0
+    """What it may be drawing although it was told to stop."""
+    recent_kw: deque[float] = field(default_factory=lambda: deque(maxlen=_UNSURE_CYCLES))
+
+    def hold_s(self, now: Now) -> float:
+        """For how much longer it must stay on, or off."""
+        if self.mode is State.OFF:
+            until_s = max(self.switched_s, self.seen_on_s) + 60 * self.unit.min_off_time_min
+        else:
+            until_s = self.switched_s + self.unit.startup_s + 60 * self.unit.min_on_time_min
+        return until_s - now.steady_s if until_s > now.steady_s + _ROUNDING_S else 0.0
+
+    def must_run(self, now: Now) -> bool:
+        if not (self.mode and self.available and self.unit.min_on_time_min):
+            return False
+        return self.hold_s(now) > 0
+
+    def starts_left(self, steady_s: float) -> float:
+        """How many more starts it may have made by a given time."""
+        if self.unit.max_starts_per_day is None:
+            return math.inf
+        recent = sum(start_s > steady_s - DAY_S + _ROUNDING_S for start_s in self.starts_s)
+        return max(self.unit.max_starts_per_day - recent, 0)
+
+    def may_run(self, now: Now) -> bool:
+        if self.mode or not self.available:
+            return self.available
+        return not self.hold_s(now) and self.starts_left(now.steady_s) > 0
+
+    def record(self, now: Now, mode: State, power_kw: float) -> None:
+        if bool(mode) != bool(self.mode):
+            self.switched_s = now.steady_s
+            if mode:
+                self.ready_s = now.steady_s + self.unit.startup_s
+                self.starts_s.append(now.steady_s)
+                while self.starts_s[0] < now.steady_s - DAY_S:
+                    self.starts_s.popleft()
+        self.mode, self.power_kw = mode, power_kw
+        self.recent_kw.append(power_kw)
+
+
+class Fleet:
+    def __init__(self, plant: Plant, cycle_s: float) -> None:
+        self._plant = plant
+        self._cycle_s = cycle_s
+        self._last_s: float | None = None
+        self.members = [Member(unit) for unit in plant.units]
+        self.out_of_service: frozenset[str] = frozenset()
+        self.reserved_kw = 0.0
+        self.twins = _identical_groups(plant)
+        """The indices of each group of two or more identical units."""
+
+    def observe(self, now: Now, image: Image) -> None:
+        elapsed_s = 0.0 if self._last_s is None else now.steady_s - self._last_s
+        self._last_s = now.steady_s
+        cycle_ends_s = now.time_s + self._cycle_s
+        self.reserved_kw = 0.0
+        for member in self.members:
+            name = member.unit.name
+            state = image.get(f"{name}.state", math.nan)
+            if state not in _STATES:
+                self._lose(member, now, image.get(f"{name}.power_kw"))
+                self.reserved_kw += member.reserved_kw
+                continue
+            member.lost_s, member.reserved_kw = None, 0.0
+            member.healthy = state != State.FAULT and name not in self.out_of_service
+            member.available = member.healthy and not self._plant.in_maintenance(
+                name, now.time_s, cycle_ends_s
+            )
+            if state in _RUNNING:
+                member.run_s += elapsed_s
+                member.ready_s = min(member.ready_s, now.steady_s)
+            if state not in (State.OFF, State.FAULT):
+                member.seen_on_s = now.steady_s
+            if not member.heard and state != State.FAULT:
+                self._take_over(member, now, State(int(state)), image.get(f"{name}.power_kw"))
+            if not member.mode and state == State.PRODUCING:
+                member.reserved_kw = _drawn_kw(image.get(f"{name}.power_kw"), member.unit)
+                self.reserved_kw += member.reserved_kw
+            ignored = member.mode and state == State.OFF and now.steady_s >= member.ready_s
+            member.unresponsive_s = member.unresponsive_s + elapsed_s if ignored else 0.0
+            # One that has stopped by itself must rest, and the standing command would restart it.
+            dropped_out = state == State.OFF and member.seen_on_s > member.switched_s
+            tripped = member.unresponsive_s >= max(_TRIP_S, _TRIP_CYCLES * self._cycle_s)
+            if tripped or (member.mode and dropped_out and member.unit.min_off_time_min):
+                member.record(now, State.OFF, 0.0)
+
+    @staticmethod
+    def _lose(member: Member, now: Now, power_kw: float | None) -> None:
+        """A unit that cannot be heard may go on as it was, until its own watchdog stops it."""
+        unit = member.unit
+        if member.lost_s is None:
+            member.lost_s, member.healthy, member.available = now.steady_s, False, False
+            member.reserved_kw = max([member.reserved_kw, *member.recent_kw])
+            if member.heard:
+                member.heard, member.was_on = False, bool(member.mode)
+            elif member.was_on and not member.reserved_kw:
+                member.reserved_kw = unit.full_power_kw
+        watchdog_s = (unit.modbus and unit.modbus.watchdog_s) or math.inf
+        if power_kw is not None:
+            member.reserved_kw = _drawn_kw(power_kw, unit)
+        elif now.steady_s - member.lost_s > watchdog_s:
+            member.reserved_kw = 0.0
+
+    @staticmethod
+    def _take_over(member: Member, now: Now, state: State, power_kw: float | None) -> None:
+        """A unit that is running when it is first heard from, or heard again, keeps running."""
+        member.heard = True
+        if member.was_on not in (None, bool(state)):  # it switched unseen: take the latest time
+            member.switched_s = now.steady_s
+            member.starts_s.extend([now.steady_s] * bool(state))
+        if state is State.STARTING:
+            state, member.ready_s = State.PRODUCING, now.steady_s
+        member.mode = state if state in member.unit.mode else State.OFF
+        least_kw, most_kw = sorted(member.unit.power_range_kw[member.mode])
+        member.power_kw = min(max(power_kw or 0.0, least_kw), most_kw)
+        member.recent_kw.append(member.power_kw)
+
+    def in_turn(self) -> list[int]:
+        """The listed order; among identical units, the running first and then the least used."""
+        order = list(range(len(self.members)))
+        for group in self.twins:
+            ranked = sorted(group, key=lambda i: (not self.members[i].mode, self.members[i].run_s))
+            for place, index in zip(group, ranked, strict=True):
+                order[place] = index
+        return order
+
+
+def _drawn_kw(measured_kw: float | None, unit: Unit) -> float:
+    known = measured_kw is not None and measured_kw <= unit.full_power_kw
+    return max(measured_kw or 0.0, 0.0) if known else unit.full_power_kw
+
+
+def _identical_groups(plant: Plant) -> list[list[int]]:
+    tracking = plant.controller.strategy == "tracking"
+    groups: dict[object, list[int]] = {}
+    for index, unit in enumerate(plant.units):
+        keys = [key for key in parameter_keys(unit) if tracking or not key.startswith("tracking_")]
+        tanks = tuple(unit.mode[State.PRODUCING].flow(1.0).inflow_per_h)
+        kind = (unit.KIND, tanks, *(getattr(unit, key) for key in keys))
+        groups.setdefault(kind, []).append(index)
+    return [group for group in groups.values() if len(group) > 1]

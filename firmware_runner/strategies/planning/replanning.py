@@ -1,0 +1,129 @@
+"""Keeps a checked plan at hand: decides when one is due, submits it, and collects it."""
+
+import math
+
+from firmware_runner.board.solving import Solver, SolverLostError
+from firmware_runner.control.report import CycleReport
+from firmware_runner.native import Status
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import CLOCK_STEP_S, Now, Observation
+from firmware_runner.strategies.planning.plan import Plan, PlanChecker, RejectedPlanError
+from firmware_runner.strategies.planning.planner import Planner
+from plant_model.planning import actuator_names, actuators_of
+from plant_model.plant import Plant
+
+# A surprise or a failure brings the next plan forward, but not closer to the last than this.
+_SHORTEST_INTERVAL_S = 60.0
+
+
+class Planning:
+    def __init__(self, plant: Plant, fleet: Fleet, planner: Planner, solver: Solver) -> None:
+        self._plant, self._members = plant, fleet.members
+        self._planner, self._solver, self._checker = planner, solver, PlanChecker(plant)
+        self._actuators = actuator_names(plant)
+        self._grid_actuators = (
+            [each.name for each in actuators_of(plant.grid)] if plant.grid else []
+        )
+        self.plan: Plan | None = None
+        self.failing = False
+        """Whether the last attempt failed, so that `plan` is older than it should be."""
+        self.pending = False
+        self._asked_s = -math.inf
+        self._surprised = False
+        self._expected_kw: float | None = None
+        self._available: list[tuple[bool, ...]] = []
+
+    def update(self, seen: Observation, report: CycleReport) -> None:
+        self._follow_clock(seen.now)
+        if not self.pending and (self._asked_s == -math.inf or self._is_due(seen)):
+            self._solver.submit(self._planner.pose(seen), self._plant.controller.solve_deadline_s)
+            self.pending, self._surprised, self._asked_s = True, False, seen.now.steady_s
+            self._available = self._availability(seen.now)
+            self._expected_kw = seen.filtered_kw - seen.load_kw
+        if self.pending:
+            try:
+                self._collect(report)
+            except SolverLostError as error:
+                report.fallback = str(error)
+            except RejectedPlanError as error:
+                report.fallback = f"the plan was rejected: {error}"
+            if report.fallback:
+                self.pending, self.failing = False, True
+                self._solver.reset()
+            self._follow_clock(seen.now)
+
+    def surprise(self) -> None:
+        self._surprised = True
+
+    def hurry(self) -> None:
+        """Makes the next plan due at once."""
+        self._asked_s = -math.inf
+
+    def _follow_clock(self, now: Now) -> None:
+        """When the clock is set, the plan moves with it, and holds until the next is ready."""
+        if plan := self.plan:
+            step_s = now.time_s - now.steady_s - (plan.made.time_s - plan.made.steady_s)
+            if abs(step_s) > CLOCK_STEP_S:
+                plan.shift(step_s)
+                self.hurry()
+
+    def _availability(self, now: Now) -> list[tuple[bool, ...]]:
+        """A new plan is due when a unit is lost or back, and when its rest is over."""
+        return [
+            (each.available, not each.heard and each.reserved_kw > 0, each.may_run(now))
+            for each in self._members
+        ]
+
+    def forget(self) -> None:
+        """For when the plan no longer describes the plant, as after a spell in the safe state."""
+        self.plan, self._asked_s = None, -math.inf
+
+    def _is_due(self, seen: Observation) -> bool:
+        settings, plan = self._plant.controller, self.plan
+        age_s = seen.now.steady_s - self._asked_s + 1e-3
+        if age_s >= 60 * settings.replan_min:
+            return True
+        if self._available != self._availability(seen.now):
+            return True
+        if age_s < _SHORTEST_INTERVAL_S:
+            return False
+        step = plan.step_at(seen.now.time_s) if plan else None
+        if plan is None or step is None or self.failing or self._surprised:
+            return True
+        return self._has_strayed(plan, step, seen)
+
+    def _has_strayed(self, plan: Plan, step: int, seen: Observation) -> bool:
+        """The power is far from the plan's and from what it was then, or a store is nearly out."""
+        plant, net_kw = self._plant, seen.filtered_kw - seen.load_kw
+        expected_kw = (plan.available_kw[step] - plan.load_kw[step], self._expected_kw or 0.0)
+        usable_kw = plant.unit_rating_kw + sum(each.rated_power_kw for each in plant.storages)
+        strays_kw = (abs(min(net_kw, usable_kw) - min(kw, usable_kw)) for kw in expected_kw)
+        if min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
+            # A grid takes up a passing cloud, so there the plan can wait and see.
+            is_fresh = seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
+            if not (is_fresh and self._grid_takes_up(plan, step, net_kw)):
+                return True
+        for index, store in enumerate(plant.planned_stores):
+            planned, level = plan.level_at(index, step, seen.now.time_s), seen.levels[store.name]
+            if planned - level > max(level - store.minimum, 1e-3 * store.capacity):
+                return True
+        return False
+
+    def _grid_takes_up(self, plan: Plan, step: int, net_kw: float) -> bool:
+        if not (grid := self._plant.grid):
+            return False
+        planned_kw = zip(self._actuators, plan.power_kw, strict=True)
+        own_kw = sum(row[step] for name, row in planned_kw if name not in self._grid_actuators)
+        return -grid.max_import_kw <= net_kw - own_kw <= grid.max_export_kw
+
+    def _collect(self, report: CycleReport) -> None:
+        result = self._solver.collect()
+        if result is None:
+            return
+        report.solve_ms[self._planner.solver_name] = 1000 * result.elapsed_s
+        if result.status is not Status.SOLVED:
+            report.fallback = f"the solver stopped: {result.status.name.lower().replace('_', ' ')}"
+            return
+        plan = self._planner.read(result)
+        self._checker.check(plan)
+        self.plan, self.pending, self.failing = plan, False, False

@@ -1,0 +1,120 @@
+"""Electrical storage."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from plant_model.devices.base import (
+    Actuator,
+    Conditions,
+    Device,
+    Flow,
+    Maths,
+    Number,
+    Store,
+    flow_actuator,
+)
+from plant_model.devices.grid import Grid
+from plant_model.devices.load import Load
+from plant_model.schema import AUTO, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage(Device):
+    """Gains efficiency × power when it charges, and loses power / efficiency when it discharges.
+
+    Its power is positive when it charges.
+    """
+
+    MEASUREMENTS = ("soc", "power_kw")
+    COMMANDS = ("setpoint_kw",)
+    PLANNED: ClassVar[bool]
+    """Whether the planner schedules it, or leaves it to meet what the plan did not foresee."""
+
+    capacity_kwh: float = setting("energy from empty to full", above=0)
+    rated_power_kw: float = setting("greatest power, either way", above=0)
+    efficiency: float = setting("of charging, and of discharging", 0.95, above=0, maximum=1)
+    min_soc: float = setting("least state of charge", 0.1, minimum=0, maximum=1)
+    max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
+    initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
+    reserve_soc: float = setting(
+        "below this it serves only the load; a battery off grid with a load: by default midway",
+        AUTO,
+        minimum=0,
+        maximum=1,
+    )
+    wear_cost_per_kwh: float = setting("for each kWh discharged", 0.0, minimum=0)
+
+    def charging(self, power_kw: Number) -> Flow:
+        return Flow(power_kw, {self.name: self.efficiency * power_kw})
+
+    def discharging(self, power_kw: Number) -> Flow:
+        wear_per_h = self.wear_cost_per_kwh * power_kw
+        return Flow(-power_kw, {self.name: -power_kw / self.efficiency}, wear_per_h)
+
+    def flow(self, power_kw: float) -> Flow:
+        return self.charging(power_kw) if power_kw >= 0 else self.discharging(-power_kw)
+
+    def power_for_drain_kw(self, drain_kw: float) -> float:
+        """The discharge at which its contents fall at a given rate."""
+        return drain_kw * self.efficiency
+
+    def power_range_kw(
+        self, room_kwh: float, reserve_kwh: float, span_h: float
+    ) -> tuple[float, float]:
+        """The powers that it can hold for a while, without gaining or losing more than given."""
+        most_out_kw = self.power_for_drain_kw(max(reserve_kwh, 0.0) / span_h)
+        most_in_kw = max(room_kwh, 0.0) / self.efficiency / span_h
+        return -min(self.rated_power_kw, most_out_kw), min(self.rated_power_kw, most_in_kw)
+
+    def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
+        if not self.PLANNED:
+            return ()
+        charge, discharge = f"{self.name}.charge", f"{self.name}.discharge"
+        rated_kw = self.rated_power_kw
+        return (
+            flow_actuator(charge, lambda load: self.charging(load * rated_kw), discharge),
+            flow_actuator(discharge, lambda load: self.discharging(load * rated_kw), charge),
+        )
+
+    def store(self) -> Store:
+        kwh = self.capacity_kwh
+        levels = (self.min_soc * kwh, self.max_soc * kwh, self.initial_soc * kwh)
+        reserve_kwh = (self.reserve_soc - self.min_soc) * kwh
+        return Store(self.name, kwh, *levels, f"{self.name}.soc", kwh, reserve=reserve_kwh)
+
+    def reach(self, channel: str) -> tuple[float, ...]:
+        powers_kw = (-self.rated_power_kw, self.rated_power_kw)
+        return {"setpoint_kw": powers_kw, "soc": (self.max_soc,)}.get(channel, ())
+
+    def among(self, devices: Sequence[Device]) -> Self:
+        """No forecast is sure enough to spend all that stands between a load and a blackout."""
+        kinds = {type(device) for device in devices}
+        is_needed = self.PLANNED and Load in kinds and Grid not in kinds
+        midway = (self.min_soc + self.max_soc) / 2
+        return self.with_defaults(reserve_soc=midway if is_needed else self.min_soc)
+
+    def completed(self) -> Self:
+        self.require_order("min_soc", "max_soc", strictly=True)
+        self.require_order("min_soc", "reserve_soc")
+        self.require_order("reserve_soc", "max_soc", strictly=True)
+        return self
+
+    def describe(self) -> str:
+        charge = f"{self.min_soc:.0%} to {self.max_soc:.0%}"
+        if self.reserve_soc > self.min_soc:
+            charge += f", below {self.reserve_soc:.0%} for the load only"
+        return f"{self.capacity_kwh:,.6g} kWh, {self.rated_power_kw:,.6g} kW, {charge}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Battery(Storage):
+    KIND = "battery"
+    PLANNED = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ultracapacitor(Storage):
+    KIND = "ultracapacitor"
+    PLANNED = False

@@ -1,0 +1,200 @@
+"""Checks the links against the plant, and completes them from each device's ratings."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from plant_model.errors import suggest
+from plant_model.modbus.link import Link
+from plant_model.modbus.point import STATE_NAMES, WRITABLE_TABLES, Point
+from plant_model.schema import KeyPath, SettingError, inside, keys_of
+
+if TYPE_CHECKING:  # devices import links
+    from plant_model.devices.base import Device
+    from plant_model.plant import Plant
+
+# Wide enough for any working sensor, and narrow enough to catch a wrong word order or unit.
+_PLAUSIBLE = {
+    "state": (0.0, len(STATE_NAMES) - 1.0),
+    "soc": (-0.05, 1.05),
+    "pressure_bar": (-1.5, math.inf),
+    "temperature_c": (-80.0, 200.0),
+    "wind_speed_m_s": (-1.0, 120.0),
+    "wave_height_m": (-1.0, 40.0),
+    "wave_period_s": (0.0, 60.0),
+    "irradiance_w_m2": (-100.0, 2500.0),
+}
+_PLAUSIBLE_RATINGS = 20
+_PLAUSIBLE_PRESSURES = 3  # times a full tank's: no vessel holds more
+_COARSEST_SHARE = 0.25
+
+
+def links_of(plant: Plant) -> dict[str, Link]:
+    """By device name, with `share_of` and the default plausible ranges worked out."""
+    return {
+        device.name: replace(
+            link,
+            points={key: _completed(plant, device, key, each) for key, each in link.points.items()},
+        )
+        for device in plant.devices
+        if (link := device.modbus)
+    }
+
+
+def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Point:
+    if point.share_of:
+        whole = getattr(device, point.share_of)
+        point = replace(point, scale=point.scale * whole, share_of="")
+        if channel in device.COMMANDS:
+            point = replace(point, maximum=min(point.maximum, whole))
+    if channel in device.COMMANDS:
+        return point
+    low, high = _PLAUSIBLE.get(channel, (-math.inf, math.inf))
+    if channel.endswith("_kw"):
+        grid_kw = max(plant.grid.max_import_kw, plant.grid.max_export_kw) if plant.grid else 0.0
+        high = _PLAUSIBLE_RATINGS * max(plant.source_rating_kw, plant.unit_rating_kw, grid_kw)
+        low = -high
+    elif channel.startswith("level_") and (store := device.store()):
+        low, high = -store.capacity, _PLAUSIBLE_RATINGS * store.capacity
+    elif channel == "pressure_bar":
+        high = _PLAUSIBLE_PRESSURES * max(device.reach(channel))
+    return replace(
+        point,
+        minimum=point.minimum if math.isfinite(point.minimum) else low,
+        maximum=point.maximum if math.isfinite(point.maximum) else high,
+    )
+
+
+def check_links(plant: Plant) -> None:
+    """Raises `SettingError`."""
+    by_endpoint = {bus.endpoint: name for name, bus in reversed(plant.bus.items())}
+    for name, bus in plant.bus.items():
+        first = by_endpoint[bus.endpoint]
+        if replace(bus, host="") != replace(plant.bus[first], host=""):
+            cause = f"has the address of '{first}', but other settings"
+            raise SettingError(("bus", name), cause, "They share a connection: make them one.")
+    writers: dict[tuple[object, ...], str] = {}
+    for device in plant.devices:
+        if link := device.modbus:
+            with inside(device.KIND, plant.table_of[device.name], "modbus"):
+                _check_bus(plant, link)
+                for channel, point in link.points.items():
+                    with inside("points", channel):
+                        _check_channel(device, channel, point)
+                        _check_reach(device, channel, _completed(plant, device, channel, point))
+                _check_writes(device, link, plant.bus[link.bus_name].endpoint, writers)
+
+
+def _check_bus(plant: Plant, link: Link) -> None:
+    name = link.bus_name
+    if name not in plant.bus:
+        remedy = suggest(name, plant.bus) or f"Add a table [bus.{name}] with its host."
+        raise SettingError("bus", f"no bus is called '{name}'", remedy)
+    if plant.bus[name].is_rtu and not 1 <= link.unit_id <= 247:
+        raise SettingError("unit_id", f"is {link.unit_id}", "On RTU it must be from 1 to 247.")
+
+
+def _check_channel(device: Device, channel: str, point: Point) -> None:
+    channels = (*device.MEASUREMENTS, *device.COMMANDS)
+    if channel not in channels:
+        raise SettingError((), f"is not a channel of a {device.KIND}", suggest(channel, channels))
+    if point.states and channel not in ("state", "mode"):
+        raise SettingError("states", "applies only to state and mode", "Remove it.")
+    for key in ("stored", "read_back", "avoid_zero"):
+        if getattr(point, key) and channel not in device.COMMANDS:
+            raise SettingError(key, "applies only to commands", "Remove it.")
+    if point.share_of:
+        numbers = [key for key, declared in keys_of(type(device)).items() if declared.is_number]
+        numbers = [key for key in numbers if 0 < (getattr(device, key) or 0) < math.inf]
+        if point.share_of not in numbers:
+            cause = f"the device has no number called '{point.share_of}'"
+            raise SettingError("share_of", cause, suggest(point.share_of, numbers))
+
+
+def _check_reach(device: Device, channel: str, point: Point) -> None:
+    """A whole number with no scale, or the wrong one, cannot carry what the channel needs."""
+    if point.is_float or point.scale_factor is not None or point.times is not None or point.plus:
+        return
+    if channel in ("soc", "load") and abs(point.scale) > _COARSEST_SHARE:
+        cause = f"goes from 0 to 1, but each count of this {point.type} is {abs(point.scale):g}"
+        raise SettingError((), cause, "For a register in percent, set scale = 0.01.")
+    low, high = sorted(raw * point.scale + point.offset for raw in point.raw_range)
+    for needed in device.reach(channel):
+        if not low <= needed <= high:
+            cause = f"must reach {needed:.5g}, but this {point.type} holds {low:g} to {high:g}"
+            raise SettingError((), cause, "Check its type and its scale.")
+
+
+def _check_writes(
+    device: Device, link: Link, endpoint: str, writers: dict[tuple[object, ...], str]
+) -> None:
+    for path, point in link.every_point():
+        if not _is_written(device, path):
+            continue
+        if point.table not in WRITABLE_TABLES:
+            cause = f"is written, but the {point.table} table is read-only"
+            raise SettingError(path, cause, 'Use table = "holding" or "coil".')
+        if point.plus or point.times is not None:
+            raise SettingError(path, "is written, so it cannot be a sum or a product")
+        if point.stored and (link.watchdog_s or link.refresh_s) and not link.heartbeat:
+            cause = "is stored in flash, so it cannot be refreshed"
+            raise SettingError(path, cause, "Use a volatile register, or add a heartbeat.")
+        for address in range(point.address, point.address + point.width):
+            register = (endpoint, link.unit_id, point.table, point.model, address)
+            if register in writers:
+                cause = f"writes {point.table} {address}, as {writers[register]} does"
+                raise SettingError(path, cause, "Check the addresses, types and unit ids.")
+            writers[register] = f"{device.name}.{path[-1]}"
+
+
+def _is_written(device: Device, path: KeyPath) -> bool:
+    key, name = path[0], path[-1]
+    return key in ("constants", "heartbeat") or (key == "points" and name in device.COMMANDS)
+
+
+def require_points(plant: Plant) -> None:
+    """Raises `SettingError` if a device lacks a point without which it cannot be controlled."""
+    for unit in plant.units:
+        for choices in (
+            ["state"],
+            ["mode"],
+            *([] if unit.is_on_off else [["setpoint_kw", "load"]]),
+        ):
+            _require(plant, unit, *choices)
+        codes = unit.modbus.points["mode"].states if unit.modbus else {}
+        for name in (STATE_NAMES[state] for state in unit.mode):
+            if codes and name not in codes:
+                path = (unit.KIND, plant.table_of[unit.name], "modbus", "points", "mode", "states")
+                raise SettingError(path, f"has no code for '{name}'", "Add the device's code.")
+    for source in plant.sources:
+        if not source.WEATHER or not all(has_point(source, key) for key in source.WEATHER):
+            _require(plant, source, "available_kw", "power_kw")
+    for device in plant.devices:
+        if (store := device.store()) and not has_point(device, "pressure_bar"):
+            _require(plant, device, store.channel.rpartition(".")[2])
+    if plant.load and plant.load.load_kw is None:
+        _require(plant, plant.load, "load_kw")
+
+
+def is_wired(plant: Plant) -> bool:
+    try:
+        require_points(plant)
+    except SettingError:
+        return False
+    return True
+
+
+def has_point(device: Device, channel: str) -> bool:
+    return device.modbus is not None and channel in device.modbus.points
+
+
+def _require(plant: Plant, device: Device, *choices: str) -> None:
+    if not any(has_point(device, channel) for channel in choices):
+        table = plant.table_of[device.name]
+        raise SettingError(
+            (device.KIND, table, "modbus"),
+            f"has no point for {' or '.join(choices)}, which control over Modbus needs",
+            f"Add points.{choices[0]} or a profile under [{device.KIND}.{table}.modbus].",
+        )

@@ -1,0 +1,47 @@
+"""The plant file's `[site]` table, and the sun as seen from there."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from plant_model.schema import Table, setting
+from plant_model.units import DAY_S
+
+SOLAR_CONSTANT_W_M2 = 1366.1
+_J2000_S = 946728000.0
+
+
+class Sun(NamedTuple):
+    """The unit vector towards the sun, and its irradiance above the atmosphere."""
+
+    east: float
+    north: float
+    up: float
+    irradiance_w_m2: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site(Table):
+    latitude_deg: float = setting("north is positive", minimum=-90, maximum=90)
+    longitude_deg: float = setting("east is positive", minimum=-180, maximum=180)
+
+    def sun(self, time_s: float) -> Sun:
+        """By the Astronomical Almanac's short formulas (Michalsky, 1988), without refraction."""
+        days = (time_s - _J2000_S) / DAY_S
+        anomaly = math.radians(357.528 + 0.9856003 * days)
+        centre_deg = 1.915 * math.sin(anomaly) + 0.020 * math.sin(2 * anomaly)
+        longitude = math.radians(280.460 + 0.9856474 * days + centre_deg)
+        obliquity = math.radians(23.439 - 4e-7 * days)
+        # Towards the equinox, a quarter turn east of it, and the pole.
+        x = math.cos(longitude)
+        y = math.sin(longitude) * math.cos(obliquity)
+        z = math.sin(longitude) * math.sin(obliquity)
+        sidereal = math.radians(280.46061837 + 360.98564736629 * days + self.longitude_deg)
+        meridian = x * math.cos(sidereal) + y * math.sin(sidereal)
+        latitude = math.radians(self.latitude_deg)
+        return Sun(
+            east=y * math.cos(sidereal) - x * math.sin(sidereal),
+            north=z * math.cos(latitude) - meridian * math.sin(latitude),
+            up=z * math.sin(latitude) + meridian * math.cos(latitude),
+            irradiance_w_m2=SOLAR_CONSTANT_W_M2 / (1.00014 - 0.01671 * math.cos(anomaly)) ** 2,
+        )

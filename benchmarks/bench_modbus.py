@@ -45,11 +45,11 @@ def main() -> None:
 
         def theirs() -> None:
             for source in plant.sources:
-                peer.read_input_registers(0, count=2, device_id=source.modbus.unit_id)
+                peer.read_input_registers(0, count=2, device_id=plant.links[source.name].unit_id)
             for unit in plant.units:
-                peer.read_input_registers(0, count=3, device_id=unit.modbus.unit_id)
-                peer.write_registers(1, [0x3F80, 0], device_id=unit.modbus.unit_id)
-                peer.write_register(0, 1, device_id=unit.modbus.unit_id)
+                peer.read_input_registers(0, count=3, device_id=plant.links[unit.name].unit_id)
+                peer.write_registers(1, [0x3F80, 0], device_id=plant.links[unit.name].unit_id)
+                peer.write_register(0, 1, device_id=plant.links[unit.name].unit_id)
 
         with ModbusTcpClient(bus.host, port=bus.port) as peer:
             rows = [

@@ -55,7 +55,7 @@ def pose(plant, available_kw, states=()):
     for unit, state in zip(plant.units, states or [0] * len(plant.units), strict=True):
         image[f"{unit.name}.state"] = state
     fleet = Fleet(plant, HOUR_S)
-    fleet.observe(now, image)
+    fleet.observe(now, image, {})
     future = Series(0.0, HOUR_S, {"available_kw": available_kw}, is_whole_future=True)
     planner = RollingPlanner(plant, fleet, make_forecast(plant, HOUR_S, future), HOUR_S)
-    return planner.pose(Observer(plant).observe(now, image))
+    return planner.pose(Observer(plant, HOUR_S).observe(now, image))

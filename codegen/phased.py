@@ -10,8 +10,8 @@ from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.phased import day_problem, segment_table
 from ocp.toolbox.transcription import transcribe
-from plant_model.devices.unit import Unit
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 
 _SAMPLES = 9
 """As `H2P_HYBRID_SAMPLES` in C."""
@@ -43,13 +43,20 @@ h2p_status hybrid_solve(const double *inputs, double *outputs, void *workspace,
 
 
 def generate_phased(plant: Plant, backend: str, machine: str | None = None) -> Generated:
-    (unit,), settings = plant.units, plant.controller
-    segments = settings.phases.segments(settings.strategy)
-    phases = generate(transcribe(day_problem(unit), segments), "phases", backend, machine=machine)
-    return _with_search(phases, unit, segments) if settings.strategy == "hybrid" else phases
+    problem = transcribe(day_problem(plant.units[0]), _segments(plant))
+    return generate(problem, "phases", backend, machine=machine)
 
 
-def _with_search(phases: Generated, unit: Unit, segments: int) -> Generated:
+def _segments(plant: Plant) -> int:
+    return plant.controller.phases.segments(strategy_of(plant).whole_day)
+
+
+def generate_hybrid(plant: Plant, backend: str, machine: str | None = None) -> Generated:
+    phases, (unit,), segments = (
+        generate_phased(plant, backend, machine),
+        plant.units,
+        _segments(plant),
+    )
     inner = phases.interface
     inputs = {**inner.inputs, "day.other_mode": segments}
     first, count = {}, 0

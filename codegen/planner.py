@@ -57,7 +57,7 @@ def generate_planner(
     plant: Plant, backend: str = "casadi", machine: str | None = None
 ) -> Generated:
     """The solver `planner`, for the plant's strategy."""
-    model = PlantModel(plant, plant.controller.strategy)
+    model = PlantModel(plant)
     interface = _interface(model)
     curve_names, functions = _distinct_curves(model)
     functions.append(model.constants("planner_constants"))

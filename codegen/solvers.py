@@ -4,16 +4,22 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from codegen.backends import Generated, place_libraries
-from codegen.phased import generate_phased
+from codegen.phased import generate_hybrid, generate_phased
 from codegen.planner import generate_planner
 from codegen.short_term import generate_short_term
 from codegen.targets import BOARDS, HOST
 from codegen.toolchain import compile_library
 from firmware_runner.native import Interface
-from plant_model.consistency import WITHOUT_SOLVER
 from plant_model.plant import Plant
-from plant_model.settings.phases import PHASED_STRATEGIES
-from plant_model.short_term import suits_short_term
+from plant_model.short_term import SOLVER_NAME, suits_short_term
+from plant_model.strategies import strategy_of
+
+_GENERATORS = {
+    "planner": generate_planner,
+    SOLVER_NAME: generate_short_term,
+    "phases": generate_phased,
+    "hybrid": generate_hybrid,
+}
 
 
 @dataclass(frozen=True)
@@ -26,14 +32,12 @@ class Solvers:
 
 
 def generate_solvers(plant: Plant, backend: str, machine: str | None = None) -> list[Generated]:
-    if plant.controller.strategy in WITHOUT_SOLVER:
-        return []
-    if plant.controller.strategy in PHASED_STRATEGIES:
-        return [generate_phased(plant, backend, machine)]
-    solvers = [generate_planner(plant, backend, machine)]
-    if suits_short_term(plant, min(plant.controller.cycle_s, plant.controller.simulation_cycle_s)):
-        solvers.append(generate_short_term(plant, backend, machine))
-    return solvers
+    shortest_cycle_s = min(plant.controller.cycle_s, plant.controller.simulation_cycle_s)
+    return [
+        _GENERATORS[name](plant, backend, machine)
+        for name in strategy_of(plant).solvers
+        if name != SOLVER_NAME or suits_short_term(plant, shortest_cycle_s)
+    ]
 
 
 def build_solvers(plant: Plant, backend: str = "casadi", target: str = HOST) -> Solvers:

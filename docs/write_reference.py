@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from datetime import time
 from pathlib import Path
 
-from plant_model.devices import KINDS
+from plant_model.devices import KINDS, VARIANTS
 from plant_model.devices.base import Device
+from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.stack import Stack
 from plant_model.devices.storage import Storage
 from plant_model.devices.unit import Unit
 from plant_model.modbus import Bus, Link
 from plant_model.plant import Plant
+from plant_model.plantfile import Wiring
 from plant_model.schema import Key, Rule, keys_of
 from plant_model.settings.forecasts import FeedSettings
 from plant_model.settings.inputs import InputSettings
@@ -30,7 +32,13 @@ ELSEWHERE = {
 }
 
 # Keys that several kinds of device share are listed once, under these headings.
-FAMILIES = {Device: "Every device", Unit: "Units", Stack: "Stacks", Storage: "Storage"}
+FAMILIES = {
+    Device: "Every device",
+    Unit: "Units",
+    HydrogenUnit: "Electrolyzers",
+    Stack: "Stacks",
+    Storage: "Storage",
+}
 
 
 def table_in(annotation: object) -> type | None:
@@ -81,6 +89,7 @@ def inner_tables(path: str, keys: dict[str, Key]) -> Iterator[str]:
 def device_section(heading: str, path: str, device: type) -> Iterator[str]:
     families = [parent for parent in device.__mro__[1:] if parent in FAMILIES]
     inherited, keys = keys_of(families[0]) if families else {}, keys_of(device)
+    keys |= keys_of(Wiring) if device is Device else {}
     own = {name: key for name, key in keys.items() if repr(key) != repr(inherited.get(name))}
     yield from (f"### {heading}", "")
     if names := [FAMILIES[family].lower() for family in families if family is not Device]:
@@ -99,6 +108,9 @@ def page_text() -> str:
     lines += ["## Kinds of device", ""]
     for kind, device in KINDS.items():
         lines += device_section(f"`[{kind}.NAME]`", f"{kind}.NAME.", device)
+        for variant in (each for each in VARIANTS if kind == each.KIND):
+            heading = f"`[{kind}.NAME]` with {' and '.join(f'`{key}`' for key in variant.PIPES)}"
+            lines += device_section(heading, f"{kind}.NAME.", variant)
     return "\n".join([PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK, *lines])
 
 

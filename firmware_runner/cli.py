@@ -87,7 +87,7 @@ def run(
     settings = bundle.plant.runner
     if settings.page_port and not (page or rig):
         page = settings.page_host, settings.page_port
-    known = read_plain_csv(forecast) if forecast else None
+    known = read_plain_csv(forecast, bundle.plant.series_by_heading) if forecast else None
     runner.run(bundle, Options(state, known, page, dry_run, Rig.from_json(rig) if rig else None))
 
 

@@ -12,7 +12,6 @@ from firmware_runner.board.clock import BoardClock, Clock, Stop
 from firmware_runner.board.selftest import self_test
 from firmware_runner.board.solving import WorkerSolver
 from firmware_runner.board.systemd import Notifier
-from firmware_runner.control.controller import Controller
 from firmware_runner.devices import ModbusIo
 from firmware_runner.devices.dry_run import DryRun
 from firmware_runner.forecasting.feeds import Feeds
@@ -28,6 +27,7 @@ from firmware_runner.records.logs import RunnerLog
 from firmware_runner.records.records import Records
 from firmware_runner.rig import Rig, RigClock, RigSolver
 from firmware_runner.sensing.observation import Now
+from firmware_runner.strategies import make_controller
 from plant_model.series import Series
 from plant_model.short_term import SOLVER_NAME, suits_short_term
 
@@ -70,7 +70,7 @@ class Parts:
         persistence = Persistence(plant, cycle_s)
         self._feeds: Feeds | None = None
         solvers = {each.name: self._solver(each) for each in bundle.solvers}
-        self.controller = Controller(plant, cycle_s, self._forecast(persistence), solvers)
+        self.controller = make_controller(plant, cycle_s, self._forecast(persistence), solvers)
         self.records = Records(
             plant,
             cycle_s,
@@ -125,8 +125,8 @@ class Parts:
             self._feeds.poll(now.time_s)
         if not isinstance(self.clock, RigClock):
             return self.io.read()
-        if self.clock.tick.replan and self.controller.planning:
-            self.controller.planning.hurry()
+        if self.clock.tick.replan:
+            self.controller.strategy.hurry()
         return self.io.read() | self.clock.tick.fed
 
     @property

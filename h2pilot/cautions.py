@@ -2,36 +2,49 @@
 
 from collections.abc import Iterator
 
-from plant_model.devices.base import HYDROGEN, State
-from plant_model.devices.unit import hydrogen_kg_h
-from plant_model.modbus import has_point, is_wired
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
+from plant_model.valuation import fuel_per_kwh
+from plant_model.wiring import is_wired
 
 _NUMBERED_FROM = {"input": 30001, "holding": 40001}
 
 
 def cautions(plant: Plant) -> list[str]:
-    found = [*_small_tank(plant), *_numbered_addresses(plant)]
+    found = [*_small_stores(plant), *_no_currency(plant), *_numbered_addresses(plant)]
     found += _out_of_reach(plant) if is_wired(plant) else ()
     return [f"Note: {text}" for text in dict.fromkeys(found)]
 
 
-def _small_tank(plant: Plant) -> Iterator[str]:
-    if plant.tank and plant.hydrogen_units and plant.controller.strategy == "economic":
-        modes = (unit.mode[State.PRODUCING] for unit in plant.hydrogen_units)
-        least_kg_h = min(hydrogen_kg_h(mode.flow(mode.min_load)) for mode in modes)
-        tank = plant.stores[HYDROGEN]
-        if least_kg_h * plant.controller.plan_step_s / HOUR_S > (tank.maximum - tank.minimum) / 2:
+def _small_stores(plant: Plant) -> Iterator[str]:
+    for name, flows in plant.unit_flows.items() if "planner" in strategy_of(plant).solvers else ():
+        modes = (plant.units[i].mode[state] for i, state, per_h in flows if per_h > 0)
+        least_per_h = [
+            m.flow(m.min_load).inflow_per_h[name] for m in modes if m.min_load < m.max_load
+        ]
+        step_h = plant.controller.plan_step_s / HOUR_S
+        if min(least_per_h, default=0.0) * step_h > plant.stores[name].span / 2:
             yield (
-                f"one plan step at the least load fills over half of {plant.tank.name}, so plans "
+                f"one plan step at the least load fills over half of {name}, so plans "
                 "will be poor. Shorten controller.plan_step_min."
             )
 
 
+def _no_currency(plant: Plant) -> Iterator[str]:
+    is_priced = not plant.is_island or any(map(fuel_per_kwh, plant.units))
+    costs = [unit.start_cost + unit.wear_cost_per_h for unit in plant.units]
+    costs += [load.unserved_cost_per_kwh or 0.0 for load in plant.loads if load.sheddable]
+    if not is_priced and plant.controller.hydrogen_value_per_kg is None and any(costs):
+        yield (
+            "costs are given in money, but nothing says what hydrogen is worth, so a kg counts "
+            "as 1. Set controller.hydrogen_value_per_kg."
+        )
+
+
 def _numbered_addresses(plant: Plant) -> Iterator[str]:
     for device in plant.devices:
-        link = device.modbus
+        link = plant.links.get(device.name)
         for point in link.points.values() if link and not link.profile else ():
             first = _NUMBERED_FROM.get(point.table)
             if first and first <= point.address < first + 9999:
@@ -42,15 +55,15 @@ def _numbered_addresses(plant: Plant) -> Iterator[str]:
 
 
 def _out_of_reach(plant: Plant) -> Iterator[str]:
-    for storage in plant.storages:
+    for storage in plant.exchanges[: len(plant.bus_stores)]:
         if not plant.is_steered(storage):
             yield (
                 f"{storage.name} has no setpoint_kw point, so it is taken to charge from any "
                 "surplus and to cover any deficit by itself."
             )
-    free = [source for source in plant.sources if not has_point(source, "limit_kw")]
-    if plant.grid and sum(source.rated_power_kw for source in free) > plant.grid.max_export_kw:
+    free = [source for source in plant.sources if "limit_kw" not in source.wired]
+    if not plant.is_island and sum(source.rated_power_kw for source in free) > plant.firm_intake_kw:
         yield (
             f"without a limit_kw point, h2pilot cannot curtail {', '.join(s.name for s in free)}. "
-            f"Something else must hold the export to {plant.grid.max_export_kw:g} kW."
+            f"Something else must hold the export to {plant.firm_intake_kw:g} kW."
         )

@@ -6,15 +6,17 @@ from pathlib import Path
 from h2pilot.cautions import cautions
 from h2pilot.examples import EXAMPLES
 from h2pilot.profiles import inline_profiles
-from plant_model.consistency import strategies_for
+from plant_model.devices.unit import Unit
 from plant_model.errors import InputError, suggest
-from plant_model.modbus import require_points
+from plant_model.planning import plan_steps
 from plant_model.plant import Plant
 from plant_model.plantfile import read_plant
-from plant_model.schema import SettingError
+from plant_model.schema import Mistakes, SettingError
 from plant_model.short_term import suits_short_term
+from plant_model.strategies import strategies_for, strategy_of
 from plant_model.toml_file import dotted, read_toml
 from plant_model.units import format_duration, format_time
+from plant_model.wiring import require_points
 
 
 def find_plant_file(plant: str | Path) -> Path:
@@ -37,12 +39,13 @@ def open_plant(plant: str | Path, overrides: Iterable[str] = (), *, wired: bool 
     for assignment in overrides:
         file.override(assignment)
     with file.locating_errors():
+        mistakes = Mistakes()
         if any(kind in file.tables for kind in ("wind", "wave")):
             from h2pilot.inputs.curves import inline_curves  # late: it brings numpy
 
-            inline_curves(file.tables, file.path.parent)
-        inline_profiles(file.tables, file.path.parent)
-        opened = read_plant(file.tables)
+            inline_curves(file.tables, file.path.parent, mistakes)
+        inline_profiles(file.tables, file.path.parent, mistakes)
+        opened = read_plant(file.tables, mistakes)
         if wired:
             require_points(opened)
         return opened
@@ -54,16 +57,19 @@ def describe_plant(plant: Plant) -> list[str]:
     rows = [(device.name, device.KIND, device.describe()) for device in plant.devices]
     name_width, kind_width = (max(len(row[column]) for row in rows) for column in (0, 1))
     lines = [plant.name]
-    lines += [f"  {name:<{name_width}}  {kind:<{kind_width}}  {size}" for name, kind, size in rows]
+    for device, (name, kind, size) in zip(plant.devices, rows, strict=True):
+        first, *further = size.split("\n")
+        if isinstance(device, Unit) and (warm_up := device.warm_up):
+            further.append(warm_up.describe())
+        lines.append(f"  {name:<{name_width}}  {kind:<{kind_width}}  {first}")
+        lines += [f"{'':<{name_width + 6}}{line}" for line in further]
     for window in plant.maintenance:
         start, end = (format_time(moment.timestamp()) for moment in (window.start, window.end))
         lines.append(f"Maintenance: {window.device}, {start} to {end}")
     others = ", ".join(name for name in strategies_for(plant) if name != settings.strategy)
     lines.append(f"Strategy: {settings.strategy} (also fit: {others})")
-    if settings.strategy in ("economic", "tracking"):
-        lines.append(
-            f"Plan: {settings.plan_steps} steps of {format_duration(settings.plan_step_s)}"
-        )
+    if "planner" in strategy_of(plant).solvers:
+        lines.append(f"Plan: {plan_steps(plant)} steps of {format_duration(settings.plan_step_s)}")
     if suits_short_term(plant, settings.cycle_s):
         lines.append(f"Short term: {settings.short_term.horizon_steps} steps of one cycle")
     on_board, simulated = map(format_duration, (settings.cycle_s, settings.simulation_cycle_s))

@@ -1,19 +1,16 @@
 """How the simulated plant differs from the controller's model, as `[simulation]` asks."""
 
 import random
-from dataclasses import replace
+import re
+from dataclasses import fields, replace
 from typing import Any
 
-from plant_model.devices.base import HYDROGEN, Device, Flow
-from plant_model.devices.storage import Storage
+from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
+from plant_model.network import FUEL, HYDROGEN, Flow, Store
 from plant_model.plant import Plant
 
-_CAPACITY_KEYS = (
-    "capacity_kwh",
-    "capacity_ah",
-    "volume_m3",
-    *(f"{which}_level_{unit}" for which in ("min", "max", "initial") for unit in ("kg", "m3")),
-)
+_CAPACITY_KEY = re.compile(r"capacity_\w+|volume_\w+|reserve_kg|(min|max|initial)_level_\w+")
 
 
 class Imperfections:
@@ -22,37 +19,52 @@ class Imperfections:
         self._efficiency = 1 + self._settings.efficiency_error
         self._capacity = 1 + self._settings.capacity_error
         self._chance = random.Random(self._settings.seed)
+        self._modelled = {device.name: device for device in model.devices}
         self.plant = model
         """With its storage and tanks as they really are."""
         if self._settings.efficiency_error or self._settings.capacity_error:
-            self.plant = replace(model, devices=tuple(map(self._as_built, model.devices)))
+            built = [self._as_built(device) for device in model.devices]
+            self.plant = replace(model, devices=tuple(device.among(built) for device in built))
 
     def _as_built(self, device: Device) -> Device:
-        sizes = {key: getattr(device, key, None) for key in _CAPACITY_KEYS}
+        keys = (each.name for each in fields(device) if _CAPACITY_KEY.fullmatch(each.name))
+        sizes = {key: getattr(device, key) for key in keys}
         changes: dict[str, Any] = {key: x * self._capacity for key, x in sizes.items() if x}
-        if isinstance(device, Storage):
-            changes["efficiency"] = min(device.efficiency * self._efficiency, 1.0)
+        if isinstance(device, Exchange) and (efficiency := getattr(device, "efficiency", None)):
+            changes["efficiency"] = min(efficiency * self._efficiency, 1.0)
         return replace(device, **changes) if changes else device
 
     def flow(self, flow: Flow) -> Flow:
-        """For its power, a more efficient unit makes more hydrogen, or as a fuel cell uses less."""
-        if self._efficiency == 1 or not (kg_h := flow.inflow_per_h.get(HYDROGEN)):
+        """For its power, a more efficient unit makes more hydrogen, or burns less."""
+        medium = next((each for each in (HYDROGEN, FUEL) if each in flow.made_per_h), None)
+        if self._efficiency == 1 or not medium:
             return flow
-        kg_h = kg_h * self._efficiency if kg_h > 0 else kg_h / self._efficiency
-        return flow._replace(inflow_per_h={**flow.inflow_per_h, HYDROGEN: kg_h})
+        factor = self._efficiency if flow.made_per_h[medium] > 0 else 1 / self._efficiency
+        stores, inflows, costs = self.plant.stores, flow.inflow_per_h, flow.costs_per_h
+        return Flow(
+            flow.power_kw,
+            {
+                name: x * factor if stores[name].medium == medium else x
+                for name, x in inflows.items()
+            },
+            {medium: flow.made_per_h[medium] * factor},
+            {part: x * factor if part == medium.name else x for part, x in costs.items()},
+        )
 
-    def misread(self, image: dict[str, float]) -> None:
-        """A gauge shows how full a store is, in terms of the size that the plant file gives it."""
-        settings, gauss = self._settings, self._chance.gauss
+    def gauge(self, device: Device, real: Store, level: float) -> tuple[float, dict[str, float]]:
+        """A store's reading, and its other instruments'.
+
+        They show how full it is, in terms of the size that the plant file gives it.
+        """
+        settings, store = self._settings, real
         if settings.capacity_error or settings.level_noise:
-            for name, modelled in self._model.stores.items():
-                real = self.plant.stores[name]
-                share = image[real.channel] * real.level_per_reading / real.capacity
-                level = max(share + gauss(0, settings.level_noise), 0.0) * modelled.capacity
-                image[real.channel] = level / modelled.level_per_reading
-            if (tank := self._model.tank) and tank.volume_m3:
-                image[f"{tank.name}.pressure_bar"] = tank.gauge_bar(image[f"{tank.name}.level_kg"])
-        if settings.power_noise:
+            share = level / real.capacity + self._chance.gauss(0, settings.level_noise)
+            store, device = self._model.stores[real.name], self._modelled[real.name]
+            level = max(share, 0.0) * store.capacity
+        return level / store.level_per_reading, device.readings(level)
+
+    def misread_powers(self, image: dict[str, float]) -> None:
+        if noise := self._settings.power_noise:
             for channel in image:
                 if channel.endswith("_kw"):
-                    image[channel] *= gauss(1, settings.power_noise)
+                    image[channel] *= self._chance.gauss(1, noise)

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from plant_model.devices.source import Source
-from plant_model.modbus import is_wired
 from plant_model.plant import Plant
+from plant_model.wiring import is_wired
 
 
 def unseen_channels(plant: Plant, columns: Collection[str]) -> set[str]:
@@ -13,12 +13,12 @@ def unseen_channels(plant: Plant, columns: Collection[str]) -> set[str]:
         return set()
     unseen = set()
     for device in plant.devices:
-        points = device.modbus.points if device.modbus else {}
-        hidden = {channel for channel in device.MEASUREMENTS if channel not in points}
+        hidden = {channel for channel in device.MEASUREMENTS if channel not in device.wired}
         hidden.discard("price_per_kwh")  # a board has it from a feed
-        if isinstance(device, Source) and "available_kw" in columns:
+        if isinstance(device, Source) and {"available_kw", f"{device.name}.available_kw"} & {
+            *columns
+        }:
             # It bypasses the models, and so stands in for the weather that they would read.
-            modelled = device.WEATHER and hidden.isdisjoint(device.WEATHER)
-            hidden -= {"available_kw"} if modelled else set()
+            hidden -= {"available_kw"} if device.has_weather_points else set()
         unseen |= {f"{device.name}.{channel}" for channel in hidden}
     return unseen

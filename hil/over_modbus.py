@@ -23,7 +23,6 @@ from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
 from hil.loop import Timing
 from hil.modbus import RigServer
-from plant_model.modbus import has_point
 from plant_model.plain_csv import write_plain_csv
 from plant_model.plant import Plant
 from plant_model.series import Series
@@ -114,10 +113,12 @@ class ModbusPilot:
         self._options = options
         self._time_s = timing.start_s
         self._began_s: float | None = None
-        grid = plant.grid
         self._fed = found_offers(plant, timing.cycle_s)
-        if grid and not has_point(grid, "price_per_kwh"):
-            self._fed.append(f"{grid.name}.price_per_kwh")
+        self._fed += [
+            f"{each.name}.price_per_kwh"
+            for each in plant.exchanges
+            if "price_per_kwh" not in each.wired
+        ]
         self.server = RigServer(
             plant,
             transport,

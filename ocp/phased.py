@@ -11,27 +11,21 @@ solver suits a unit of any size.
 """
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import casadi as ca
 
 from ocp.toolbox.phase import Phase
 from ocp.toolbox.problem import Problem
-from plant_model.devices.base import Mode, Number
 from plant_model.devices.unit import Unit, hydrogen_kg_h
-from plant_model.planning import parameter_keys
+from plant_model.network import Mode, Number
+from plant_model.planning import parameter_values, with_parameters
 
 
 class SymbolicUnit:
     """A unit's own physics, with a symbol for each of its numbers and for its mode."""
 
     def __init__(self, unit: Unit, numbers: ca.SX) -> None:
-        keys = parameter_keys(unit)
-        symbols: dict[str, Any] = {
-            key: numbers[i] for i, key in enumerate(keys) if getattr(unit, key) is not None
-        }
-        self.modes = replace(unit, **symbols).modes(ca)
+        self.modes = with_parameters(unit, numbers.elements()).modes(ca)
         producing = self.modes[1]
         self._full = producing.flow(producing.max_load)
 
@@ -56,7 +50,7 @@ class SymbolicUnit:
 
 def day_problem(unit: Unit) -> Problem:
     problem = Problem()
-    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_keys(unit))))
+    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_values(unit))))
     day = problem.phase("day", run_time_lengths=True)
     state = day.series("mode", kind="constant")
     low, high = symbolic.load_limits(state, day.series("most_load", kind="constant"))
@@ -83,7 +77,7 @@ def segment_table(unit: Unit, samples: int, name: str) -> tuple[ca.Function, lis
     Also names each element of the function's argument: an input, and the place within the
     segment's share of it.
     """
-    sizes = {"unit": len(parameter_keys(unit)), "day.supply": 3, "day.floor": 3, "day.ceiling": 3}
+    sizes = {"unit": len(parameter_values(unit)), "day.supply": 3, "day.floor": 3, "day.ceiling": 3}
     scalars = ("lengths", "mode", "other_mode", "most_load", "demand", "breach_price")
     sizes |= {f"day.{key}": 1 for key in scalars}
     given = {key: ca.SX.sym(key, size) for key, size in sizes.items()}

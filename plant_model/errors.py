@@ -23,13 +23,15 @@ class InputError(Exception):
         self.file = file
         self.line = line
         self.key = key
+        self.others: list[InputError] = []
+        """Further mistakes in the same input, each of which gets a line."""
 
     def __str__(self) -> str:
         place = ", ".join(
             str(part) for part in (self.file, self.line and f"line {self.line}") if part
         )
         problem = ": ".join(part for part in (place, self.key, self.cause) if part)
-        return f"{problem}. {self.remedy}".rstrip()
+        return "\n".join([f"{problem}. {self.remedy}".rstrip(), *map(str, self.others)])
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -9,6 +9,7 @@ ZERO_CELSIUS_K = 273.15
 
 _GAS_CONSTANT_J_PER_MOL_K = 8.314472  # these two as in the paper
 _KG_PER_MOL = 2.01588e-3
+_ISENTROPIC_EXPONENT = 1 - 1 / 1.41
 _TERMS = (
     (0.05888460, 1.325, 1.0),
     (-0.06136111, 1.87, 1.0),
@@ -42,3 +43,20 @@ def absolute_pressure_bar(kg_m3: float, temperature_k: float) -> float:
         if abs(pressure_bar - last_bar) <= 1e-11 * pressure_bar:
             break
     return pressure_bar
+
+
+def compression_kwh_kg(
+    inlet_bar: float, outlet_bar: float, temperature_k: float, stages: int
+) -> float:
+    """Isentropic work, in stages of equal ratio with the gas cooled back between them.
+
+    Each stage takes the ideal gas's work, times the mean compressibility at its two ends.
+    """
+    ratio = (outlet_bar / inlet_bar) ** (1 / stages)
+    heating = ratio**_ISENTROPIC_EXPONENT
+    ideal_j_kg = _GAS_CONSTANT_J_PER_MOL_K / _KG_PER_MOL * temperature_k * (heating - 1)
+    factors = sum(
+        compressibility(bar, temperature_k) + compressibility(bar * ratio, temperature_k * heating)
+        for bar in (inlet_bar * ratio**stage for stage in range(stages))
+    )
+    return float(ideal_j_kg / _ISENTROPIC_EXPONENT * factors / 2 / 3.6e6)

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +17,10 @@ from plant_model.units import format_time, parse_time
 MAX_BYTES = 50_000_000
 MAX_ROWS = 1_100_000
 
+Headings = Mapping[str, str]
+"""The series that each heading stands for."""
+PLAIN: Headings = {name: name for name in COLUMNS}
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _MISSING = ("", "na", "n/a", "null", "none")
@@ -24,7 +28,8 @@ _MISSING = ("", "na", "n/a", "null", "none")
 
 def write_plain_csv(path: Path, series: Series) -> None:
     """Values come back exactly, and times to the microsecond."""
-    lines = [",".join(["time", *series.columns])]
+    names = ('"{}"'.format(n.replace('"', '""')) if "." in n else n for n in series.columns)
+    lines = [",".join(["time", *names])]
     start = datetime.fromtimestamp(series.start_s, UTC)
     for index, row in enumerate(zip(*series.columns.values(), strict=True)):
         moment = start + timedelta(seconds=index * series.step_s)
@@ -33,25 +38,27 @@ def write_plain_csv(path: Path, series: Series) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def read_plain_csv(path: Path) -> Series:
+def read_plain_csv(path: Path, headings: Headings = PLAIN) -> Series:
     """Other columns are ignored. An empty cell, or a row that is left out, is NaN."""
-    return parse_plain_csv(decode(read_bytes(path, MAX_BYTES)), path)
+    return parse_plain_csv(decode(read_bytes(path, MAX_BYTES)), path, headings)
 
 
-def parse_plain_csv(text: str, source: str | Path) -> Series:
+def parse_plain_csv(text: str, source: str | Path, headings: Headings = PLAIN) -> Series:
     try:
-        return _parse(text)
+        return _parse(text, {heading.lower(): name for heading, name in headings.items()})
     except InputError as error:
         error.file = source
         raise
 
 
-def _parse(text: str) -> Series:
+def _parse(text: str, headings: Headings) -> Series:
     rows = _rows(text)
     line, header = next(rows, (1, []))
     names = [cell.strip().lower() for cell in header]
-    places = {name: place for place, name in enumerate(names) if name in COLUMNS}
-    if "time" not in names or not places or any(names.count(name) > 1 for name in places):
+    known = [name for name in names if name in headings]
+    places = {headings[name]: names.index(name) for name in known}
+    places |= {name: names.index(name) for name in known if name in places}  # a plain name wins
+    if "time" not in names or not places or len(set(known)) < len(known):
         remedy = f"Begin with a row that names time and, once each, any of {', '.join(COLUMNS)}."
         raise InputError("has no plain CSV header", remedy=remedy, line=line)
     time_place = names.index("time")

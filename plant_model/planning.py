@@ -4,12 +4,23 @@ The laptop states the problem with symbols in these places, and the board fills 
 """
 
 import math
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
 
-from plant_model.devices.base import Actuator, Conditions, Device, Maths, Number
+from plant_model.devices.base import Device
 from plant_model.devices.unit import Unit
+from plant_model.network import Actuator, Conditions, Maths, Number
 from plant_model.plant import Plant
 from plant_model.schema import keys_of
+from plant_model.strategies import strategy_of
+from plant_model.units import HOUR_S
+
+D = TypeVar("D", bound=Device)
+
+MAX_PLAN_STEPS = 400
 
 
 class Terms(NamedTuple):
@@ -19,6 +30,8 @@ class Terms(NamedTuple):
     cost_scale_per_h: Number
     early_stop_cost: Number
     hydrogen_value_per_kg: Number
+    energy_value_per_kwh: Number
+    shed_price_per_kwh: Number
 
 
 class StoreTerms(NamedTuple):
@@ -46,31 +59,56 @@ def planned_devices(plant: Plant) -> list[Device]:
 def actuators_of(
     device: Device, conditions: Conditions | None = None, maths: Maths = math
 ) -> tuple[Actuator, ...]:
-    return device.actuators(conditions or Conditions(), maths)
+    """`conditions` are the device's own, and the plan's `Terms`."""
+    return device.actuators(conditions or defaultdict(float), maths)
 
 
 def actuator_names(plant: Plant) -> list[str]:
     return [each.name for device in planned_devices(plant) for each in actuators_of(device)]
 
 
-def parameter_keys(device: Device) -> list[str]:
-    """A device's numbers. They are all parameters of the solver, so retuning compiles nothing."""
-    derived = [name for name in device.DERIVED if getattr(device, name) is not None]
-    return [name for name, key in keys_of(type(device)).items() if key.is_number] + derived
+def _numbers(device: Device) -> dict[str, Any]:
+    keys = [name for name, key in keys_of(type(device)).items() if key.is_number]
+    values = {name: getattr(device, name) for name in (*keys, *device.DERIVED)}
+    return {name: value for name, value in values.items() if name in keys or value}
 
 
 def parameter_values(device: Device) -> list[float]:
-    return [float(getattr(device, key) or 0.0) for key in parameter_keys(device)]
+    """A device's numbers. They are all parameters of the solver, so retuning compiles nothing."""
+    lists = (x if isinstance(x, tuple) else [x] for x in _numbers(device.for_planning()).values())
+    return [float(number or 0.0) for numbers in lists for number in numbers]
 
 
-def condition_count(plant: Plant) -> int:
-    """Only a grid or a load makes the actuators' curves change from step to step."""
-    return len(Conditions._fields) if plant.grid or plant.load else 0
+def with_parameters(device: D, parameters: Iterable[Number]) -> D:
+    """The device as a solver sees it, with the given symbols in place of those numbers."""
+    device, symbols, changes = device.for_planning(), iter(parameters), dict[str, Any]()
+    for name, value in _numbers(device).items():
+        own = tuple(islice(symbols, len(value))) if isinstance(value, tuple) else next(symbols)
+        changes[name] = None if value is None else own
+    return replace(device, **changes)
+
+
+def longest_startup_h(plant: Plant) -> float:
+    return max(unit.startup_s for unit in plant.units) / HOUR_S
+
+
+def plan_steps(plant: Plant) -> int:
+    """A horizon that a start-up would mostly fill is lengthened, or no start would ever pay."""
+    settings = plant.controller
+    horizon_h = settings.tracking_horizon_h if strategy_of(plant).tracks else settings.horizon_h
+    for_startup = min(settings.steps_in(2 * longest_startup_h(plant)), MAX_PLAN_STEPS)
+    return max(settings.steps_in(horizon_h), for_startup)
 
 
 def outlook_steps(plant: Plant) -> int:
     """The most steps that may follow the horizon. Only stores tie a plan to them."""
     settings = plant.controller
     beyond_h = max(settings.outlook_h - settings.horizon_h, 0.0)
-    wanted = plant.planned_stores and settings.strategy == "economic"
+    wanted = plant.planned_stores and not strategy_of(plant).tracks
     return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0
+
+
+def reach_s(plant: Plant) -> float:
+    """The furthest that any plan reads a forecast."""
+    settings = plant.controller
+    return max((plan_steps(plant) + 1) * settings.plan_step_s, settings.outlook_h * HOUR_S)

@@ -1,25 +1,24 @@
-"""A whole plant: its devices, grouped as the controller and the simulation need them."""
+"""A whole plant: its devices, grouped by what they can do."""
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from plant_model.costs import Finance
-from plant_model.devices.base import Device, State, Store
-from plant_model.devices.grid import Grid
+from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
 from plant_model.devices.load import Load
-from plant_model.devices.pv import Pv
 from plant_model.devices.source import Source
-from plant_model.devices.storage import Storage
-from plant_model.devices.tank import Tank
-from plant_model.devices.unit import HydrogenUnit, Unit
-from plant_model.devices.water import WaterTank
-from plant_model.modbus import Bus, has_point
-from plant_model.schema import SettingError, Table, setting
+from plant_model.devices.unit import Unit
+from plant_model.modbus import Bus, Link
+from plant_model.network import HYDROGEN, Medium, Signal, State, Store
+from plant_model.quantities import QUANTITIES
+from plant_model.schema import Table, setting
 from plant_model.series import Series
 from plant_model.settings.controller import ControllerSettings
 from plant_model.settings.forecasts import FeedSettings
@@ -65,19 +64,17 @@ class Plant(Table):
     devices: tuple[Device, ...]
     table_of: Mapping[str, str]
     """For each device, the name of the table that it came from."""
+    links: Mapping[str, Link]
+    """The `modbus` table of each device that has one."""
     document: Mapping[str, Any] = field(repr=False, compare=False)
     """The tables that it was read from, with nothing left in other files."""
 
-    def completed(self) -> Self:
-        tilted = any(pv.tilt_deg is not None for pv in self.all(Pv))
-        if not self.site and (tilted or any(feed.service for feed in self.forecast.values())):
-            cause = f"is missing, and {'tilted PV' if tilted else 'a forecast service'} needs it"
-            raise SettingError("site", cause, "Add [site], with latitude_deg and longitude_deg.")
-        placed = (replace(d, site=self.site) if isinstance(d, Pv) else d for d in self.devices)
-        return replace(self, devices=tuple(device.among(self.devices) for device in placed))
-
     def all(self, kind: type[D]) -> tuple[D, ...]:
         return tuple(device for device in self.devices if isinstance(device, kind))
+
+    def path_of(self, device: Device) -> tuple[str, str]:
+        """Where it stands in the plant file."""
+        return device.KIND, self.table_of[device.name]
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:
@@ -88,8 +85,13 @@ class Plant(Table):
         return self.all(Unit)
 
     @cached_property
-    def hydrogen_units(self) -> tuple[HydrogenUnit, ...]:
-        return self.all(HydrogenUnit)
+    def loads(self) -> tuple[Load, ...]:
+        return self.all(Load)
+
+    @cached_property
+    def exchanges(self) -> tuple[Exchange, ...]:
+        """Those with a store come first."""
+        return tuple(sorted(self.all(Exchange), key=lambda each: each.name not in self.stores))
 
     def units_called(self, names: Iterable[str]) -> list[int]:
         """Their indices. A name is a unit's, or that of a table that counts several."""
@@ -98,50 +100,76 @@ class Plant(Table):
         return list(dict.fromkeys(found))
 
     @cached_property
-    def storages(self) -> tuple[Storage, ...]:
-        return self.all(Storage)
-
-    def is_steered(self, storage: Storage) -> bool:
-        """Whether its Modbus points, or the grid's, let the controller set its power."""
-        return any(has_point(each, "setpoint_kw") for each in (storage, self.grid) if each)
-
-    @cached_property
-    def grid(self) -> Grid | None:
-        return next(iter(self.all(Grid)), None)
-
-    @cached_property
-    def tank(self) -> Tank | None:
-        return next(iter(self.all(Tank)), None)
-
-    @cached_property
-    def load(self) -> Load | None:
-        return next(iter(self.all(Load)), None)
-
-    @cached_property
     def stores(self) -> dict[str, Store]:
         stores = (device.store() for device in self.devices)
         return {store.name: store for store in stores if store}
 
     @cached_property
     def planned_stores(self) -> tuple[Store, ...]:
-        unplanned = {storage.name for storage in self.storages if not storage.PLANNED}
+        unplanned = {exchange.name for exchange in self.exchanges if not exchange.PLANNED}
         return tuple(store for store in self.stores.values() if store.name not in unplanned)
 
     @cached_property
-    def tank_flows(self) -> dict[str, list[tuple[int, State, float]]]:
-        """For each store that is not electrical: the units that fill or drain it, by index, each
-        with the mode in which it does and its inflow an hour at full load."""
-        electrical = {storage.name for storage in self.storages}
+    def bus_stores(self) -> tuple[Store, ...]:
+        """Those of the exchanges, in their order."""
+        return tuple(self.stores[each.name] for each in self.exchanges if each.name in self.stores)
+
+    @cached_property
+    def planned_bus_stores(self) -> tuple[Store, ...]:
+        return tuple(store for store in self.bus_stores if store in self.planned_stores)
+
+    @cached_property
+    def unit_flows(self) -> dict[str, list[tuple[int, State, float]]]:
+        """For each other store: the units that fill or drain it, by index, each with the mode in
+        which it does and its inflow an hour at full load."""
         return {
             name: [
                 (index, state, per_h)
                 for index, unit in enumerate(self.units)
-                for state, mode in unit.mode.items()
-                if (per_h := mode.flow(mode.max_load).inflow_per_h.get(name, 0.0))
+                for state, into, per_h in unit.full_inflows_per_h
+                if into == name
             ]
-            for name in self.stores
-            if name not in electrical
+            for name, store in self.stores.items()
+            if store not in self.bus_stores
         }
+
+    def fillers(self, store: str) -> list[int]:
+        return [index for index, _, per_h in self.unit_flows[store] if per_h > 0]
+
+    def drainers(self, store: str) -> list[int]:
+        return [index for index, _, per_h in self.unit_flows[store] if per_h < 0]
+
+    @cached_property
+    def feeders(self) -> list[int]:
+        """The units that are only there to fill a store, as pumps and compressors are."""
+        fillers = sorted({index for store in self.unit_flows for index in self.fillers(store)})
+        return [index for index in fillers if not self.units[index].full_output_kg_h]
+
+    def makers(self, medium: Medium) -> list[Unit]:
+        return [unit for unit in self.units if unit.full_flow.made_per_h.get(medium, 0.0) > 0]
+
+    @cached_property
+    def product(self) -> Medium:
+        """What the plant is there to make: hydrogen, unless it makes only something else."""
+        made = (medium for unit in self.units for medium in unit.full_flow.made_per_h)
+        return next((medium for medium in (HYDROGEN, *made) if self.makers(medium)), HYDROGEN)
+
+    @cached_property
+    def _firm(self) -> tuple[Exchange, ...]:
+        return self.exchanges[len(self.bus_stores) :]
+
+    @cached_property
+    def is_island(self) -> bool:
+        """Whether nothing firm holds its bus."""
+        return not self._firm
+
+    @cached_property
+    def firm_supply_kw(self) -> float:
+        return float(sum(-each.limits_kw[0] for each in self._firm))
+
+    @cached_property
+    def firm_intake_kw(self) -> float:
+        return float(sum(each.limits_kw[1] for each in self._firm))
 
     @cached_property
     def source_rating_kw(self) -> float:
@@ -149,33 +177,65 @@ class Plant(Table):
 
     @cached_property
     def unit_rating_kw(self) -> float:
+        """Of all units, whether they draw or supply: the scale of the plant."""
         return sum(unit.full_power_kw for unit in self.units)
+
+    @cached_property
+    def unit_intake_kw(self) -> float:
+        return sum(unit.full_power_kw for unit in self.units if unit.work is State.PRODUCING)
+
+    @cached_property
+    def has_running_costs(self) -> bool:
+        """Such as fuel or wear. A grid's prices are not looked at."""
+        supplying = (each.flow(each.limits_kw[0]) for each in self.exchanges)
+        return any(
+            flow.cost_per_h for flow in (*supplying, *(unit.full_flow for unit in self.units))
+        )
+
+    def is_steered(self, exchange: Exchange) -> bool:
+        """Whether the controller can set its power, itself or by that of a firm exchange."""
+        return any("setpoint_kw" in each.wired for each in (exchange, *self._firm))
+
+    @cached_property
+    def signals(self) -> dict[str, Signal]:
+        """By the name of their series: a plain column's if no other has it, else their channel."""
+        signals = [signal for device in self.devices for signal in device.signals()]
+        uses = Counter(signal.key for signal in signals)
+        return {
+            each.key if uses[each.key] == 1 and each.key in QUANTITIES else each.channel: each
+            for each in signals
+        }
+
+    @cached_property
+    def series_of(self) -> dict[str, list[str]]:
+        """For each device, the names of its signals' series."""
+        return {
+            device.name: [name for name, each in self.signals.items() if each.device == device.name]
+            for device in self.devices
+        }
+
+    @cached_property
+    def series_by_heading(self) -> dict[str, str]:
+        """Each name under which an input may give a series that the plant can use.
+
+        A plain name stands for the only device that has it, or else the only one that expects it.
+        """
+        named = {name: name for name in (*QUANTITIES, *self._own_offers)}
+        for name, signal in self.signals.items():
+            expecting = [x for x in self.signals.values() if x.key == signal.key and x.is_expected]
+            named |= {signal.channel: name} | ({signal.key: name} if expecting == [signal] else {})
+        return named
 
     @cached_property
     def series_defaults(self) -> dict[str, float | None]:
         """The series that the controller works from, each with its value if nothing gives one."""
-        defaults: dict[str, float | None] = {"available_kw": None if self.sources else 0.0}
-        if self.load:
-            defaults["load_kw"] = self.load.load_kw
-        if self.tank:
-            defaults["hydrogen_demand_g_min"] = self.tank.hydrogen_demand_g_min
-        for tank in self.all(WaterTank):
-            if series := self.stores[tank.name].demand_series:
-                defaults[series] = tank.demand_m3_h
-        if self.grid and self.grid.market_price:
-            defaults["price_per_kwh"] = None
-        return defaults
+        own = {name: signal.default for name, signal in self.signals.items()}
+        return {"available_kw": None if self.sources else 0.0, **own}
 
-    @cached_property
-    def series_channels(self) -> dict[str, str]:
-        """Where each series but the sources' offer is measured."""
-        return {
-            name: f"{device.name}.{key}"
-            for device in self.devices
-            for key in device.MEASUREMENTS
-            for name in (key, f"{device.name}.{key}")
-            if name in self.series_defaults and not isinstance(device, Source)
-        }
+    def drain_per_h(self, store: Store, series: Mapping[str, float]) -> float:
+        """What its demand takes, given the present value of each series."""
+        demand = series.get(self.series_of[store.name][0], 0.0) if store.demand else 0.0
+        return demand * store.drain_per_demand
 
     @cached_property
     def outages_s(self) -> dict[str, list[tuple[float, float]]]:
@@ -193,26 +253,34 @@ class Plant(Table):
         return any(start < to_s and from_s < end for start, end in windows) if windows else False
 
     def with_available_power(self, series: Series) -> Series:
-        """The series, with the sources' whole offer worked out from the weather if need be."""
-        if "available_kw" in series.columns:
+        """The series, with the sources' whole offer worked out from their parts if need be."""
+        if "available_kw" in series.columns and not self._own_offers & series.columns.keys():
             return series
         begins_s = (series.start_s + row * series.step_s for row in range(len(series)))
         offers = (self.offers_kw(series.row(t), t + series.step_s / 2) for t in begins_s)
         columns = {**series.columns, "available_kw": array("d", map(sum, offers))}
         return Series(series.start_s, series.step_s, columns)
 
+    @cached_property
+    def _own_offers(self) -> set[str]:
+        return {f"{source.name}.available_kw" for source in self.sources}
+
     def offers_kw(self, row: Mapping[str, float], time_s: float) -> list[float]:
         """What each source offers, given a row of input; NaN where the row does not tell.
 
-        `available_kw` bypasses the models, and is shared out by rating.
+        A source's own column comes first. The others share the rest of `available_kw` by rating,
+        and without that they follow their models.
         """
-        whole_kw = row.get("available_kw", math.nan)
-        if not math.isnan(whole_kw):
-            return [whole_kw * each.rated_power_kw / self.source_rating_kw for each in self.sources]
+        own_kw = [row.get(f"{source.name}.available_kw", math.nan) for source in self.sources]
+        rest_kw, rating_kw = row.get("available_kw", math.nan), self.source_rating_kw
+        for source, offer_kw in zip(self.sources, own_kw, strict=True):
+            if not math.isnan(offer_kw):
+                rest_kw, rating_kw = max(rest_kw - offer_kw, 0.0), rating_kw - source.rated_power_kw
         return [
-            source.available_kw(row, time_s)
-            if source.WEATHER
-            and math.isfinite(sum(row.get(key, math.nan) for key in source.WEATHER))
-            else math.nan
-            for source in self.sources
+            offer_kw
+            if not math.isnan(offer_kw)
+            else source.modelled_kw(row, time_s)
+            if math.isnan(rest_kw)
+            else rest_kw * source.rated_power_kw / rating_kw
+            for source, offer_kw in zip(self.sources, own_kw, strict=True)
         ]

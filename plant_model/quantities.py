@@ -87,6 +87,23 @@ QUANTITIES = {
     ),
 }
 
+_FLOW = Quantity(
+    "m³/h", {"L/h": 1e-3, "L/min": 0.06, "L/s": 3.6, "m³/d": 1 / 24}, {"m³": 1.0, "L": 1e-3}
+)
+
+
+def quantity_of(series: str) -> Quantity | None:
+    """Of a plain column, or of a device's own: by its key, or else by the unit that ends it."""
+    device, _, key = series.rpartition(".")
+    by_unit = (each for end, each in (("_kw", _POWER), ("_m3_h", _FLOW)) if key.endswith(end))
+    return QUANTITIES.get(key) or (next(by_unit, None) if device else None)
+
+
+def quantity(series: str) -> Quantity:
+    """For a series that is known to be one. Without a familiar unit, it is taken as it is."""
+    return quantity_of(series) or Quantity("", {})
+
+
 _CURRENCY = r"[€$£]|eur|euros?|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|aud|cad|nzd|brl|jpy|inr"
 _SYNONYMS = (
     (rf"^(?:{_CURRENCY})(?=[km]wh$)", ""),

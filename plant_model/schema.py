@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -30,6 +31,28 @@ class SettingError(Exception):
         self.path: KeyPath = (path,) if isinstance(path, str) else path
         self.cause = cause
         self.remedy = remedy
+        self.others: list[SettingError] = []
+        """Further mistakes that were found with it."""
+
+
+class Mistakes(list[SettingError]):
+    """Gathers errors, so that one reading lists them all."""
+
+    @contextmanager
+    def noted(self, *keys: str | int) -> Iterator[None]:
+        """Keeps any `SettingError`, placed under `keys`, and goes on after the block."""
+        try:
+            with inside(*keys):
+                yield
+        except SettingError as error:
+            self.extend([error, *error.others])
+            error.others = []
+
+    def raise_any(self) -> None:
+        if self:
+            first, *others = {(each.path, each.cause): each for each in self}.values()
+            first.others = others
+            raise first
 
 
 @contextmanager
@@ -38,7 +61,8 @@ def inside(*keys: str | int) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        error.path = (*keys, *error.path)
+        for each in (error, *error.others):
+            each.path = (*keys, *each.path)
         raise
 
 
@@ -120,21 +144,33 @@ def keys_of(table: type) -> dict[str, Key]:
     }
 
 
-def read_table(table: type[T], written: object, **given: object) -> T:
+def read_table(table: type[T], written: object, /, **given: object) -> T:
     """An instance of `table` from what was `written`, and from fields that are not keys."""
-    keys = keys_of(table)
-    values = dict(given)
-    for name, value in expect_table(written).items():
-        if name not in keys:
-            remedy = other_unit_hint(name, value, keys) or suggest(name, keys)
-            raise SettingError(name, "is not a known key", remedy)
-        with inside(name):
-            values[name] = _read(keys[name].annotation, value, keys[name].rule)
-    for name, key in keys.items():
-        if name not in values and key.default is MISSING:
-            raise SettingError(name, "is missing", f"Add it: {key.rule.meaning}.")
-    instance = table(**values)
+    mistakes = Mistakes()
+    values = read_keys(table, written, mistakes)
+    mistakes.raise_any()
+    instance = table(**values, **given)
     return instance.completed() if isinstance(instance, Table) else instance
+
+
+def read_keys(
+    table: type, written: object, mistakes: Mistakes, others: Iterable[str] = ()
+) -> dict[str, Any]:
+    """The values that are right. Keys that are among `others` are left to the caller."""
+    keys, values = keys_of(table), {}
+    known, meant = [*keys, *others], ""
+    for name, value in (entries := expect_table(written)).items():
+        with mistakes.noted(name):
+            if name in keys:
+                values[name] = _read(keys[name].annotation, value, keys[name].rule)
+            elif name not in known:
+                remedy = other_unit_hint(name, value, keys) or suggest(name, known)
+                meant += "" if remedy.startswith("Choose") else remedy
+                raise SettingError((), "is not a known key", remedy)
+    for name, key in keys.items():
+        if name not in entries and key.default is MISSING and name not in re.findall(r"\w+", meant):
+            mistakes.append(SettingError(name, "is missing", f"Add it: {key.rule.meaning}."))
+    return values
 
 
 def require_format(written: object, known: int) -> None:
@@ -144,6 +180,11 @@ def require_format(written: object, known: int) -> None:
     if number > known:
         remedy = f"This h2pilot reads up to format {known}; a later format needs a later h2pilot."
         raise SettingError("format", f"is {number}", remedy)
+
+
+def require_rising(key: str, values: tuple[float, ...]) -> None:
+    if len(values) < 2 or any(low >= high for low, high in pairwise(values)):
+        raise SettingError(key, "is not a rising list", "Give two or more values, smallest first.")
 
 
 def expect_table(written: object) -> Mapping[str, Any]:
@@ -169,10 +210,11 @@ def _read(annotation: Any, value: Any, rule: Rule) -> Any:
 
 
 def _read_each(annotation: Any, items: Iterable[tuple[T, Any]], rule: Rule) -> dict[T, Any]:
-    values = {}
+    values, mistakes = {}, Mistakes()
     for key, value in items:
-        with inside(typing.cast(str | int, key)):
+        with mistakes.noted(typing.cast(str | int, key)):
             values[key] = _read(annotation, value, rule)
+    mistakes.raise_any()
     return values
 
 

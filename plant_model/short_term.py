@@ -6,8 +6,9 @@ Powers are shares of the units' total rating, times are in steps, and energies a
 
 from typing import NamedTuple
 
-from plant_model.devices.base import Number, State
+from plant_model.network import Number
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 
 SOLVER_NAME = "short_term"
 
@@ -67,13 +68,14 @@ class StorageTerms(NamedTuple):
 
 
 def suits_short_term(plant: Plant, cycle_s: float) -> bool:
-    """A grid takes up gusts by itself, and a fuel cell follows the load and not a reference."""
+    """A grid takes up gusts by itself, and fuel cells and relays follow the loads."""
     settings = plant.controller.short_term
     return (
         settings.enabled
         and cycle_s <= settings.max_cycle_s
-        and plant.controller.strategy in ("economic", "tracking")
-        and bool(plant.storages)
-        and not plant.grid
-        and not any(State.GENERATING in unit.mode for unit in plant.units)
+        and SOLVER_NAME in strategy_of(plant).solvers
+        and plant.is_island
+        and bool(plant.exchanges)
+        and not any(unit.backs_up for unit in plant.units)
+        and not any(load.sheddable for load in plant.loads)
     )

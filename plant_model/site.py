@@ -8,6 +8,7 @@ from plant_model.schema import Table, setting
 from plant_model.units import DAY_S
 
 SOLAR_CONSTANT_W_M2 = 1366.1
+SITE_REMEDY = "Add [site], with latitude_deg and longitude_deg."
 _J2000_S = 946728000.0
 
 

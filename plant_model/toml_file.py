@@ -74,18 +74,19 @@ class TomlFile:
         try:
             yield
         except SettingError as error:
-            path = error.path
-            hints = [hint for key, hint in self.overridden.items() if path[: len(key)] == key]
-            was_set = bool(hints)
-            raise InputError(
-                error.cause,
-                remedy=hints[0]
-                if was_set and hints[0] and "missing" in error.cause
-                else error.remedy,
-                file="--set" if was_set else self.path,
-                line=None if was_set else self._line_of(path),
-                key=dotted(path),
-            ) from None
+            located = map(self._located, (error, *error.others))
+            first, *others = sorted(located, key=lambda each: each.line or 0)
+            first.others = others
+            raise first from None
+
+    def _located(self, error: SettingError) -> InputError:
+        path = error.path
+        hints = [hint for key, hint in self.overridden.items() if path[: len(key)] == key]
+        if not hints:
+            line, key = self._line_of(path), dotted(path)
+            return InputError(error.cause, remedy=error.remedy, file=self.path, line=line, key=key)
+        remedy = hints[0] if hints[0] and "missing" in error.cause else error.remedy
+        return InputError(error.cause, remedy=remedy, file="--set", key=dotted(path))
 
     def _line_of(self, wanted: KeyPath) -> int | None:
         """The first line that shares the most keys with `wanted`."""

@@ -12,6 +12,7 @@ from firmware_runner.devices import ModbusIo
 from h2pilot.profiles import inline_profiles
 from hil.modbus import RigServer
 from plant_model.plantfile import read_plant
+from plant_model.schema import Mistakes
 
 CYCLE_S = 5
 TIMEOUT_S = 0.3
@@ -116,7 +117,8 @@ def plant_of(text=SMALL, changes=""):
 
     document = tomllib.loads(text)
     lay_over(document, tomllib.loads(changes))
-    inline_profiles(document, Path())
+    inline_profiles(document, Path(), mistakes := Mistakes())
+    mistakes.raise_any()
     return read_plant(document)
 
 

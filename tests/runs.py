@@ -11,6 +11,8 @@ from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from hil.loop import Timing
+from plant_model.devices.storage import Storage
+from plant_model.devices.tank import Tank
 from plant_model.series import Series
 
 START_S = 1_767_225_600.0  # 2026-01-01
@@ -43,23 +45,23 @@ def assert_conserved(run):
     """Power balances in every step, and each store holds what flowed into it."""
     plant, step_h = run.plant, run.trace.step_s / 3600
 
-    def power_kw(devices):
-        return sum(column(run, f"{device.name}.power_kw") for device in devices if device)
+    def drawn_kw(device):
+        return device.METER_SIGN * column(run, f"{device.name}.power_kw")
 
     delivered_kw = column(run, "available_kw") - column(run, "curtailed_kw")
-    drawn_kw = power_kw([*plant.units, *plant.storages, plant.load])
+    others = [d for d in plant.devices if f"{d.name}.power_kw" in run.trace.columns]
+    others = [device for device in others if device not in plant.sources]
     tolerance_kw = 1e-6 * plant.unit_rating_kw
-    assert delivered_kw + power_kw([plant.grid]) == pytest.approx(drawn_kw, abs=tolerance_kw)
+    assert delivered_kw == pytest.approx(sum(map(drawn_kw, others)), abs=tolerance_kw)
     assert column(run, "curtailed_kw").min() >= -tolerance_kw
-    for storage in plant.storages:
-        kw = column(run, f"{storage.name}.power_kw")
+    for storage in plant.all(Storage):
+        kw = drawn_kw(storage)
         gains_kwh = step_h * np.where(kw > 0, kw * storage.efficiency, kw / storage.efficiency)
         expected = storage.initial_soc + gains_kwh.cumsum() / storage.capacity_kwh
         assert column(run, f"{storage.name}.soc") == pytest.approx(expected, abs=1e-9)
-    if tank := plant.tank:
+    if tanks := plant.all(Tank):
         served_kg_h = column(run, "hydrogen_demand_kg_h") - column(run, "hydrogen_unmet_kg_h")
         net_kg_h = column(run, "hydrogen_kg_h") - column(run, "hydrogen_used_kg_h") - served_kg_h
-        expected = tank.initial_level_kg + step_h * net_kg_h.cumsum()
-        assert column(run, f"{tank.name}.level_kg") == pytest.approx(
-            expected, abs=1e-9 * tank.max_level_kg
-        )
+        expected = sum(tank.initial_level_kg for tank in tanks) + step_h * net_kg_h.cumsum()
+        held_kg = sum(column(run, f"{tank.name}.level_kg") for tank in tanks)
+        assert held_kg == pytest.approx(expected, abs=1e-9 * sum(t.max_level_kg for t in tanks))

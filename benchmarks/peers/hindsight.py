@@ -7,6 +7,7 @@ equations are written out here, apart from h2pilot's own.
 import numpy as np
 
 from benchmarks.peers.linear import LinearProblem
+from plant_model.devices.tank import Tank
 
 KG_PER_NM3 = 0.08988
 TANGENTS = 9
@@ -56,7 +57,7 @@ def least_workshop_cost(plant, series, battery_credit_per_kwh, relative_gap=0.2,
         series.step_s / 3600,
         plant.controller.hydrogen_value_per_kg,
     )
-    grid, tank, [battery] = plant.grid, plant.tank, plant.storages
+    [battery, grid], [tank] = plant.exchanges, plant.all(Tank)
     buy, sell = (
         column["price_per_kwh"] + x for x in (grid.import_price_per_kwh, grid.export_price_per_kwh)
     )

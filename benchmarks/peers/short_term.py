@@ -18,7 +18,7 @@ from firmware_runner.strategies.short_term.posing import Poser, Question
 from h2pilot.plants import open_plant
 from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.plantfile import read_plant
 
@@ -84,7 +84,7 @@ def seeded_questions(count: int, units: int = 3, seed: int = 0) -> Iterator[Ques
 
 def _question(plant: Plant, chance: random.Random) -> Question:
     fleet = Fleet(plant, 1.0)
-    target = Target([], [], {}, [], [])
+    target = Target([], [], [], [], [], [])
     for member in fleet.members:
         _set_history(member, chance)
         wanted = bool(member.mode) != (chance.random() < 0.25)
@@ -92,13 +92,13 @@ def _question(plant: Plant, chance: random.Random) -> Question:
         target.unit_kw.append(wanted * chance.uniform(*member.unit.power_range_kw[State.PRODUCING]))
 
     levels, planned, storage_kw = {}, {}, []
-    for storage in plant.storages:
+    for storage in plant.exchanges:
         store = plant.stores[storage.name]
         near = chance.uniform(0, 0.03)
         fill = chance.choice([0.0, near, chance.random(), chance.random(), 1 - near, 1.0])
         levels[store.name] = store.minimum + fill * (store.maximum - store.minimum)
         planned[store.channel] = levels[store.name] / store.capacity + chance.gauss(0, 0.02)
-        target.storage_kw.append(
+        target.exchange_kw.append(
             storage.PLANNED * chance.uniform(-0.5, 0.5) * storage.rated_power_kw
         )
         storage_kw.append(chance.uniform(-0.5, 0.5) * storage.rated_power_kw)

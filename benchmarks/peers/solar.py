@@ -5,21 +5,22 @@ from benchmarks.peers.nlp import LEAN_IPOPT, through_casadi
 from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now, Observer
-from firmware_runner.strategies.phased import PhasedPlanner
+from firmware_runner.strategies.phased.planner import PhasedPlanner
+from firmware_runner.strategies.phased.supervisor import single_phase
 from hil.simulation import SimulatedPlant
 from ocp.phased import SymbolicUnit, add_tank
 from ocp.toolbox.transcription import transcribe
-from plant_model.planning import parameter_keys
+from plant_model.planning import parameter_values
 
 
 def posed(plant, series, time_s):
     """The solver's inputs for the rest of the day, under a perfect forecast."""
     now, image = Now(time_s, 0.0), SimulatedPlant(plant, series, 60, 0).measure(time_s)
-    fleet, seen = Fleet(plant, 60), Observer(plant).observe(now, image)
+    fleet, seen = Fleet(plant, 60), Observer(plant, 60).observe(now, image)
     forecast = make_forecast(plant, 60, series.between(time_s, time_s + 86400))
-    fleet.observe(now, image)
+    fleet.observe(now, image, seen.levels)
     forecast.observe(seen)
-    return PhasedPlanner(plant, fleet, forecast).pose(seen)
+    return PhasedPlanner(plant, fleet, forecast, single_phase).pose(seen)
 
 
 def trimmed(inputs, without=()):
@@ -35,7 +36,7 @@ def trimmed(inputs, without=()):
 def single_phase_problem(unit):
     """The dissertation's eq. 40, with neither modes nor soft limits."""
     problem = ocp.Problem()
-    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_keys(unit))))
+    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_values(unit))))
     producing = symbolic.modes[1]
     day = problem.phase("day", run_time_lengths=True)
     load = day.control("load", lower=producing.min_load, upper=1, kind="discontinuous")
@@ -50,7 +51,7 @@ def hybrid_problem(unit, published):
     """The dissertation's binary variable bounds the current (its eq. 42). Otherwise it weighs the
     two modes' costs: the optimum is the same, and the relaxation is far tighter."""
     problem = ocp.Problem()
-    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_keys(unit))))
+    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_values(unit))))
     _, producing, standby = symbolic.modes
     day = problem.phase("day", run_time_lengths=True)
     supply = day.series("supply", kind="discontinuous")

@@ -7,10 +7,10 @@ seen the whole offer, and storage makes up the difference.
 
 import math
 
-from firmware_runner.control.dispatch import Setpoints
+from firmware_runner.control.target import Setpoints
 from firmware_runner.sensing.observation import Image, Observation
-from plant_model.devices.base import State
 from plant_model.devices.source import Source
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
@@ -24,9 +24,8 @@ _RETRY_S = 60.0  # after a probe that starved the units
 
 
 def is_probed(source: Source) -> bool:
-    points = source.modbus.points if source.modbus else {}
-    modelled = source.WEATHER and all(key in points for key in source.WEATHER)
-    return "power_kw" in points and "available_kw" not in points and not modelled
+    is_metered = "power_kw" in source.wired and "available_kw" not in source.wired
+    return is_metered and not source.has_weather_points
 
 
 def probes(plant: Plant, cycle_s: float) -> bool:
@@ -86,22 +85,21 @@ class OfferProbe:
 
     def note(self, setpoints: Setpoints, seen: Observation) -> None:
         """Takes in what a cycle asked of the sources, and what could make up a shortfall."""
-        plant, grid_kw = self._plant, setpoints.grid_kw
-        used_share = 1 - setpoints.curtailed_kw / (seen.available_kw or 1.0)
-        self._asked_kw, self._cover_kw = used_share * self._offer_kw, 0.0
-        for storage, power_kw in zip(plant.storages, setpoints.storage_kw, strict=True):
-            reserve_kwh = seen.levels[storage.name] - plant.stores[storage.name].minimum
-            low_kw, _ = storage.power_range_kw(0.0, reserve_kwh, 3 * self._cycle_s / HOUR_S)
-            self._cover_kw += max(power_kw - low_kw, 0.0)
+        plant, used_share = self._plant, 1 - setpoints.curtailed_kw / (seen.available_kw or 1.0)
         curtailing = used_share < 1 - 1e-4
-        if grid := plant.grid:
-            self._cover_kw += grid.max_import_kw - grid_kw
-            self._export_room_kw = 0.0 if curtailing else max(grid.max_export_kw + grid_kw, 0.0)
+        self._asked_kw, self._cover_kw, self._export_room_kw = used_share * self._offer_kw, 0.0, 0.0
+        for exchange, power_kw in zip(plant.exchanges, setpoints.exchange_kw, strict=True):
+            store = plant.stores.get(exchange.name)
+            spare_kwh = seen.levels[store.name] - store.minimum if store else math.inf
+            low_kw, high_kw = exchange.power_range_kw(0.0, spare_kwh, 3 * self._cycle_s / HOUR_S)
+            self._cover_kw += max(power_kw - low_kw, 0.0)
+            if not (store or curtailing):
+                self._export_room_kw += max(high_kw - power_kw, 0.0)
         # A step that nothing takes shows nothing, so it must grow until a unit can start on it.
         idle_kw = [
             unit.power_range_kw[State.PRODUCING][0]
             for unit, mode in zip(plant.units, setpoints.modes, strict=True)
-            if mode is not State.PRODUCING
+            if unit.work is State.PRODUCING and mode is not State.PRODUCING
         ]
         self._wanted_kw = _START_MARGIN * max(idle_kw, default=0.0) if curtailing else 0.0
 

@@ -2,11 +2,12 @@
 
 import math
 
-from firmware_runner.control.dispatch import Setpoints
+from firmware_runner.control.target import Setpoints
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Observation
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
+from plant_model.settings.runner import SafeState
 from plant_model.units import format_duration
 
 
@@ -29,22 +30,36 @@ class SafeStatePolicy:
 
     def setpoints(self, seen: Observation | None) -> Setpoints:
         """Without an observation, nobody is watching, and so every unit is off."""
-        choice = self._plant.safe_state.units if seen else "off"
-        if choice == "least-load" and seen and not self._tanks_allow_it(seen):
+        plant = self._plant
+        settings = plant.safe_state if seen else SafeState()
+        choice = settings.units
+        working = [i for i, member in enumerate(self._members) if member.mode is State.PRODUCING]
+        if (
+            choice == "least-load"
+            and seen
+            and not all(self._stores_allow(i, seen) for i in working)
+        ):
             choice = "off"
         units = [self._unit(member, choice) for member in self._members]
-        at_rest = [0.0] * len(self._plant.storages)
-        return Setpoints([mode for mode, _ in units], [kw for _, kw in units], at_rest)
+        for index, member in enumerate(self._members if seen and settings.backup == "keep" else ()):
+            runs = member.mode is State.GENERATING and member.available
+            if runs and seen and self._stores_allow(index, seen):
+                units[index] = member.mode, member.power_kw
+        return Setpoints(
+            [mode for mode, _ in units],
+            [power_kw for _, power_kw in units],
+            [0.0] * len(plant.exchanges),
+            [not (load.sheddable and settings.loads == "shed") for load in plant.loads],
+        )
 
-    def _tanks_allow_it(self, seen: Observation) -> bool:
-        """No unit may fill or drain a tank whose level is unknown, or at that end."""
-        for name, flows in self._plant.tank_flows.items():
+    def _stores_allow(self, index: int, seen: Observation) -> bool:
+        """No unit may fill or drain a store whose level is unknown, or at that end."""
+        member = self._members[index]
+        for mode, name, per_h in member.unit.full_inflows_per_h:
             floor, ceiling = self._plant.stores[name].limits(self._plant.controller.store_margin)
             level = seen.levels[name]
-            for index, mode, per_h in flows:
-                working = self._members[index].mode is mode is State.PRODUCING
-                if working and not (level < ceiling if per_h > 0 else level > floor):
-                    return False
+            if mode is member.mode and not (level < ceiling if per_h > 0 else level > floor):
+                return False
         return True
 
     def _unit(self, member: Member, choice: str) -> tuple[State, float]:

@@ -1,9 +1,9 @@
-"""What a plan or the rules ask of the plant, before it is fitted to what is measured."""
+"""What a strategy asks of the plant, and what the dispatch makes of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from plant_model.devices.base import State
+from plant_model.network import State
 
 
 class Worth(NamedTuple):
@@ -17,16 +17,32 @@ class Worth(NamedTuple):
     less: float
 
 
+NO_WORTH = Worth(0.0, 0.0)
+
+
 @dataclass(slots=True)
 class Target:
+    """Each list is by unit, by exchange or by load, and each power is drawn from the bus."""
+
     modes: list[State]
     unit_kw: list[float]
-    unit_worth: dict[State, Worth]
-    """Of the producing units together, and of the generating ones."""
-    storage_kw: list[float]
-    storage_prices: list[tuple[float, float]]
-    """For each, the gain from a kWh charged and the loss from a kWh discharged."""
-    grid_kw: float = 0.0
-    grid_prices: tuple[float, float] = (0.0, 0.0)
-    """The gain from a kWh exported and the loss from a kWh imported."""
+    unit_worth: list[Worth]
+    """Units in one mode that are worth the same move together."""
+    exchange_kw: list[float]
+    exchange_prices: list[tuple[float, float]]
+    """The gain from a kWh absorbed, and the loss from a kWh supplied."""
+    served: list[bool]
     curtailed_kw: float = 0.0
+    in_need: bool = False
+    """Whether the loads depend on the units that supply, which may then spend their reserves."""
+
+
+@dataclass(slots=True)
+class Setpoints:
+    modes: list[State]
+    unit_kw: list[float]
+    exchange_kw: list[float]
+    served: list[bool]
+    curtailed_kw: float = 0.0
+    surprises: list[str] = field(default_factory=list)
+    """What had to be stopped, started or shed against the target, and why."""

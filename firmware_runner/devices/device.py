@@ -7,10 +7,11 @@ from contextlib import suppress
 from firmware_runner.devices.channels import Command, Measurement
 from firmware_runner.devices.client import BusyError, Client, RefusedError, SunSpecWalk
 from firmware_runner.devices.framing import ModbusError, NoReplyError, OutOfTimeError
-from plant_model.devices.base import Device, State
+from plant_model.devices.base import Device
 from plant_model.modbus import Link, Point
 from plant_model.modbus.link import Block
 from plant_model.modbus.point import ADDRESSES, Registers, UnknownValueError
+from plant_model.network import State
 
 _RECHECK_S = 600.0
 _HEARTBEAT_COUNTS = 32767  # fits any type

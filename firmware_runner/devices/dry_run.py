@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 
 from firmware_runner.devices import ModbusIo
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
 
 _NOTABLE_CHANGE = 0.1
@@ -17,9 +17,8 @@ class DryRun:
     def __init__(self, plant: Plant, io: ModbusIo) -> None:
         self._io, self._units = io, plant.units
         self._points = {
-            device.name: [name for name in device.COMMANDS if name in device.modbus.points]
+            device.name: [name for name in device.COMMANDS if name in device.wired]
             for device in plant.devices
-            if device.modbus
         }
         self._commands: Mapping[str, float] = {}
         self._logged: dict[str, float] = {}

@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping
 from firmware_runner.devices.client import Client
 from firmware_runner.devices.device import RemoteDevice
 from firmware_runner.devices.framing import Connection, connection_to
-from plant_model.devices.base import State
-from plant_model.modbus import Bus, links_of
+from plant_model.modbus import Bus
+from plant_model.network import State
 from plant_model.plant import Plant
+from plant_model.wiring import links_of
 
 _SHARE_OF_CYCLE = 0.4  # for reading, and as much again for writing
 _DEAD_POLL_CYCLES = 1.5  # every other cycle: any rarer, and its return would be noticed late
@@ -52,6 +53,7 @@ class ModbusIo:
             if (link := links.get(device.name))
         ]
         self._units = {unit.name: unit for unit in plant.units}
+        self._relays = [load.name for load in plant.loads if load.sheddable]
         self._drawn_kw: dict[str, float] = {}
 
     @property
@@ -79,6 +81,10 @@ class ModbusIo:
         units that rise go last, so that the plant never draws more than before or after.
         """
         rises_kw = {name: self._rise_kw(name, commands) for name in self._units}
+        # A relay that opens is the first to shed, and one that closes the last to rise.
+        rises_kw |= {
+            name: math.inf if commands.get(f"{name}.relay") else -math.inf for name in self._relays
+        }
         for device in self._devices:
             device.want(commands)
         self._write(
@@ -107,7 +113,7 @@ class ModbusIo:
             device.write(now_s)
 
     def _rise_kw(self, name: str, commands: Mapping[str, float]) -> float:
-        by_load_kw = commands.get(f"{name}.load", 0.0) * self._units[name].full_power_kw
+        by_load_kw = commands.get(f"{name}.load", 0.0) * self._units[name].full_flow.power_kw
         drawn_kw = commands.get(f"{name}.setpoint_kw", by_load_kw)
         if commands.get(f"{name}.mode") == State.OFF or not math.isfinite(drawn_kw):
             drawn_kw = 0.0

@@ -9,9 +9,10 @@ from firmware_runner.devices.device import watchdog_trouble
 from firmware_runner.devices.framing import ModbusError
 from firmware_runner.devices.io import connections_for
 from plant_model.devices.base import Device
-from plant_model.modbus import Bus, Check, Link, Point, links_of
+from plant_model.modbus import Bus, Check, Link, Point
 from plant_model.modbus.point import ADDRESSES, STATE_NAMES, Registers, UnknownValueError
 from plant_model.plant import Plant
+from plant_model.wiring import links_of
 
 _TINY = 1e-12  # what a float becomes when its low word, often near 0, is taken for its exponent
 _OTHER_ORDER = {"high-first": "low-first", "low-first": "high-first"}

@@ -14,7 +14,7 @@ from typing import Any
 
 from plant_model.files import write_text
 from plant_model.plant import Plant
-from plant_model.series import COLUMNS, Series
+from plant_model.series import Series
 from plant_model.settings.forecasts import FeedSettings
 from plant_model.units import DAY_S, HOUR_S
 
@@ -144,9 +144,7 @@ class _Feed:
 
 
 def _series_from(saved: dict[str, Any]) -> Series:
-    columns = {
-        name: array("d", saved["columns"][name]) for name in COLUMNS if name in saved["columns"]
-    }
+    columns = {name: array("d", values) for name, values in dict(saved["columns"]).items()}
     series = Series(float(saved["start_s"]), float(saved["step_s"]), columns)
     if len({len(values) for values in columns.values()}) != 1 or not series.start_s < series.end_s:
         raise ValueError("not a series")

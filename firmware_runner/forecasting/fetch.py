@@ -15,7 +15,7 @@ from plant_model.errors import InputError
 from plant_model.files import decode, read_bytes
 from plant_model.plain_csv import parse_plain_csv
 from plant_model.plant import Plant
-from plant_model.quantities import QUANTITIES
+from plant_model.quantities import quantity
 from plant_model.series import Series
 from plant_model.settings.forecasts import FeedSettings
 from plant_model.units import DAY_S, HOUR_S, format_time
@@ -112,7 +112,7 @@ def _joined(first: Series, second: Series) -> Series:
 def _parse(content: bytes, feed: FeedSettings, plant: Plant) -> Series:
     text = decode(content)
     if not looks_like_json(text):
-        return parse_plain_csv(text, feed.file or "the reply")
+        return parse_plain_csv(text, feed.file or "the reply", plant.series_by_heading)
     return _for_plant(read_reply(parse_json(text), feed.area), plant)
 
 
@@ -139,7 +139,7 @@ def _usable(series: Series, now_s: float) -> Series:
         max(0, series.index(today_s + _KEPT_S)), max(0, series.index(now_s)) + _MAX_KEPT_ROWS
     )
     columns = {
-        name: array("d", map(QUANTITIES[name].screened, values[first:last]))
+        name: array("d", map(quantity(name).screened, values[first:last]))
         for name, values in series.columns.items()
     }
     kept = Series(series.start_s + first * series.step_s, series.step_s, columns)

@@ -26,6 +26,9 @@ class Forecast(Protocol):
     def ends_s(self) -> float:
         """Where a simulated future ends, and so where plans do."""
 
+    def knows(self, name: str) -> bool:
+        """Whether it has more to say of a series than its past."""
+
     def observe(self, seen: Observation) -> None: ...
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
@@ -35,7 +38,8 @@ class Forecast(Protocol):
 class Persistence:
     """Wind and waves hold their present value. Sun, load, demand and price repeat the last 24 h.
 
-    The present step, and any time of day that has not been seen yet, takes the present value.
+    The present step, and any time of day that has not been seen yet, takes the present value. A
+    series with a timetable follows that, and its present difference from it lasts for one step.
     """
 
     known_until_s, ends_s = -math.inf, math.inf
@@ -43,7 +47,9 @@ class Persistence:
     def __init__(self, plant: Plant, cycle_s: float) -> None:
         self._bins = max(1, int(DAY_S // max(cycle_s, _SHORTEST_BIN_S)))
         self._bin_s = DAY_S / self._bins
-        daily = [name for name in plant.series_defaults if name != "available_kw"]
+        self._cycle_s = cycle_s
+        self._scheduled = {name: each for name, each in plant.signals.items() if each.schedule}
+        daily = [name for name in plant.signals if name not in self._scheduled]
         daily += ["available_kw"] * any(source.DAILY for source in plant.sources)
         self.history = {name: [math.nan] * self._bins for name in daily}
         """For each series that follows the day, its latest mean at each time of day."""
@@ -53,7 +59,10 @@ class Persistence:
 
     @property
     def is_flat(self) -> bool:
-        return not self.history
+        return not self.history and not self._scheduled
+
+    def knows(self, name: str) -> bool:
+        return name in self._scheduled
 
     def observe(self, seen: Observation) -> None:
         self._present.update(seen.series)
@@ -73,6 +82,10 @@ class Persistence:
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         held = self._held_kw if name == "available_kw" else 0.0
         present = self._present[name]
+        if signal := self._scheduled.get(name):
+            means = [signal.usual(begin_s, end_s) for begin_s, end_s in pairwise(edges_s)]
+            means[0] += present - signal.usual(edges_s[0], edges_s[0] + self._cycle_s)
+            return means
         if name not in self.history:
             return [held + present] * (len(edges_s) - 1)
         day = [present if math.isnan(mean) else mean for mean in self.history[name]]
@@ -93,6 +106,9 @@ class KnownForecast:
         self._otherwise = otherwise
         self.known_until_s = series.end_s
         self.ends_s = series.end_s if series.is_whole_future else math.inf
+
+    def knows(self, name: str) -> bool:
+        return name in self._series.columns or self._otherwise.knows(name)
 
     def observe(self, seen: Observation) -> None:
         """Also adds the present price to `seen`, if no device shows it."""

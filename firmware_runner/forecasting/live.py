@@ -44,6 +44,9 @@ class LiveForecast:
     def known_until_s(self) -> float:
         return max((feed.series.end_s for feed in self._feeds.series()), default=-math.inf)
 
+    def knows(self, name: str) -> bool:
+        return bool(self._feed_with([name])) or self._otherwise.knows(name)
+
     def observe(self, seen: Observation) -> None:
         """Also adds to `seen` what only a feed knows, such as the present price."""
         self._seen = seen
@@ -63,9 +66,9 @@ class LiveForecast:
         if not (feed := self._feed_with([name])):
             return persistent
         outlook = _outlook(feed, name, lambda row, _: row[name], edges_s)
-        if name != "load_kw" or math.isnan(outlook.now):
+        if not self._plant.signals[name].is_vital or math.isnan(outlook.now):
             return _blend(outlook, outlook.steps, persistent)  # prices and orders are what they are
-        error_kw = self._seen.load_kw - outlook.now
+        error_kw = self._seen.series[name] - outlook.now
         shifted = [
             max(0.0, kw + error_kw * left)
             for kw, left in zip(outlook.steps, outlook.fading, strict=True)
@@ -86,7 +89,8 @@ class LiveForecast:
         return max(usable, key=lambda feed: feed.trust(columns[0]), default=None)
 
     def _feed_of(self, source: Source) -> FeedSeries | None:
-        return self._feed_with(["available_kw"]) or self._feed_with(source.WEATHER)
+        own = self._feed_with([f"{source.name}.available_kw"])
+        return own or self._feed_with(["available_kw"]) or self._feed_with(source.WEATHER)
 
     def _available_kw(
         self, seen: Observation, persistent_kw: list[float], edges_s: Sequence[float]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firmware_runner.control.controller import Controller
 from firmware_runner.control.report import CycleReport
 from firmware_runner.sensing.observation import Image, Now
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
 
 _STOPPING_S = 120.0  # a unit may take this long to wind down
@@ -52,9 +52,9 @@ class Alarms:
         report.alarms = [f"{subject}: {text}" for subject, text in found.items()]
 
     def _of_control(self, report: CycleReport) -> Iterator[tuple[str, str]]:
-        planning, seen = self._controller.planning, self._controller.seen
+        seen = self._controller.seen
         assert seen
-        if not (planning and planning.failing):
+        if not self._controller.strategy.is_failing:
             self._plan_failure = ""
         elif report.fallback and not report.fallback.startswith(_SHORT_TERM):
             self._plan_failure = report.fallback  # it lasts until a plan succeeds

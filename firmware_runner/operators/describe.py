@@ -4,17 +4,17 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
 from firmware_runner.records.holds import Holds
 from firmware_runner.sensing.fleet import Member
 from firmware_runner.sensing.observation import Image, Observation
-from firmware_runner.strategies.planning.plan import Plan
-from plant_model.consistency import WITHOUT_SOLVER
-from plant_model.devices.base import Device, State
-from plant_model.devices.grid import Grid
+from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
 from plant_model.devices.load import Load
-from plant_model.devices.source import Source
+from plant_model.network import WORKING, State
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S, format_duration, format_time
 
 _WHY_UNAVAILABLE = {"lost": "it does not answer", "fault": "it reports a fault"}
@@ -36,6 +36,8 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
     devices = {device.name: _device(device, cycle) for device in plant.devices}
     for index, member in enumerate(cycle.members):
         devices[member.unit.name] |= _unit(member, plan, index, cycle)
+    for load, wanted_kw in zip(plant.loads, seen.loads_kw, strict=True):
+        devices[load.name] |= _load(load, wanted_kw, cycle)
     _estimate_sources(plant, seen, devices)
     return {
         "time": format_time(int(seen.now.time_s)),
@@ -65,7 +67,7 @@ def _why(plant: Plant, cycle: Cycle) -> str:
         return f"In the safe state: {report.reason}. Control resumes by itself."
     if report.basis == "holding":
         return f"Changing nothing yet: {report.reason or 'a plan is on its way'}."
-    if strategy in WITHOUT_SOLVER:
+    if not strategy_of(plant).solvers:
         return f"Following the {strategy} strategy, which needs no plan."
     return f"Following simple rules, because {report.reason or 'there is no good plan'}."
 
@@ -73,23 +75,37 @@ def _why(plant: Plant, cycle: Cycle) -> str:
 def _device(device: Device, cycle: Cycle) -> dict[str, Any]:
     """`drawn_kw` is negative for what supplies the bus. Without a meter, it is as commanded."""
     name, seen = device.name, cycle.seen
-    measured_kw = cycle.image.get(f"{name}.{'load_kw' if isinstance(device, Load) else 'power_kw'}")
+    measured_kw = cycle.image.get(f"{name}.power_kw")
     setpoint_kw = cycle.commands.get(f"{name}.setpoint_kw")
-    expected_kw = seen.series.get("load_kw") if isinstance(device, Load) else setpoint_kw
-    drawn_kw = expected_kw if measured_kw is None else measured_kw
-    if drawn_kw is not None and isinstance(device, Source | Grid):
-        drawn_kw = 0.0 - drawn_kw
-    described = {
+    shown_kw = setpoint_kw if measured_kw is None else measured_kw
+    described: dict[str, Any] = {
         "name": name,
         "kind": device.KIND,
-        "drawn_kw": drawn_kw,
+        "drawn_kw": None if shown_kw is None else device.METER_SIGN * shown_kw + 0.0,
         "is_measured": measured_kw is not None,
         "setpoint_kw": setpoint_kw,
     }
     if store := device.store():
-        level, reading = seen.levels[store.name], store.channel.rpartition(".")[2]
-        described |= {"fill": level / store.capacity, reading: level / store.level_per_reading}
+        level = seen.levels[store.name]
+        described |= {
+            "fill": level / store.capacity,
+            store.reading: level / store.level_per_reading,
+        }
+        described |= {"level": level, "level_unit": store.medium.unit}
+    if isinstance(device, Exchange):
+        described["ways"] = device.WAYS
     return described
+
+
+def _load(load: Load, wanted_kw: float, cycle: Cycle) -> dict[str, Any]:
+    [signal], is_shed = load.signals(), cycle.commands.get(f"{load.name}.relay") == 0
+    measured_kw = cycle.image.get(signal.channel)
+    expected_kw = None if signal.channel in cycle.seen.missing else wanted_kw * (not is_shed)
+    return {
+        "drawn_kw": expected_kw if measured_kw is None else measured_kw,
+        "is_measured": measured_kw is not None,
+        **({"why": "shed" if is_shed else "served", "is_shed": is_shed} if load.sheddable else {}),
+    }
 
 
 def _estimate_sources(plant: Plant, seen: Observation, devices: dict[str, dict[str, Any]]) -> None:
@@ -115,6 +131,7 @@ def _unit(member: Member, plan: Plan | None, index: int, cycle: Cycle) -> dict[s
         "mode": member.mode.name.lower(),
         "why": _why_unit(member, state, plan, index, cycle),
         "run_h": member.run_s / HOUR_S,
+        **({"warmth": member.warmth} if member.unit.warm_up else {}),
     }
 
 
@@ -128,6 +145,8 @@ def _why_unit(member: Member, state: str, plan: Plan | None, index: int, cycle: 
         return cycle.report.basis
     if member.mode and member.ready_s > now.steady_s:
         return f"ready in about {_roughly(member.ready_s - now.steady_s)}"
+    if member.mode in WORKING and (warm_up := member.unit.warm_up) and member.warmth < 1:
+        return f"warming up, so at most {warm_up.max_load(member.warmth):.0%} load"
     if member.must_run(now):
         return f"must run for {_roughly(member.hold_s(now))} more"
     if not member.mode and member.hold_s(now):
@@ -156,7 +175,7 @@ def _plan(plant: Plant, plan: Plan) -> dict[str, Any]:
         ],
         "stores": [
             {
-                "name": store.channel.rpartition(".")[0],
+                "name": store.name,
                 "fill": [level / store.capacity for level in levels],
             }
             for store, levels in zip(stores, plan.levels, strict=False)

@@ -22,6 +22,8 @@ _OF_DEVICES = (
     ("drawn_watts", "power drawn from the bus; negative if supplied", "drawn_kw", 1e3),
     ("setpoint_watts", "power as commanded", "setpoint_kw", 1e3),
     ("fill_ratio", "content of a store, as a share of its capacity", "fill", 1),
+    ("warmth_ratio", "how warm a unit is taken to be", "warmth", 1),
+    ("shed", "1 while a load is shed", "is_shed", 1),
     ("run_seconds_total", "time for which a unit has run", "run_h", HOUR_S),
 )
 
@@ -55,11 +57,11 @@ def _device_lines(devices: list[dict[str, Any]]) -> Iterator[str]:
     width = max(len(device["name"]) for device in devices)
     for device in devices:
         drawn_kw, fill = device["drawn_kw"], device.get("fill")
-        verbs = ("exports", "imports") if device["kind"] == "grid" else ("draws", "supplies")
+        verbs = [f"{way}s" for way in device["ways"]] if "ways" in device else ["draws", "supplies"]
         figure = f"{'' if device['is_measured'] else '~'}{abs(drawn_kw or 0):,.2f}"
-        power = "" if drawn_kw is None else f"{verbs[drawn_kw < 0]:<8} {figure:>9} kW"
+        power = "" if drawn_kw is None else f"{verbs[drawn_kw < 0]:<10} {figure:>9} kW"
         facts = (device.get("state"), "" if fill is None else f"{fill:.0%} full", device.get("why"))
-        yield f"  {device['name']:<{width}}  {power:<21}  {', '.join(filter(None, facts))}".rstrip()
+        yield f"  {device['name']:<{width}}  {power:<23}  {', '.join(filter(None, facts))}".rstrip()
 
 
 def as_metrics(status: Status) -> str:

@@ -59,7 +59,7 @@ class Monitor:
         members = [
             replace(each, starts_s=deque(each.starts_s)) for each in controller.fleet.members
         ]
-        plan = controller.planning.plan if controller.planning else None
+        plan = controller.strategy.plan
         self._counts["cycles"] += 1
         self._counts["missed_cycles"] = missed
         self._counts["fallbacks"] += bool(report.fallback)

@@ -31,10 +31,10 @@ function deviceRow(device, largestKw) {
   const facts = [
     device.state,
     device.why,
-    device.kind === "grid" && Math.abs(kw) >= 0.005 && (kw < 0 ? "importing" : "exporting"),
+    device.ways && Math.abs(kw) >= 0.005 && device.ways[Number(kw < 0)].replace(/e?$/, "ing"),
     device.available_kw != null && `${power(device.available_kw)} on offer`,
     device.fill != null && `${Math.round(100 * device.fill)}% full`,
-    device.level_kg != null && `${number(device.level_kg)} kg`,
+    device.level != null && `${number(device.level)} ${device.level_unit}`,
     device.fill === null && "level unknown",
   ];
   const shown = kw === null ? "" : `${device.is_measured ? "" : "≈ "}${power(Math.abs(kw))}`;
@@ -44,7 +44,7 @@ function deviceRow(device, largestKw) {
     bar.style.width = `${(50 * Math.abs(kw)) / largestKw}%`;
     row.append(element("div", "track", bar));
   }
-  const troubled = ["lost", "fault"].includes(device.state);
+  const troubled = ["lost", "fault"].includes(device.state) || device.is_shed;
   row.append(element("small", troubled ? "alarm" : "", facts.filter(Boolean).join(" · ")));
   return row;
 }
@@ -68,13 +68,16 @@ function drawPlan(plan) {
 
   const parts = [...level(y(most), power(most)), ...level(y(0), "0")];
   const legend = [["available", SUPPLY]];
-  let below = plan.available_kw.map(() => 0);
+  // What units draw is stacked upwards, and what they supply downwards.
+  const stacks = [Math.max, Math.min].map((clip) => ({ clip, edge: plan.available_kw.map(() => 0) }));
   plan.units.forEach((unit, index) => {
-    const above = below.map((kw, step) => kw + unit.power_kw[step]);
     const fill = UNIT_COLOURS[index % UNIT_COLOURS.length];
-    parts.push(shape("polygon", { points: [...steps(above), ...steps(below).reverse()].join(" "), fill }));
+    for (const stack of stacks) {
+      const edge = stack.edge.map((kw, step) => kw + stack.clip(unit.power_kw[step], 0));
+      parts.push(shape("polygon", { points: [...steps(edge), ...steps(stack.edge).reverse()].join(" "), fill }));
+      stack.edge = edge;
+    }
     legend.push([unit.name, fill]);
-    below = above;
   });
   parts.push(line(steps(plan.available_kw), SUPPLY));
   if (plan.stores.length) parts.push(...level(storesTop, "full"), ...level(floor, "empty"));

@@ -24,9 +24,7 @@ class History:
         usual_s = min(plant.controller.simulation_cycle_s, _LONGEST_DEFAULT_STEP_S)
         self._step_s = max(plant.runner.history_step_s or usual_s, cycle_s)
         channels = [
-            f"{device.name}.{channel}"
-            for device in plant.devices
-            for channel in (device.modbus.points if device.modbus else ())
+            f"{name}.{channel}" for name, link in plant.links.items() for channel in link.points
         ]
         # A mean of codes would mean nothing, so those columns keep the last.
         self._codes = {name for name in channels if name.endswith((".state", ".mode"))}

@@ -4,13 +4,16 @@ import json
 import logging
 import math
 from collections import deque
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from firmware_runner.forecasting.forecast import Persistence
 from firmware_runner.records.disk import Disk
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Now
+from firmware_runner.sensing.stocks import Stocks, Watch
 from plant_model.files import write_text
+from plant_model.network import State
 from plant_model.units import DAY_S
 
 FORMAT = 1
@@ -29,10 +32,14 @@ class _Unit(NamedTuple):
     run_s: float
     switched_ago_s: float
     starts_ago_s: list[float]
+    warmth: float
 
 
 class SavedState:
-    def __init__(self, disk: Disk, fleet: Fleet, persistence: Persistence) -> None:
+    """Keys may be added within a format, since an earlier release passes over them."""
+
+    def __init__(self, disk: Disk, fleet: Fleet, persistence: Persistence, stocks: Stocks) -> None:
+        self._watches = stocks.watches
         self._disk, self._members, self._persistence = disk, fleet.members, persistence
         self._path = disk.folder / "state.json"
         self._units: dict[str, _Unit] = {}
@@ -61,6 +68,7 @@ class SavedState:
                 _number(unit["run_s"]),
                 _number(unit["switched_ago_s"]),
                 sorted(map(_number, unit["starts_ago_s"]), reverse=True),
+                min(max(_number(unit.get("warmth", 0.0)), 0.0), 1.0),
             )
             for name, unit in saved["units"].items()
         }
@@ -68,6 +76,15 @@ class SavedState:
             name: [math.nan if mean is None else _number(mean) for mean in day]
             for name, day in saved["last_day"].items()
         }
+        watches = {
+            name: Watch(
+                _number(each["deepest"]), _number(each["watched_s"]), bool(each["has_drawn"])
+            )
+            for name, each in saved.get("stocks", {}).items()
+        }
+        self._watches.update(
+            (name, each) for name, each in watches.items() if name in self._watches
+        )
         self.time_s, self._units = _number(saved["time_s"]), units
         for name, day in self._persistence.history.items():
             if len(days.get(name, ())) == len(day):
@@ -81,6 +98,10 @@ class SavedState:
                 member.was_on, member.run_s = unit.on, unit.run_s
                 member.switched_s = saved_s - unit.switched_ago_s
                 member.starts_s = deque(saved_s - ago_s for ago_s in unit.starts_ago_s)
+                if warm_up := member.unit.warm_up:
+                    member.warmth = warm_up.warmth_after(
+                        unit.warmth, State.OFF, now.steady_s - saved_s
+                    )
 
     def save_if_due(self, now: Now) -> None:
         switched = self._switches != [member.switched_s for member in self._members]
@@ -97,6 +118,7 @@ class SavedState:
             "format": FORMAT,
             "time_s": now.time_s,
             "units": {name: unit._asdict() for name, unit in self._units.items()},
+            "stocks": {name: asdict(watch) for name, watch in self._watches.items()},
             "last_day": {
                 name: [mean if math.isfinite(mean) else None for mean in day]
                 for name, day in self._persistence.history.items()
@@ -122,6 +144,7 @@ def _saved(member: Member, now: Now) -> _Unit:
         member.run_s,
         min(now.steady_s - member.switched_s, _LONG_AGO_S),
         [now.steady_s - start_s for start_s in member.starts_s if start_s > now.steady_s - DAY_S],
+        member.warmth,
     )
 
 

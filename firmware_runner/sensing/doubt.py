@@ -21,10 +21,10 @@ class Doubt:
         self._margins = dict.fromkeys(plant.stores, 0.0)
         self._last: Observation | None = None
         self._loads: Sequence[float] = ()
-        self._storage_kw: Sequence[float] = ()
+        self._exchange_kw: Sequence[float] = ()
 
-    def commanded(self, loads: Sequence[float], storage_kw: Sequence[float]) -> None:
-        self._loads, self._storage_kw = loads, storage_kw
+    def commanded(self, loads: Sequence[float], exchange_kw: Sequence[float]) -> None:
+        self._loads, self._exchange_kw = loads, exchange_kw
 
     def margins(self, seen: Observation) -> dict[str, float]:
         """For each store, in its own unit. Call it once a cycle, before the commands."""
@@ -32,7 +32,7 @@ class Doubt:
         if last and not (last.missing or seen.missing):
             for name, expected in self._expected(last, seen.now.steady_s).items():
                 store = self._plant.stores[name]
-                span = store.maximum - store.minimum
+                span = store.span
                 margin = min(_TIMES_WORST * abs(seen.levels[name] - expected), _MOST * span)
                 margin = max(margin, _KEPT_EACH_CYCLE * self._margins[name])
                 self._margins[name] = margin if margin > _LEAST * span else 0.0
@@ -41,18 +41,18 @@ class Doubt:
     def _expected(self, last: Observation, steady_s: float) -> dict[str, float]:
         plant, levels = self._plant, dict(last.levels)
         span_h = (steady_s - last.now.steady_s) / HOUR_S
-        for storage, power_kw in zip(plant.storages, self._storage_kw, strict=False):
-            levels[storage.name] += span_h * storage.flow(power_kw).inflow_per_h[storage.name]
-        if not plant.tank_flows:
+        for exchange, power_kw in zip(plant.exchanges, self._exchange_kw, strict=False):
+            for name, per_h in exchange.flow(power_kw).inflow_per_h.items():
+                levels[name] += span_h * per_h
+        if not plant.unit_flows:
             return levels
         for member, load in zip(self._members, self._loads, strict=False):
             if member.mode:
                 worked_h = min(max(steady_s - member.ready_s, 0.0) / HOUR_S, span_h)
                 for name, per_h in member.unit.mode[member.mode].flow(load).inflow_per_h.items():
-                    if name in levels:
-                        levels[name] += worked_h * per_h
-        for name in plant.tank_flows:
-            tank = plant.stores[name]
-            drained = span_h * last.series.get(tank.demand_series, 0.0) * tank.drain_per_demand
-            levels[name] -= min(drained, max(levels[name] - tank.minimum, 0.0))
+                    levels[name] += worked_h * per_h
+        for name in plant.unit_flows:
+            store = plant.stores[name]
+            drained = span_h * plant.drain_per_h(store, last.series)
+            levels[name] -= min(drained, max(levels[name] - store.minimum, 0.0))
         return levels

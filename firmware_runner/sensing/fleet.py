@@ -2,13 +2,16 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from firmware_runner.sensing.observation import Image, Now
-from plant_model.devices.base import State
+from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
-from plant_model.planning import parameter_keys
+from plant_model.network import WORKING, State
+from plant_model.planning import parameter_values
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 from plant_model.units import DAY_S
 
 _ROUNDING_S = 1e-3
@@ -28,6 +31,7 @@ class Member:
     """Its times are on the steady clock."""
 
     unit: Unit
+    """As it works at the stores' present levels."""
     mode: State = State.OFF
     """As last commanded."""
     power_kw: float = 0.0
@@ -40,7 +44,10 @@ class Member:
     seen_on_s: float = -math.inf
     """When it last showed that it was on. A stop may take effect late."""
     ready_s: float = -math.inf
-    """When its start-up ends."""
+    """When its start-up, or its return from standby, ends."""
+    is_resuming: bool = False
+    """Whether that wait began in standby."""
+    warmth: float = 0.0
     run_s: float = 0.0
     starts_s: deque[float] = field(default_factory=deque)
     """Its starts in the last 24 h."""
@@ -53,6 +60,21 @@ class Member:
     reserved_kw: float = 0.0
     """What it may be drawing although it was told to stop."""
     recent_kw: deque[float] = field(default_factory=lambda: deque(maxlen=_UNSURE_CYCLES))
+
+    def power_range_kw(self, mode: State) -> tuple[float, float]:
+        """At its least and at its greatest load, as warm as it is."""
+        unit = self.unit
+        if not unit.warm_up or self.warmth >= 1 or mode not in WORKING:
+            return unit.power_range_kw[mode]
+        most_kw = unit.mode[mode].flow(unit.warm_up.max_load(self.warmth)).power_kw
+        return unit.power_range_kw[mode][0], most_kw
+
+    def wait_for(self, mode: State, now: Now) -> tuple[float, float]:
+        """How long it would still take to be ready in a mode, and what it draws until then."""
+        if self.mode and self.ready_s > now.steady_s and (mode in WORKING or not self.is_resuming):
+            before = State.STANDBY if self.is_resuming else State.OFF
+            return self.ready_s - now.steady_s, self.unit.wait(before, mode)[1]
+        return self.unit.wait(self.mode, mode)
 
     def hold_s(self, now: Now) -> float:
         """For how much longer it must stay on, or off."""
@@ -80,10 +102,15 @@ class Member:
         return not self.hold_s(now) and self.starts_left(now.steady_s) > 0
 
     def record(self, now: Now, mode: State, power_kw: float) -> None:
+        if mode and mode is not self.mode:
+            wait_s, _ = self.wait_for(mode, now)
+            if not self.mode or self.ready_s <= now.steady_s:
+                self.is_resuming = self.mode is State.STANDBY
+            if wait_s or not self.mode or self.ready_s > now.steady_s:
+                self.ready_s = now.steady_s + wait_s
         if bool(mode) != bool(self.mode):
             self.switched_s = now.steady_s
             if mode:
-                self.ready_s = now.steady_s + self.unit.startup_s
                 self.starts_s.append(now.steady_s)
                 while self.starts_s[0] < now.steady_s - DAY_S:
                     self.starts_s.popleft()
@@ -102,14 +129,16 @@ class Fleet:
         self.twins = _identical_groups(plant)
         """The indices of each group of two or more identical units."""
 
-    def observe(self, now: Now, image: Image) -> None:
+    def observe(self, now: Now, image: Image, levels: Mapping[str, float]) -> None:
         elapsed_s = 0.0 if self._last_s is None else now.steady_s - self._last_s
         self._last_s = now.steady_s
         cycle_ends_s = now.time_s + self._cycle_s
         self.reserved_kw = 0.0
-        for member in self.members:
-            name = member.unit.name
+        for unit, member in zip(self._plant.units, self.members, strict=True):
+            name, member.unit = unit.name, unit.at(levels)
             state = image.get(f"{name}.state", math.nan)
+            if unit.warm_up:
+                _follow_warmth(member, state, now, elapsed_s)
             if state not in _STATES:
                 self._lose(member, now, image.get(f"{name}.power_kw"))
                 self.reserved_kw += member.reserved_kw
@@ -121,7 +150,8 @@ class Fleet:
             )
             if state in _RUNNING:
                 member.run_s += elapsed_s
-                member.ready_s = min(member.ready_s, now.steady_s)
+                if not (state == State.STANDBY and member.is_resuming):
+                    member.ready_s = min(member.ready_s, now.steady_s)
             if state not in (State.OFF, State.FAULT):
                 member.seen_on_s = now.steady_s
             if not member.heard and state != State.FAULT:
@@ -137,8 +167,7 @@ class Fleet:
             if tripped or (member.mode and dropped_out and member.unit.min_off_time_min):
                 member.record(now, State.OFF, 0.0)
 
-    @staticmethod
-    def _lose(member: Member, now: Now, power_kw: float | None) -> None:
+    def _lose(self, member: Member, now: Now, power_kw: float | None) -> None:
         """A unit that cannot be heard may go on as it was, until its own watchdog stops it."""
         unit = member.unit
         if member.lost_s is None:
@@ -147,8 +176,9 @@ class Fleet:
             if member.heard:
                 member.heard, member.was_on = False, bool(member.mode)
             elif member.was_on and not member.reserved_kw:
-                member.reserved_kw = unit.full_power_kw
-        watchdog_s = (unit.modbus and unit.modbus.watchdog_s) or math.inf
+                member.reserved_kw = _drawn_kw(None, unit)
+        link = self._plant.links.get(unit.name)
+        watchdog_s = (link and link.watchdog_s) or math.inf
         if power_kw is not None:
             member.reserved_kw = _drawn_kw(power_kw, unit)
         elif now.steady_s - member.lost_s > watchdog_s:
@@ -162,11 +192,14 @@ class Fleet:
             member.switched_s = now.steady_s
             member.starts_s.extend([now.steady_s] * bool(state))
         if state is State.STARTING:
-            state, member.ready_s = State.PRODUCING, now.steady_s
+            state, member.ready_s = member.unit.work, now.steady_s
         member.mode = state if state in member.unit.mode else State.OFF
         least_kw, most_kw = sorted(member.unit.power_range_kw[member.mode])
         member.power_kw = min(max(power_kw or 0.0, least_kw), most_kw)
         member.recent_kw.append(member.power_kw)
+        if (warm_up := member.unit.warm_up) and member.mode in WORKING:
+            load = member.unit.load_at(member.mode, member.power_kw)
+            member.warmth = max(member.warmth, warm_up.warmth_for(load))
 
     def in_turn(self) -> list[int]:
         """The listed order; among identical units, the running first and then the least used."""
@@ -178,17 +211,28 @@ class Fleet:
         return order
 
 
+def _follow_warmth(member: Member, state: float, now: Now, elapsed_s: float) -> None:
+    """A unit that is not known to have been ready is taken to have cooled."""
+    warm_up, is_on = member.unit.warm_up, state in _RUNNING and state == member.mode
+    assert warm_up
+    ready_s = min(max(now.steady_s - member.ready_s, 0.0), elapsed_s) if is_on else 0.0
+    was_resuming = member.mode and member.is_resuming and state in (*_RUNNING, State.STARTING)
+    waited = State.STANDBY if was_resuming else State.OFF
+    member.warmth = warm_up.warmth_after(member.warmth, waited, elapsed_s - ready_s)
+    member.warmth = warm_up.warmth_after(member.warmth, member.mode, ready_s)
+
+
 def _drawn_kw(measured_kw: float | None, unit: Unit) -> float:
-    known = measured_kw is not None and measured_kw <= unit.full_power_kw
-    return max(measured_kw or 0.0, 0.0) if known else unit.full_power_kw
+    most_kw = unit.full_power_kw if unit.work is State.PRODUCING else 0.0
+    known = measured_kw is not None and measured_kw <= most_kw
+    return max(measured_kw or 0.0, 0.0) if known else most_kw
 
 
 def _identical_groups(plant: Plant) -> list[list[int]]:
-    tracking = plant.controller.strategy == "tracking"
     groups: dict[object, list[int]] = {}
     for index, unit in enumerate(plant.units):
-        keys = [key for key in parameter_keys(unit) if tracking or not key.startswith("tracking_")]
-        tanks = tuple(unit.mode[State.PRODUCING].flow(1.0).inflow_per_h)
-        kind = (unit.KIND, tanks, *(getattr(unit, key) for key in keys))
+        if isinstance(unit, HydrogenUnit) and not strategy_of(plant).tracks:
+            unit = unit.untracked()
+        kind = (unit.KIND, unit.warm_up, *unit.full_flow.inflow_per_h, *parameter_values(unit))
         groups.setdefault(kind, []).append(index)
     return [group for group in groups.values() if len(group) > 1]

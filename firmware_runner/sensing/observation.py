@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from plant_model.devices.base import Device
 from plant_model.devices.source import Source
-from plant_model.devices.tank import Tank
 from plant_model.plant import Plant
 
 Image = Mapping[str, float]
@@ -34,13 +34,20 @@ class Observation:
     """The part of the available power that follows the day."""
     filtered_kw: float
     """The available power, through a lag if storage can ride out its gusts."""
+    loads_kw: list[float]
+    """What each load takes, or would take if it were not shed."""
     levels: dict[str, float]
     missing: list[str]
     """The measurements without which the plant cannot be controlled."""
+    trusts_time: bool = True
     reserved_kw: float = 0.0
     """What units that are out of the controller's hands may be drawing."""
     doubts: Mapping[str, float] = field(default_factory=dict)
     """How far each level may be from its reading."""
+    stocks: Mapping[str, float] = field(default_factory=dict)
+    """What a store should hold above its least level, to last through a peak of its demand."""
+    unproven: frozenset[str] = frozenset()
+    """The stores whose demand may be anything, for all that has been seen of it."""
 
     @property
     def available_kw(self) -> float:
@@ -53,19 +60,22 @@ class Observation:
 
     @property
     def load_kw(self) -> float:
-        """All that must be served before the units."""
-        return self.series.get("load_kw", 0.0) + self.reserved_kw
+        """All that should be served before the units."""
+        return sum(self.loads_kw) + self.reserved_kw
 
 
 class Observer:
-    def __init__(self, plant: Plant) -> None:
-        self._plant = plant
-        self._lag_s = plant.controller.power_filter_s if plant.storages and not plant.grid else 0.0
+    def __init__(self, plant: Plant, cycle_s: float) -> None:
+        self._plant, self._cycle_s = plant, cycle_s
+        rides_gusts = plant.is_island and plant.bus_stores
+        self._lag_s = plant.controller.power_filter_s if rides_gusts else 0.0
         self._filtered: tuple[float, float] | None = None
-        self._series_channels = [
-            (name, channel, plant.series_defaults[name])
-            for name, channel in plant.series_channels.items()
-        ]
+        self._signals = [(name, each.channel, each) for name, each in plant.signals.items()]
+        self._stores = [(each, store) for each in plant.devices if (store := each.store())]
+        self._load_series = [plant.series_of[load.name][0] for load in plant.loads]
+        self._loads_kw = [0.0] * len(plant.loads)
+        self.served = [True] * len(plant.loads)
+        """Each load's relay, as last commanded."""
 
     def observe(self, now: Now, image: Image) -> Observation:
         missing: list[str] = []
@@ -79,22 +89,33 @@ class Observer:
         available_kw = sum(offers_kw)
 
         series = {"available_kw": available_kw}
-        for name, channel, default in self._series_channels:
-            value = image.get(channel, default)
+        for name, channel, signal in self._signals:
+            value = image.get(channel)
+            if value is None and signal.default is not None:
+                value = signal.usual(now.time_s, now.time_s + self._cycle_s)
             if value is not None and math.isfinite(value):
-                series[name] = value if name == "price_per_kwh" else max(value, 0.0)
-            elif name == "load_kw":
+                series[name] = value if signal.is_signed else max(value, 0.0)
+            elif signal.is_vital:
                 missing.append(channel)
 
         levels = {}
-        if (tank := self._plant.tank) and tank.volume_m3:
-            image = {f"{tank.name}.level_kg": _level_kg(tank, image), **image}
-        for store in self._plant.stores.values():
-            levels[store.name] = image.get(store.channel, math.nan) * store.level_per_reading
-            if not math.isfinite(levels[store.name]):
+        for device, store in self._stores:
+            if (reading := image.get(store.channel)) is None:
+                reading = device.reading_from(_measured(device, image))
+            levels[store.name] = reading * store.level_per_reading
+            if not math.isfinite(reading):
                 missing.append(store.channel)
         filtered_kw = available_kw if missing else self._filter(now, available_kw)
-        return Observation(now, series, offers_kw, daily_kw, filtered_kw, levels, missing)
+        loads_kw = self._wanted_kw(series)
+        return Observation(now, series, offers_kw, daily_kw, filtered_kw, loads_kw, levels, missing)
+
+    def _wanted_kw(self, series: dict[str, float]) -> list[float]:
+        """A load that is shed shows nothing, so it is taken to want what it last took."""
+        for index, name in enumerate(self._load_series):
+            if name in series and not self.served[index]:
+                series[name] = max(series[name], self._loads_kw[index])
+        self._loads_kw = [series.get(name, 0.0) for name in self._load_series]
+        return self._loads_kw
 
     def _filter(self, now: Now, available_kw: float) -> float:
         if not self._lag_s:
@@ -105,17 +126,12 @@ class Observer:
         return self._filtered[1]
 
 
-def _level_kg(tank: Tank, image: Image) -> float:
-    """Without a thermometer's reading, the plant file's temperature stands in."""
-    temperature_c = image.get(f"{tank.name}.temperature_c", tank.temperature_c)
-    return tank.level_kg(image.get(f"{tank.name}.pressure_bar", math.nan), temperature_c)
+def _measured(device: Device, image: Image) -> dict[str, float]:
+    channels = {key: f"{device.name}.{key}" for key in device.MEASUREMENTS}
+    return {key: image[channel] for key, channel in channels.items() if channel in image}
 
 
 def _offer_kw(source: Source, image: Image, time_s: float) -> float:
     """From the source's own point, or else from measured weather; NaN if there is neither."""
     offer_kw = image.get(f"{source.name}.available_kw")
-    if offer_kw is not None:
-        return offer_kw
-    weather = {key: image.get(f"{source.name}.{key}", math.nan) for key in source.WEATHER}
-    known = weather and math.isfinite(sum(weather.values()))
-    return source.available_kw(weather, time_s) if known else math.nan
+    return source.modelled_kw(_measured(source, image), time_s) if offer_kw is None else offer_kw

@@ -60,12 +60,13 @@ def compare(
     as_json: bool,
     **given: Any,
 ) -> None:
-    """Simulate each strategy that fits, or several plant files, side by side.
+    """Simulate each strategy that fits, or several plant files, side by side, and rank them.
 
     To choose among the strategies, give --strategy a list such as economic,rules. Several plants
     each keep their own strategy, and get the same input. A bundle stands for its plant file.
     """
     from h2pilot.report import save_comparison
+    from h2pilot.report.figures import compared
     from h2pilot.report.terminal import print_comparison
     from h2pilot.runs import comparison, execute
 
@@ -75,7 +76,8 @@ def compare(
         with progress_bar(label, prepared.timing.steps) as progress:
             runs.append(replace(execute.simulate(prepared, progress), label=label))
     if as_json:
-        click.echo(json.dumps({"runs": {run.label: run.summary for run in runs}}, indent=2))
+        summaries = {run.label: run.summary for run in runs}
+        click.echo(json.dumps(compared(summaries), indent=2))
     else:
         print_comparison(runs)
     finish(runs, out and save_comparison(out, runs), as_json)

@@ -43,8 +43,9 @@ def sweep(
 ) -> None:
     """Simulate every combination of some settings.
 
-    It marks the runs that no other beats: by default on output, starts and cost. --out saves
-    sweep.csv and a page of trade-off plots. To resume an interrupted sweep, repeat the command.
+    It ranks the runs by full cost, and marks those that no other beats: by default on output,
+    starts and cost. --out saves sweep.csv and a page of trade-off plots. To resume an interrupted
+    sweep, repeat the command.
     """
     from h2pilot.studies.axes import read_axes
     from h2pilot.studies.sweep import Goal, Sweep

@@ -14,7 +14,7 @@ from plant_model.devices.wave import PowerMatrix
 from plant_model.devices.wind import PowerCurve
 from plant_model.errors import InputError
 from plant_model.quantities import QUANTITIES
-from plant_model.schema import SettingError, read_table
+from plant_model.schema import Mistakes, SettingError, read_table
 
 MAX_BYTES = 2_000_000
 _MARK_REMEDY = "Save the file with decimal points and commas between cells."
@@ -24,7 +24,7 @@ _POWER = re.compile(
 )
 
 
-def inline_curves(document: dict[str, Any], folder: Path) -> None:
+def inline_curves(document: dict[str, Any], folder: Path, mistakes: Mistakes) -> None:
     """Puts each file that a device names in its place, as a table."""
     readers: list[tuple[str, str, type, Callable[[Path], dict[str, Any]]]] = [
         ("wind", "power_curve", PowerCurve, read_power_curve),
@@ -32,13 +32,15 @@ def inline_curves(document: dict[str, Any], folder: Path) -> None:
     ]
     for kind, key, table, read in readers:
         devices = document.get(kind)
-        for name, device in devices.items() if isinstance(devices, dict) else ():
+        for name, device in list(devices.items()) if isinstance(devices, dict) else ():
             if not isinstance(device, dict) or not isinstance(device.get(key), str):
                 continue
             path = folder / device[key].replace("\\", "/")
             if not path.is_file():
                 remedy = "Give its path from the plant file's folder."
-                raise SettingError((kind, name, key), f"there is no file {path}", remedy)
+                mistakes.append(SettingError((kind, name, key), f"there is no file {path}", remedy))
+                del document[kind][name]  # all that it seems to lack may be in that file
+                continue
             try:
                 device[key] = read(path)
                 read_table(table, device[key])

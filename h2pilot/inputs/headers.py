@@ -3,12 +3,13 @@
 import difflib
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, repeat
 
 from plant_model.errors import InputError, suggest
-from plant_model.quantities import QUANTITIES
-from plant_model.settings.inputs import ColumnSetting
+from plant_model.quantities import QUANTITIES, quantity
+from plant_model.settings.inputs import ColumnSetting, FileSettings
+from plant_model.toml_file import dotted
 
 # Names that leave no doubt. "Power" does: it may be made or used.
 _NAMES = {
@@ -29,6 +30,7 @@ _TIME = re.compile(
     r"|(?:uhr)?zeit(?:stempel)?|hora|heure|start|end|from|t)"
     r"(?: (?:utc|gmt|local|start|end|ending|beginning|of day|iso|ms|s|min|h))*"
 )
+_TIMES = ("date", "time")
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
@@ -70,11 +72,12 @@ def names_time(header: str) -> bool:
     return bool(_TIME.fullmatch(words(header)))
 
 
-def find_layout(headers: list[str], mapped: dict[str, ColumnSetting], width: int) -> Layout:
-    """`mapped` is what the plant file says, and `width` the number of columns."""
+def find_layout(headers: list[str], settings: FileSettings, width: int) -> Layout:
+    """`width` is the number of columns."""
+    mapped, own = settings.columns, settings.own_series
     # The plant file's mapping may be meant for another of the inputs.
-    plain = any(header.lower() in QUANTITIES for header in headers)
-    understood = any(_recognise(0, header)[0] for header in headers)
+    plain = any(header.lower() in QUANTITIES or header in own for header in headers)
+    understood = any(_recognise_any(0, header, own)[0] for header in headers)
     given = {
         name: _find_mapped(name, column, headers, width)
         for name, column in mapped.items()
@@ -84,20 +87,21 @@ def find_layout(headers: list[str], mapped: dict[str, ColumnSetting], width: int
             else not plain
         )
     }
-    layout = Layout(series={name: place for name, place in given.items() if name in QUANTITIES})
-    layout.times = [given[key] for key in ("date", "time") if key in given] or _times(headers)
+    layout = Layout(series={name: place for name, place in given.items() if name not in _TIMES})
+    layout.times = [given[key] for key in _TIMES if key in given] or _times(headers)
     taken = {place.index for place in (*layout.times, *layout.series.values())}
     found: dict[str, list[Place]] = {}
     for index, header in enumerate(headers):
         if index in taken or not header:
             continue
-        name, place = _recognise(index, header)
+        name, place = _recognise_any(index, header, own)
         # Once the user has chosen columns, one that merely looks like a series must not stop them.
         if name and name not in given and (not layout.series or _is_unit(name, place.unit)):
             found.setdefault(name, []).append(place)
             continue
         layout.ignored.append(header)
-        if "." not in header and (near := difflib.get_close_matches(header, QUANTITIES, 1, 0.85)):
+        known = own if "." in header else QUANTITIES
+        if near := difflib.get_close_matches(header, known, 1, 0.9 if "." in header else 0.85):
             layout.notes.append(f"the column '{header}' is ignored, though it resembles {near[0]}")
     for name, places in found.items():
         exact = [place for place in places if words(place.header) == words(name)] or places
@@ -110,12 +114,27 @@ def find_layout(headers: list[str], mapped: dict[str, ColumnSetting], width: int
 
 def mapping_hint(name: str, place: Place) -> str:
     where = f'header = "{place.header}"' if place.header else f"number = {place.index + 1}"
-    unit = f', unit = "{QUANTITIES[name].unit}"' if name in QUANTITIES else ""
-    return f"in the plant file, set input.columns.{name} = {{ {where}{unit} }}."
+    unit = "" if name in _TIMES else f', unit = "{quantity(name).unit}"'
+    return f"in the plant file, set {dotted(('input', 'columns', name))} = {{ {where}{unit} }}."
 
 
 def _is_unit(name: str, unit: str) -> bool:
-    return bool(QUANTITIES[name].size_of(unit) or QUANTITIES[name].amount_of(unit))
+    return bool(quantity(name).size_of(unit) or quantity(name).amount_of(unit))
+
+
+def _recognise_any(index: int, header: str, own: tuple[str, ...]) -> tuple[str, Place]:
+    """A device's own column is its name, a dot, and whatever would name its series."""
+    for name in own:
+        device, _, key = name.rpartition(".")
+        # A history puts an apostrophe before a name that a spreadsheet would take for a formula.
+        before, dot, rest = header.lower().removeprefix("'").partition(f"{device.lower()}.")
+        if dot and not before:
+            if rest.strip() == key:
+                return name, Place(index, header, quantity(name).unit)
+            found, place = _recognise(index, header[-len(rest) :])
+            if found == key:
+                return name, replace(place, header=header)
+    return _recognise(index, header)
 
 
 def _recognise(index: int, header: str) -> tuple[str, Place]:
@@ -147,7 +166,7 @@ def _find_mapped(name: str, column: ColumnSetting, headers: list[str], width: in
             cause = f"there is no column '{column.header}'"
             raise InputError(cause, remedy=suggest(column.header, headers), key=key)
     header = headers[index] if index < len(headers) else ""
-    if name not in QUANTITIES:
+    if name in _TIMES:
         return Place(index, header, column.unit)
     parts = words(header).split()
     spelled = (bracketed(header), *(" ".join(parts[start:]) for start in range(len(parts))))

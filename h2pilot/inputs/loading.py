@@ -86,7 +86,8 @@ def _naming(file: str | Path) -> Iterator[None]:
 
 
 def _open(path: Path, plant: Plant) -> _File:
-    settings = plant.input.for_file(path.name)
+    own = tuple(heading for heading in plant.series_by_heading if "." in heading)
+    settings = replace(plant.input.for_file(path.name), own_series=own)
     with _naming(path):
         reading = read_file(path, settings)
         if reading.lengths_s is None or not len(reading.times_s):

@@ -1,13 +1,13 @@
 """Holds an input against the plant: what is lacking, and what does not fit."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from h2pilot.inputs.reading import Floats, Reading, usual_step_s
 from plant_model.devices.pv import Pv
 from plant_model.devices.wind import Wind
-from plant_model.errors import InputError
+from plant_model.errors import InputError, suggest
 from plant_model.plant import Plant
 from plant_model.site import Site
 
@@ -33,38 +33,36 @@ def needed_series(plant: Plant) -> list[str]:
 
 
 def check_complete(plant: Plant, given: Collection[str]) -> None:
-    lacking = [
-        name
-        for name in needed_series(plant)
-        if name not in given and (name in _STEADY_VALUE or "available_kw" not in given)
+    unknown = [
+        source
+        for source in plant.sources
+        if not {"available_kw", f"{source.name}.available_kw"} & {*given}
+        and not (source.WEATHER and {*source.WEATHER} <= {*given})
     ]
+    needed = [name for name in needed_series(plant) if name not in given]
+    lacking = [name for name in needed if name in plant.signals or unknown]
     if lacking:
         others = [
-            _STEADY_VALUE.get(name, "give available_kw")
+            _STEADY_VALUE.get(name.rpartition(".")[2], "give available_kw")
             for name in lacking
             if name != "available_kw"
         ]
-        remedy = ", or ".join(
-            [
-                "Add an --input that has it",
-                "map a column in [input.columns]",
-                *dict.fromkeys(others),
-            ]
-        )
+        ways = ["Add an --input that has it", "map a column in [input.columns]", *others]
         cause = f"gives {', '.join(given)}, but the plant needs {' and '.join(lacking)}"
-        raise InputError(cause, remedy=f"{remedy}.")
+        raise InputError(cause, remedy=f"{', or '.join(dict.fromkeys(ways))}.")
 
 
-def notes_on_unused(plant: Plant, given: Collection[str]) -> list[str]:
-    return [
-        f"The input's {name} is not used, as the plant has no {lacking}."
-        for name, lacking in _TO_USE.items()
-        if name in given and name not in plant.series_defaults
-    ]
+def notes_on_unused(plant: Plant, given: Collection[str]) -> Iterator[str]:
+    for name in (name for name in _TO_USE if name in given and name not in plant.signals):
+        if own := [series for series, each in plant.signals.items() if each.key == name]:
+            yield f"The input's {name} is not used. Say whose it is: {' or '.join(own)}."
+        else:
+            yield f"The input's {name} is not used, as the plant has no {_TO_USE[name]}."
 
 
 def fit_to_plant(reading: Reading, plant: Plant) -> None:
     """Brings the wind to the plant's height of measurement, and notes what looks wrong."""
+    _name_as_the_plant_does(reading, plant)
     wind, turbines = reading.columns.get("wind_speed_m_s"), plant.all(Wind)
     if wind and turbines and (from_m := reading.wind_height_m):
         to_m = turbines[0].measurement_height_m
@@ -88,6 +86,19 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
                 f"{share:.0%} of its sunshine falls in the night at [site]; "
                 "check the location and input.time_zone"
             )
+
+
+def _name_as_the_plant_does(reading: Reading, plant: Plant) -> None:
+    """Where a file has one series under two names, as a history does, the plant's own wins."""
+    known, columns = plant.series_by_heading, reading.columns
+    for name in columns.keys() - known.keys():
+        cause = "is the series of no device in the plant"
+        raise InputError(cause, remedy=suggest(name, known), key=f"input.columns.{name}")
+    reading.columns = {
+        known[name]: column
+        for name, column in columns.items()
+        if known[name] == name or known[name] not in columns
+    }
 
 
 def _share_by_night(times_s: Floats, irradiance_w_m2: Floats, site: Site) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h2pilot.inputs.reading import Floats, Reading, check_row_count, counted, usual_step_s
-from plant_model.quantities import QUANTITIES
+from plant_model import quantities
 from plant_model.units import DAY_S, HOUR_S, format_duration, format_time
 
 GAP_STEPS = 1.5
@@ -59,7 +59,7 @@ def clean(reading: Reading, max_gap_h: float | None) -> Cleaned:
         values[slots] = column.values[kept]
         track = cleaned.tracks[name] = Track(edges_s, values)
         counts = cleaned.series_counts[name] = {"missing": int(np.isnan(values[slots]).sum())}
-        limit_h = QUANTITIES[name].max_gap_h if max_gap_h is None else max_gap_h
+        limit_h = quantities.quantity(name).max_gap_h if max_gap_h is None else max_gap_h
         cleaned.series_notes[name] = [
             *_screen(name, track, counts),
             *_bridge(name, track, limit_h * HOUR_S, counts),
@@ -95,7 +95,7 @@ def _runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]
 
 
 def _screen(name: str, track: Track, counts: dict[str, float]) -> list[str]:
-    quantity, values, notes = QUANTITIES[name], track.values, []
+    quantity, values, notes = quantities.quantity(name), track.values, []
     impossible = np.flatnonzero((values < quantity.lowest) | (values > quantity.highest))
     values[impossible] = np.nan
     counts["impossible"], counts["distrusted"] = len(impossible), 0

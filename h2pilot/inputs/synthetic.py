@@ -3,7 +3,7 @@
 import math
 import zlib
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,7 @@ def synthetic_inputs(
     start_s = NOMINAL_START_S if start_s is None else start_s
     world = _World(plant, seed, start_s, step_s, (np.arange(count) + 0.5) * step_s)
     names = needed_series(plant) or ["available_kw"]  # a series has at least one column
-    columns = {name: array("d", getattr(world, name).tobytes()) for name in names}
+    columns = {name: array("d", world.series(name, names).tobytes()) for name in names}
     label = f"synthetic weather (seed {seed})"
     return Inputs(Series(start_s, step_s, columns), label, synthetic=True)
 
@@ -46,6 +46,13 @@ class _World:
     start_s: float
     step_s: float
     elapsed_s: Floats
+
+    def series(self, name: str, among: list[str]) -> Floats:
+        """Devices that have the same kind of series share it, each with its own chance."""
+        key = name.rpartition(".")[2]
+        alike = [each for each in among if each.rpartition(".")[2] == key]
+        world = replace(self, seed=self.seed + alike.index(name)) if alike[1:] else self
+        return np.asarray(getattr(world, key, np.zeros_like(self.elapsed_s)) / len(alike))
 
     def noise(self, name: str, scale_s: float, lag_s: float = 0.0) -> Floats:
         """Of about unit variance, with a memory of `scale_s`. A long step averages it out."""
@@ -120,7 +127,7 @@ class _World:
     def supply_kw(self) -> float:
         """Roughly the mean power that the plant can count on."""
         offer_kw = sum((0.22 if s.DAILY else 0.4) * s.rated_power_kw for s in self.plant.sources)
-        return offer_kw or (0.5 * self.plant.grid.max_import_kw if self.plant.grid else 0.0)
+        return offer_kw or 0.5 * (self.plant.firm_supply_kw or self.plant.unit_rating_kw)
 
     @cached_property
     def load_kw(self) -> Floats:
@@ -132,7 +139,7 @@ class _World:
     @cached_property
     def hydrogen_demand_g_min(self) -> Floats:
         """Higher in working hours, and about half of what the plant can make."""
-        mean_kw = min(0.45 * self.supply_kw, 0.2 * self.plant.unit_rating_kw)
+        mean_kw = min(0.45 * self.supply_kw, 0.2 * self.plant.unit_intake_kw)
         shape = (0.6 + self.peak(13, 3.8)) * np.exp(0.2 * self.noise("demand", HOUR_S))
         return mean_kw / _KWH_PER_KG / KG_H_PER_G_MIN * shape
 

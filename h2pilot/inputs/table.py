@@ -27,6 +27,7 @@ from h2pilot.inputs.reading import (
 from h2pilot.inputs.sheet import Sheet
 from h2pilot.inputs.stamps import looks_dated
 from h2pilot.inputs.table_times import read_times
+from plant_model import quantities
 from plant_model.errors import InputError
 from plant_model.quantities import QUANTITIES
 from plant_model.settings.inputs import FileSettings
@@ -47,7 +48,7 @@ class Body:
 
 def read(sheet: Sheet, settings: FileSettings) -> Reading:
     headers, first_line, width = _find_headers(sheet, settings)
-    layout = find_layout(headers, settings.columns, width)
+    layout = find_layout(headers, settings, width)
     _check_layout(layout, headers)
     body = _collect(sheet, layout, headers, first_line, width)
     notes = [*layout.notes, *_drop_footer(body, layout)]
@@ -172,7 +173,7 @@ def _drop_footer(body: Body, layout: Layout) -> list[str]:
 
 
 def _in_plain_unit(name: str, place: Place, values: Floats, times_s: Floats) -> Floats:
-    quantity = QUANTITIES[name]
+    quantity = quantities.quantity(name)
     values = _without_sentinels(values, signed=quantity.signed)
     if size := quantity.size_of(place.unit):
         return values * size

@@ -7,7 +7,14 @@ from typing import Any
 from plant_model.devices import KINDS
 from plant_model.errors import suggest
 from plant_model.modbus import Link
-from plant_model.schema import SettingError, expect_table, inside, read_table, require_format
+from plant_model.schema import (
+    Mistakes,
+    SettingError,
+    expect_table,
+    inside,
+    read_table,
+    require_format,
+)
 from plant_model.toml_file import read_toml
 
 FORMAT = 1
@@ -17,8 +24,8 @@ _REMOVABLE = ("heartbeat", "watchdog", "watchdog_s", "refresh_s")
 _NAMED_POINTS = ("points", "checks", "constants")
 
 
-def inline_profiles(document: dict[str, Any], folder: Path) -> None:
-    """Replaces each `profile` key with what it stands for. Raises `SettingError` or `InputError`.
+def inline_profiles(document: dict[str, Any], folder: Path, mistakes: Mistakes) -> None:
+    """Replaces each `profile` key with what it stands for. Raises `InputError` for a bad profile.
 
     A profile's path is relative to `folder`. Tables of the wrong shape are left to `read_plant`.
     """
@@ -27,9 +34,10 @@ def inline_profiles(document: dict[str, Any], folder: Path) -> None:
         for name, device in devices.items():
             link = device.get("modbus") if isinstance(device, dict) else None
             if isinstance(link, dict) and "profile" in link:
-                with inside(kind, name, "modbus", "profile"):
+                del device["modbus"]  # if its profile is wrong, so would be all that it lacks
+                with mistakes.noted(kind, name, "modbus", "profile"):
                     profile = _read_profile(_find(link.pop("profile"), folder), kind)
-                device["modbus"] = _without_removed(_merged(profile, link))
+                    device["modbus"] = _without_removed(_merged(profile, link))
 
 
 def _find(profile: object, folder: Path) -> Path:

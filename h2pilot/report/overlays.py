@@ -9,7 +9,7 @@ import numpy as np
 from h2pilot.report.chart import DISTINCT, Columns, Plot, Style, Values
 from h2pilot.report.panels import power_columns
 from h2pilot.report.run import Run
-from plant_model.devices.base import State
+from plant_model.network import ELECTRICITY, HYDROGEN, Medium, State
 from plant_model.plant import Plant
 
 
@@ -20,14 +20,6 @@ class Overlay(NamedTuple):
     values: Callable[[Plant, Columns], Values]
     against_first: bool = False
     """Whether to plot the differences as well, which are lost in a large total."""
-
-
-def _hydrogen_kg(plant: Plant, columns: Columns) -> Values:
-    return columns.accumulated(columns["hydrogen_kg_h"])
-
-
-def _water_m3(plant: Plant, columns: Columns) -> Values:
-    return columns.accumulated(columns["water_m3_h"])
 
 
 def _units_kw(plant: Plant, columns: Columns) -> Values:
@@ -42,27 +34,33 @@ def _starts(plant: Plant, columns: Columns) -> Values:
     return starts.cumsum()
 
 
-def _tank_kg(plant: Plant, columns: Columns) -> Values:
-    return columns[f"{plant.tank.name}.level_kg"] if plant.tank else columns.gaps()
+def _held(medium: Medium) -> Callable[[Plant, Columns], Values]:
+    def held(plant: Plant, columns: Columns) -> Values:
+        stores = [store for store in plant.stores.values() if store.medium == medium]
+        each = [store.level_per_reading * columns[store.channel] for store in stores]
+        return sum(each[1:], each[0]) if each else columns.gaps()
 
-
-def _stored_kwh(plant: Plant, columns: Columns) -> Values:
-    each = [store.capacity_kwh * columns[f"{store.name}.soc"] for store in plant.storages]
-    return sum(each[1:], each[0]) if each else columns.gaps()
+    return held
 
 
 def _imported_kwh(plant: Plant, columns: Columns) -> Values:
-    return columns.accumulated(columns.total(power_columns([plant.grid])).clip(min=0))
+    firm = plant.exchanges[len(plant.bus_stores) :]
+    return columns.accumulated(columns.total(power_columns(firm)).clip(min=0))
+
+
+def _so_far(column: str) -> Callable[[Plant, Columns], Values]:
+    return lambda plant, columns: columns.accumulated(columns[column])
 
 
 OVERLAYS = (
-    Overlay("Hydrogen made so far", "kg", "level", _hydrogen_kg, against_first=True),
-    Overlay("Water made so far", "m³", "level", _water_m3),
+    Overlay("Hydrogen made so far", "kg", "level", _so_far("hydrogen_kg_h"), against_first=True),
+    Overlay("Water made so far", "m³", "level", _so_far("water_m3_h")),
     Overlay("Starts so far", "count", "level", _starts),
     Overlay("Power drawn by the units", "kW", "line", _units_kw),
-    Overlay("Tank level", "kg", "level", _tank_kg),
-    Overlay("Energy in storage", "kWh", "level", _stored_kwh),
+    Overlay("Tank level", "kg", "level", _held(HYDROGEN)),
+    Overlay("Energy in storage", "kWh", "level", _held(ELECTRICITY)),
     Overlay("Grid import so far", "kWh", "level", _imported_kwh),
+    Overlay("Fuel burnt so far", "L", "level", _so_far("fuel_used_l_h")),
 )
 
 

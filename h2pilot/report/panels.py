@@ -1,4 +1,4 @@
-"""The panels of one run. For a new kind of device, write a function and add it to `PANELS`."""
+"""The panels of one run. They follow from what the plant's devices can do, whatever their kind."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
@@ -22,13 +22,17 @@ from h2pilot.report.chart import (
     Shade,
 )
 from h2pilot.report.figures import solver_name
-from plant_model.devices.base import Device, State
-from plant_model.devices.compressor import Compressor
-from plant_model.devices.water import WaterTank
+from plant_model.devices.base import Device
+from plant_model.network import ELECTRICITY, HYDROGEN, WATER, Medium, State
 from plant_model.plant import Plant
 
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
+_SUPPLY_GREENS = (GREEN, "#7a5230", "#8fd0b5", "#c49a6c")
+_LOAD_GREYS = (_LOAD, "#d3ccbf", "#756d60")
+_MEDIA = {HYDROGEN: ("#7cc9b2", GREEN), WATER: (SKY, BLUE), ELECTRICITY: ("#e3b5d0", PURPLE)}
+"""The colours of a flow and of a level."""
+_OTHER_MEDIUM = ("#f0c27b", ORANGE)
 _STATES: dict[int, Shade] = {
     State.PRODUCING: Shade("producing", BLUE),
     State.GENERATING: Shade("generating", GREEN),
@@ -43,12 +47,18 @@ _EVENTS = {
 }
 
 
-def power_columns(devices: Sequence[Device | None]) -> list[str]:
-    return [f"{device.name}.power_kw" for device in devices if device]
+def power_columns(devices: Sequence[Device]) -> list[str]:
+    return [f"{device.name}.power_kw" for device in devices]
 
 
-def _compressors(plant: Plant) -> list[str]:
-    return power_columns(plant.all(Compressor))
+def _overheads(plant: Plant) -> list[Device]:
+    return [device for device in plant.devices if device.overheads_kwh]
+
+
+def media_of(plant: Plant) -> list[Medium]:
+    """What its units make, use up, or put into stores."""
+    made = (medium for unit in plant.units for medium in unit.full_flow.made_per_h)
+    return list(dict.fromkeys([*made, *(plant.stores[name].medium for name in plant.unit_flows)]))
 
 
 def _unit_groups(plant: Plant) -> dict[str, list[Device]]:
@@ -73,18 +83,27 @@ def events(plant: Plant, columns: Columns) -> Iterator[Panel]:
 
 
 def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    areas = columns.area("load", _LOAD, columns.total(power_columns([plant.load])))
-    for (name, units), blue in zip(_unit_groups(plant).items(), _UNIT_BLUES, strict=False):
+    areas, blues, greens = [], cycle(_UNIT_BLUES), cycle(_SUPPLY_GREENS)
+    for load, grey in zip(plant.loads, cycle(_LOAD_GREYS)):
+        name = load.name if plant.loads[1:] else "load"
+        areas += columns.area(name, grey, columns[f"{load.name}.power_kw"])
+    for name, units in _unit_groups(plant).items():
         drawn_kw = columns.total(power_columns(units))
-        areas += columns.area(name, blue, drawn_kw.clip(min=0))
-        areas += columns.area(f"{name} generating", GREEN, drawn_kw.clip(max=0))
-    areas += columns.area("compression", "#7cc9b2", columns.total(_compressors(plant)))
-    charge_kw = columns.total(power_columns(plant.storages))
-    areas += columns.area("charging", PURPLE, charge_kw.clip(min=0))
-    areas += columns.area("discharging", "#e3b5d0", charge_kw.clip(max=0))
-    export_kw = -columns.total(power_columns([plant.grid]))
-    areas += columns.area("export", _EXPORT, export_kw.clip(min=0))
-    areas += columns.area("import", _IMPORT, export_kw.clip(max=0))
+        areas += columns.area(name, next(blues), drawn_kw.clip(min=0))
+        if (drawn_kw < 0).any():
+            areas += columns.area(f"{name} generating", next(greens), drawn_kw.clip(max=0))
+    for use in dict.fromkeys(device.USE for device in _overheads(plant)):
+        users = [device for device in _overheads(plant) if use == device.USE]
+        areas += columns.area(use, "#7cc9b2", columns.total(power_columns(users)))
+    stores = len(plant.bus_stores)
+    for alike, colours in (
+        (plant.exchanges[:stores], _MEDIA[ELECTRICITY][::-1]),
+        (plant.exchanges[stores:], (_EXPORT, _IMPORT)),
+    ):
+        if alike:
+            drawn_kw = alike[0].METER_SIGN * columns.total(power_columns(alike))
+            areas += columns.area(alike[0].WAYS[0], colours[0], drawn_kw.clip(min=0))
+            areas += columns.area(alike[0].WAYS[1], colours[1], drawn_kw.clip(max=0))
     areas += columns.area("curtailed", _CURTAILED, columns["curtailed_kw"])
     supplied = any((area.values < 0).any() for area in areas)
     yield Plot(
@@ -101,110 +120,105 @@ def states(plant: Plant, columns: Columns) -> Iterator[Panel]:
     yield columns.lanes("State of each unit", codes, _STATES)
 
 
-def hydrogen(plant: Plant, columns: Columns) -> Iterator[Panel]:
+def flows(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    for medium in media_of(plant):
+        made, used, demand, unmet = (
+            columns[medium.rate_key(medium.name, *what)]
+            for what in ((), ("used",), ("demand",), ("unmet",))
+        )
+        colour, _ = _MEDIA.get(medium, _OTHER_MEDIUM)
+        series = [
+            columns.series("made", colour, "area", made.clip(min=0)),
+            *columns.area("lost in a later stage", GREY, made.clip(max=0)),
+            *columns.area("used", GREY, -used if np.isfinite(made).any() else used),
+            *columns.area("demand not met", RED, -unmet.clip(min=0)),
+            *[columns.series("demand", INK, "line", demand)] * bool((demand > 0).any()),
+        ]
+        yield Plot(medium.name.capitalize(), medium.rate_unit, series)
+
+
+def levels(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    """Electrical storage comes last, and is shown in percent."""
+    for store in (*map(plant.stores.__getitem__, plant.unit_flows), *plant.bus_stores):
+        is_charge = store.medium == ELECTRICITY
+        title, unit = ("Charge", "%") if is_charge else ("Level", store.medium.unit)
+        per_level = 100 / store.capacity if is_charge else 1.0
+        scale, (_, colour) = (
+            per_level * store.level_per_reading,
+            _MEDIA.get(store.medium, _OTHER_MEDIUM),
+        )
+        marks = {"min": store.minimum, "max": store.maximum}
+        if store.reserve:
+            marks["reserve"] = store.minimum + store.reserve
+        elif any(
+            store.name in plant.units[i].full_flow.inflow_per_h
+            for i in plant.feeders
+            if plant.units[i].is_on_off
+        ):
+            marks["low"] = store.minimum + store.marks.low * store.span
+        yield Plot(
+            f"{title} of {store.name}",
+            unit,
+            [
+                columns.series(title.lower(), colour, "level", scale * columns[store.channel]),
+                columns.plan("planned", INK, "level", store.channel, scale=scale),
+            ],
+            [Limit(name, per_level * level) for name, level in marks.items()],
+        )
+
+
+def warmth(plant: Plant, columns: Columns) -> Iterator[Panel]:
     series = [
-        columns.series("made", "#7cc9b2", "area", columns["hydrogen_kg_h"]),
-        *columns.area("demand not met", RED, -columns["hydrogen_unmet_kg_h"].clip(min=0)),
-        columns.series("demand", INK, "line", columns["hydrogen_demand_kg_h"]),
+        columns.series(
+            unit.name, colour, "level", 100 * unit.warm_up.max_load(columns[f"{unit.name}.warmth"])
+        )
+        for unit, colour in zip(plant.units, cycle(DISTINCT))
+        if unit.warm_up
     ]
-    yield Plot("Hydrogen", "kg/h", series)
+    yield Plot("Greatest load, as warm as each unit is", "%", series, height_px=100)
 
 
-def tank(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    if tank := plant.tank:
-        name = f"{tank.name}.level_kg"
-        yield Plot(
-            f"Level of {tank.name}",
-            "kg",
-            [
-                columns.series("level", GREEN, "level", columns[name]),
-                columns.plan("planned", INK, "level", name),
-            ],
-            [Limit("min", tank.min_level_kg), Limit("max", tank.max_level_kg)],
-        )
-
-
-def water(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    tanks = [tank.name for tank in plant.all(WaterTank) if plant.stores[tank.name].demand_series]
-    demand, unmet = (
-        columns.total([f"{t}.{flow}_m3_h" for t in tanks]) for flow in ("demand", "unmet")
-    )
-    series = [
-        columns.series("made", SKY, "area", columns["water_m3_h"].clip(min=0)),
-        *columns.area("lost as brine of a later stage", GREY, columns["water_m3_h"].clip(max=0)),
-        *columns.area("demand not met", RED, -unmet.clip(min=0)),
-        columns.series("demand", INK, "line", demand),
-    ]
-    yield Plot("Water", "m³/h", series)
-    for tank in plant.all(WaterTank):
-        name, range_m3 = f"{tank.name}.level_m3", tank.max_level_m3 - tank.min_level_m3
-        yield Plot(
-            f"Level of {tank.name}",
-            "m³",
-            [
-                columns.series("level", BLUE, "level", columns[name]),
-                columns.plan("planned", INK, "level", name),
-            ],
-            [
-                Limit("min", tank.min_level_m3),
-                Limit("low", tank.min_level_m3 + tank.low_fill * range_m3),
-                Limit("max", tank.max_level_m3),
-            ],
-            height_px=120,
-        )
-
-
-def storage(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    for store in plant.storages:
-        name = f"{store.name}.soc"
-        yield Plot(
-            f"Charge of {store.name}",
-            "%",
-            [
-                columns.series("charge", PURPLE, "level", 100 * columns[name]),
-                columns.plan("planned", INK, "level", name, scale=100),
-            ],
-            [Limit("min", 100 * store.min_soc), Limit("max", 100 * store.max_soc)],
-        )
-
-
-def grid(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    if grid := plant.grid:
-        name = f"{grid.name}.power_kw"
-        flows = [
-            columns.series("import", _IMPORT, "area", columns[name].clip(min=0)),
-            columns.series("export", _EXPORT, "area", columns[name].clip(max=0)),
-            columns.plan("planned", INK, "line", name),
+def connections(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    for firm in plant.exchanges[len(plant.bus_stores) :]:
+        (absorbs, supplies), title = firm.WAYS, firm.KIND.capitalize()
+        supplied_kw = -firm.METER_SIGN * columns[f"{firm.name}.power_kw"]
+        powers = [
+            columns.series(supplies, _IMPORT, "area", supplied_kw.clip(min=0)),
+            columns.series(absorbs, _EXPORT, "area", supplied_kw.clip(max=0)),
         ]
         prices = [
-            columns.series("import", _IMPORT, "line", columns["import_price_per_kwh"]),
-            columns.series("export", _EXPORT, "line", columns["export_price_per_kwh"]),
+            columns.series(way, colour, "line", columns[f"{way}_price_per_kwh"])
+            for way, colour in ((supplies, _IMPORT), (absorbs, _EXPORT))
         ]
-        connection = f"Connection: {grid.describe()}"
+        connection = f"Connection: {firm.describe()}"
         if all(len(np.unique(price.values)) == 1 for price in prices):
             fixed = " and ".join(f"{price.values[0]:.4g} for {price.label}" for price in prices)
-            yield Plot("Grid", "kW", flows, caption=f"{connection} (per kWh, {fixed}).")
+            yield Plot(title, "kW", powers, caption=f"{connection} (per kWh, {fixed}).")
         else:
-            yield Plot("Grid", "kW", flows, caption=f"{connection}.")
+            yield Plot(title, "kW", powers, caption=f"{connection}.")
             yield Plot("Prices", "per kWh", prices, height_px=100)
 
 
-def load(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    served_kw = columns.total(power_columns([plant.load]))
-    shed = columns.area("not served", RED, -columns["load_unserved_kw"].clip(min=0))
-    if shed or len(np.unique(served_kw)) > 1:
-        yield Plot("Load", "kW", [*columns.area("served", _LOAD, served_kw), *shed], height_px=100)
+def loads(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    for load in plant.loads:
+        served_kw = columns[f"{load.name}.power_kw"]
+        missed = columns.area("not served", RED, -columns[f"{load.name}.unserved_kw"].clip(min=0))
+        if missed or len(np.unique(served_kw)) > 1:
+            title = f"Load of {load.name}" if plant.loads[1:] else "Load"
+            yield Plot(
+                title, "kW", [*columns.area("served", _LOAD, served_kw), *missed], height_px=100
+            )
 
 
 def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:
     series = []
     for label, planned_label, colours, names in (
         ("available", "forecast", (GREY, INK), ["available_kw"]),
-        ("drawn by the units", "planned", (SKY, BLUE), power_columns(plant.units)),
+        ("of the units", "planned", (SKY, BLUE), power_columns(plant.units)),
     ):
         foreseen = columns.plan(planned_label, colours[1], "line", *names)
-        # A plan counts the compressor's power as the units'.
-        drawn = [*names, *(_compressors(plant) if label != "available" else ())]
+        # A plan counts their overheads as the units' own power.
+        drawn = [*names, *(power_columns(_overheads(plant)) if label != "available" else ())]
         actual = columns.series(label, colours[0], "line", columns.total(drawn))
         # A plan that is made anew in every cycle comes true, and its line would tell nothing.
         if (abs(foreseen.values - actual.values) > 1e-4 * plant.unit_rating_kw).any():
@@ -224,12 +238,11 @@ PANELS: tuple[Callable[[Plant, Columns], Iterator[Panel]], ...] = (
     events,
     power,
     states,
-    hydrogen,
-    tank,
-    water,
-    storage,
-    grid,
-    load,
+    flows,
+    levels,
+    warmth,
+    connections,
+    loads,
     plan,
     solve_times,
 )

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from h2pilot.report.figures import compared
 from h2pilot.report.run import Run, distinct
 from plant_model.errors import InputError
 from plant_model.files import write_text
@@ -38,8 +39,9 @@ def save_comparison(folder: str | Path, runs: Sequence[Run]) -> Path:
     with writing_into(folder):
         for subfolder, run in zip(subfolders, runs, strict=True):
             save_run(folder / subfolder, run)
-        summaries = {label: run.summary for label, run in labelled.items()}
-        _write_json(folder / "summary.json", {"runs": summaries})
+        _write_json(
+            folder / "summary.json", compared({x: run.summary for x, run in labelled.items()})
+        )
         write_text(folder / "report.html", page.comparison_page(labelled, subfolders))
     return folder / "report.html"
 

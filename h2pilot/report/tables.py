@@ -11,8 +11,8 @@ import orjson
 from numpy.typing import NDArray
 
 from hil.trace import Trace
-from plant_model.devices.base import State
 from plant_model.files import replacing
+from plant_model.network import State
 
 _CELLS_AT_ONCE = 200_000
 _SIGNIFICANT_DIGITS = 10

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from h2pilot.plants import open_plant
 from h2pilot.runs.setup import RunOptions, Setup, set_up
-from plant_model.consistency import strategies_for
 from plant_model.plant import Plant
+from plant_model.strategies import strategies_for
 
 
 def contenders(

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from firmware_runner.board.solving import InlineSolver
-from firmware_runner.control.controller import Controller
 from firmware_runner.forecasting.forecast import make_forecast
+from firmware_runner.strategies import make_controller
 from h2pilot.report import Run
 from h2pilot.runs.setup import Setup
 from h2pilot.runs.summary import totals
@@ -30,7 +30,7 @@ def simulate(
     plant, cycle_s = setup.plant, setup.timing.cycle_s
     built = build_solvers(plant, setup.options.backend)
     solvers = {each.name: solver(built.library, each) for each in built.interfaces if built.library}
-    controller = Controller(
+    controller = make_controller(
         plant, cycle_s, make_forecast(plant, cycle_s, setup.known_forecast), solvers
     )
     return run_with(InMemoryPilot(controller, setup.timing), setup, "simulate", progress)

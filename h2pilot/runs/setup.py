@@ -10,6 +10,7 @@ from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
 from h2pilot.inputs.needs import check_complete, notes_on_unused
 from hil.loop import Timing
 from plant_model.errors import InputError, suggest
+from plant_model.planning import reach_s
 from plant_model.plant import Plant
 from plant_model.series import Series
 from plant_model.units import DAY_S, format_duration, format_time
@@ -54,7 +55,7 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
     else:
         usual_s = min(7 * DAY_S, _DEFAULT_CYCLES * cycle_s)
         duration_s = duration_s or (60.0 if options.real_time else usual_s)
-        ahead_s = settings.reach_s * (options.forecast == "perfect")
+        ahead_s = reach_s(plant) * (options.forecast == "perfect")
         inputs = synthetic_inputs(plant, options.start_s, duration_s + ahead_s, cycle_s)
 
     series = inputs.series
@@ -106,7 +107,7 @@ def _forecast(
     if choice == "persistence":
         return None, []
     end_s = timing.start_s + timing.steps * timing.step_s
-    until_s = end_s + plant.controller.reach_s
+    until_s = end_s + reach_s(plant)
     if choice == "perfect":
         future = plant.with_available_power(actual.between(timing.start_s, until_s))
         return replace(future, is_whole_future=True), []

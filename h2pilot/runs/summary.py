@@ -1,92 +1,37 @@
 """The totals of a run, under the keys that `--json` promises."""
 
 import statistics
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
-from plant_model.devices.base import HYDROGEN, Device, State
-from plant_model.devices.compressor import Compressor
-from plant_model.devices.unit import HydrogenUnit
-from plant_model.devices.water import Pump
+from plant_model.network import HYDROGEN
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
+from plant_model.valuation import Valuation
 
 _YEAR_H = 8766.0
-_ENERGY_USES: dict[str, type[Device]] = {
-    "energy_electrolysis_kwh": HydrogenUnit,
-    "energy_compression_kwh": Compressor,
-    "energy_water_kwh": Pump,
-}
 
 
 def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
-    plant, step_h = simulated.plant, trace.step_s / HOUR_S
-    column = {name: np.asarray(values) for name, values in trace.columns.items()}
-
-    def total(rate_per_h: NDArray[np.float64]) -> float:
-        return float(rate_per_h.sum() * step_h)
-
-    units_kw = np.array([column[f"{unit.name}.power_kw"] for unit in plant.units])
-    producing = np.array([column[f"{unit.name}.state"] == State.PRODUCING for unit in plant.units])
-
-    def drawn_kwh(kind: type[Device]) -> float:
-        return sum(total(column[f"{each.name}.power_kw"].clip(min=0)) for each in plant.all(kind))
-
-    figures: dict[str, Any] = {}
-    hydrogen_kg = total(column["hydrogen_kg_h"]) if plant.hydrogen_units else 0.0
-    if plant.hydrogen_units:
-        start_costs_kg = sum(each.starts * each.unit.start_cost_kg for each in simulated.units)
-        figures = {"hydrogen_kg": hydrogen_kg, "hydrogen_net_kg": hydrogen_kg - start_costs_kg}
-    if "water_m3_h" in column:
-        figures["water_m3"] = total(column["water_m3_h"])
-    if unmet := [total(values) for name, values in column.items() if name.endswith(".unmet_m3_h")]:
-        figures["water_unmet_m3"] = sum(unmet)
-    figures["energy_available_kwh"] = total(column["available_kw"])
-    figures |= {key: drawn_kwh(kind) for key, kind in _ENERGY_USES.items() if plant.all(kind)}
-    figures["energy_curtailed_kwh"] = total(column["curtailed_kw"])
-    if any(State.GENERATING in unit.mode for unit in plant.units):
-        figures["energy_generated_kwh"] = total((-units_kw).clip(min=0))
-    if plant.tank:
-        figures["hydrogen_unmet_kg"] = total(column["hydrogen_unmet_kg_h"])
-        figures["tank_final_kg"] = simulated.levels[HYDROGEN]
-    if plant.load:
-        figures["load_unserved_kwh"] = total(column["load_unserved_kw"])
-    if plant.storages:
-        figures["energy_stored_kwh"] = sum(
-            simulated.levels[each.name] - each.store().initial for each in simulated.plant.storages
-        )
-
-    payments = [
-        storage.wear_cost_per_kwh * total((-column[f"{storage.name}.power_kw"]).clip(min=0))
-        for storage in plant.storages
-        if storage.wear_cost_per_kwh
-    ]
-    if plant.grid:
-        grid_kw = column[f"{plant.grid.name}.power_kw"]
-        bought_kw, sold_kw = grid_kw.clip(min=0), (-grid_kw).clip(min=0)
-        figures["grid_import_kwh"], figures["grid_export_kwh"] = total(bought_kw), total(sold_kw)
-        payments.append(total(bought_kw * column["import_price_per_kwh"]))
-        payments.append(-total(sold_kw * column["export_price_per_kwh"]))
-    if any(device.cost for device in plant.devices) or plant.finance.other_cost_per_year:
-        figures |= _levelised(plant, figures, sum(payments), len(trace) * step_h)
-    if plant.controller.hydrogen_value_per_kg is not None and not plant.tank:
-        payments.append(-plant.controller.hydrogen_value_per_kg * hydrogen_kg)
-    if payments:
-        figures["cost"] = sum(payments)
-
-    return figures | {
-        "starts": sum(each.starts for each in simulated.units),
+    plant, starts = simulated.plant, simulated.ledger.starts
+    figures = _of_flows(simulated, trace) | _of_stores(simulated)
+    units_kw = np.array([trace.columns[f"{unit.name}.power_kw"] for unit in plant.units])
+    states = np.array([trace.columns[f"{unit.name}.state"] for unit in plant.units])
+    works = states == np.array([[unit.work] for unit in plant.units])
+    return {
+        **figures,
+        **_of_money(simulated, trace, figures),
+        "starts": sum(starts.values()),
         "starts_of": {
-            kind: sum(each.starts for each in simulated.units if kind == each.unit.KIND)
+            kind: sum(starts[unit.name] for unit in plant.units if kind == unit.KIND)
             for kind in dict.fromkeys(unit.KIND for unit in plant.units)
         },
-        "power_travel_kw": float(
-            abs(np.diff(units_kw))[producing[:, 1:] & producing[:, :-1]].sum()
-        ),
+        "power_travel_kw": float(abs(np.diff(units_kw))[works[:, 1:] & works[:, :-1]].sum()),
         "violations": sum(event.kind == "violation" for event in trace.events),
         "fallbacks": sum(event.kind == "fallback" for event in trace.events),
         "solve_ms": {
@@ -99,14 +44,77 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
     }
 
 
+def _of_stores(simulated: SimulatedPlant) -> dict[str, float]:
+    """What the demands went without, and what is left in the hydrogen tanks."""
+    plant, figures = simulated.plant, defaultdict[str, float](float)
+    for name, store in plant.stores.items():
+        if store.demand:
+            figures[store.medium.amount_key(store.medium.name, "unmet")] += simulated.ledger.missed[
+                name
+            ]
+        if store.medium == HYDROGEN:
+            figures["tank_final_kg"] += simulated.levels[name]
+    return dict(figures)
+
+
+def _of_flows(simulated: SimulatedPlant, trace: Trace) -> dict[str, float]:
+    plant, figures = simulated.plant, defaultdict[str, float](float)
+
+    def total(column: str, sign: int = 0) -> float:
+        """With a sign, of only the part that has it."""
+        per_h = np.asarray(trace.columns[column])
+        return float(((sign * per_h).clip(min=0) if sign else per_h).sum() * trace.step_s / HOUR_S)
+
+    for medium in dict.fromkeys(m for unit in plant.units for m in unit.full_flow.made_per_h):
+        for words in ((medium.name,), (medium.name, "used")):
+            if medium.rate_key(*words) in trace.columns:
+                figures[medium.amount_key(*words)] = total(medium.rate_key(*words))
+    if "hydrogen_kg" in figures:
+        lost_kg = sum(
+            simulated.ledger.starts[unit.name] * unit.start_cost_kg for unit in plant.units
+        )
+        figures["hydrogen_net_kg"] = figures["hydrogen_kg"] - lost_kg
+    figures["energy_available_kwh"] = total("available_kw")
+    figures["energy_curtailed_kwh"] = total("curtailed_kw")
+    for device in plant.devices:
+        if device.USE:
+            figures[f"energy_{device.USE}_kwh"] += total(f"{device.name}.power_kw", +1)
+    for unit in (unit for unit in plant.units if unit.backs_up):
+        figures["energy_generated_kwh"] += total(f"{unit.name}.power_kw", -1)
+    if plant.loads:
+        figures["load_unserved_kwh"] = total("load_unserved_kw")
+    for store in plant.bus_stores:
+        figures["energy_stored_kwh"] += simulated.levels[store.name] - store.initial
+    for firm in plant.exchanges[len(plant.bus_stores) :]:
+        for way, sign in zip(firm.WAYS[::-1], (-firm.METER_SIGN, firm.METER_SIGN), strict=True):
+            figures[f"{firm.KIND}_{way}_kwh"] += total(f"{firm.name}.power_kw", sign)
+    return dict(figures)
+
+
+def _of_money(
+    simulated: SimulatedPlant, trace: Trace, figures: Mapping[str, float]
+) -> dict[str, Any]:
+    """`cost` is only what changes hands. `full_cost` is the whole ledger."""
+    plant, ledger, money = simulated.plant, simulated.ledger, dict[str, Any]()
+    paid = sum(ledger.payments.values())
+    if any(device.cost for device in plant.devices) or plant.finance.other_cost_per_year:
+        money |= _levelised(plant, figures, paid, len(trace) * trace.step_s / HOUR_S)
+    value_per_kg = plant.controller.hydrogen_value_per_kg
+    is_sold = value_per_kg is not None and "tank_final_kg" not in figures
+    if is_sold or not plant.is_island or plant.has_running_costs:
+        money["cost"] = paid - is_sold * (value_per_kg or 0.0) * figures.get("hydrogen_kg", 0.0)
+    parts = ledger.cost_parts(plant, Valuation(plant, trace.columns), simulated.levels)
+    return money | {"full_cost": sum(parts.values(), 0.0), "cost_parts": parts}
+
+
 def _levelised(
-    plant: Plant, figures: dict[str, Any], running_cost: float, span_h: float
+    plant: Plant, figures: Mapping[str, float], running_cost: float, span_h: float
 ) -> dict[str, float]:
-    """As if every year were like the run. It is of hydrogen, or else of water."""
-    finance = plant.finance
+    """Of the plant's product, as if every year were like the run."""
+    finance, product = plant.finance, plant.product
     per_year = finance.other_cost_per_year + sum(
         each.cost.per_year(each, finance.discount_rate) for each in plant.devices if each.cost
     )
-    product, unit = ("hydrogen_kg", "kg") if "hydrogen_kg" in figures else ("water_m3", "m3")
-    spent, made = per_year * span_h / _YEAR_H + running_cost, figures.get(product, 0.0)
-    return {f"levelised_cost_per_{unit}": spent / made} if made > 0 else {}
+    spent = per_year * span_h / _YEAR_H + running_cost
+    made = figures.get(product.amount_key(product.name), 0.0)
+    return {product.amount_key("levelised_cost_per"): spent / made} if made > 0 else {}

@@ -14,6 +14,7 @@ from plant_model.devices.lead_acid import LeadAcid
 from plant_model.devices.storage import Battery
 from plant_model.devices.unit import Unit
 from plant_model.devices.water import Pump, WaterTank
+from plant_model.network import HYDROGEN
 from plant_model.plant import Plant
 from plant_model.plantfile import read_plant
 from plant_model.units import HOUR_S
@@ -22,7 +23,8 @@ from plant_model.units import HOUR_S
 _EXTENSIVE = (
     *("rated_power_kw", "standby_power_kw", "flow_m3_h", "ramp_kw_s", "start_cost_kg"),
     *("cell_area_cm2", "min_current_a", "max_current_a", "standby_current_a"),
-    "tracking_target_nm3_h",
+    *("tracking_target_nm3_h", "start_cost", "wear_cost_per_h", "startup_power_kw"),
+    *("power_kw", "hydrogen_kg_h", "hydrogen_nm3_h"),  # of a curve
 )
 
 # A tank is filled faster than it is drawn, or it would never recover.
@@ -34,7 +36,7 @@ _DIGITS = 4
 def producers(plant: Plant) -> list[Unit]:
     """The electrolyzers; without any, the lines whose water leaves the plant."""
     leaving = (unit for unit in plant.units if isinstance(unit, Pump) and not unit.to_tank)
-    return list(plant.hydrogen_units or leaving)
+    return list(plant.makers(HYDROGEN) or leaving)
 
 
 def with_producers_scaled(plant: Plant, factor: float, autonomy_h: float) -> Plant:
@@ -43,7 +45,7 @@ def with_producers_scaled(plant: Plant, factor: float, autonomy_h: float) -> Pla
     tanks = plant.all(WaterTank)
     for _ in tanks:  # each pass settles one more tank on the way upstream
         for tank in tanks:
-            filling = [plant.units[i] for i, _, per_h in plant.tank_flows[tank.name] if per_h > 0]
+            filling = [plant.units[i] for i, _, per_h in plant.unit_flows[tank.name] if per_h > 0]
             fill_m3_h, draw_m3_h = _flows_m3_h(plant, tank)
             if fill_m3_h and draw_m3_h:
                 factor = _FLOW_MARGIN * draw_m3_h / fill_m3_h
@@ -53,7 +55,7 @@ def with_producers_scaled(plant: Plant, factor: float, autonomy_h: float) -> Pla
 
 def _flows_m3_h(plant: Plant, tank: WaterTank) -> tuple[float, float]:
     """Into it and out of it, with everything at full load."""
-    flows = [per_h for _, _, per_h in plant.tank_flows[tank.name]]
+    flows = [per_h for _, _, per_h in plant.unit_flows[tank.name]]
     return sum(x for x in flows if x > 0), tank.demand_m3_h - sum(x for x in flows if x < 0)
 
 
@@ -100,10 +102,11 @@ def _scaled(plant: Plant, units: Iterable[Unit], factor: float) -> Plant:
     document = _draft(plant)
     for unit in {plant.table_of[unit.name]: unit for unit in units}.values():
         table = _table(document, plant, unit)
-        for key in table.keys() & _EXTENSIVE:
-            each = table[key] if isinstance(table[key], list) else [table[key]]
-            scaled = [_rounded(number * factor) for number in each]
-            table[key] = scaled if isinstance(table[key], list) else scaled[0]
+        for keys in (table, table.get("efficiency_curve", {})):
+            for key in keys.keys() & _EXTENSIVE:
+                each = keys[key] if isinstance(keys[key], list) else [keys[key]]
+                scaled = [_rounded(number * factor) for number in each]
+                keys[key] = scaled if isinstance(keys[key], list) else scaled[0]
     return read_plant(document)
 
 

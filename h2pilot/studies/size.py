@@ -20,6 +20,7 @@ from plant_model.devices.storage import Battery
 from plant_model.devices.tank import Tank
 from plant_model.devices.water import WaterTank
 from plant_model.errors import InputError
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.plantfile import read_plant
 from plant_model.schema import SettingError
@@ -91,7 +92,7 @@ def propose(
             break
     cause = (
         f"{share:.1%} cannot be met: under `{plant.controller.strategy}` the best of the sizes "
-        f"tried, down to {sized.unit_rating_kw:,.4g} kW, reached {best:.1%}"
+        f"tried, down to {sized.unit_intake_kw:,.4g} kW, reached {best:.1%}"
     )
     remedy = "Ask for less, try another --strategy, or check that no full tank stops the units."
     raise InputError(cause, remedy=remedy, key="--full-load-share")
@@ -103,8 +104,9 @@ def _surplus_and_peak_load_kw(setup: Setup) -> tuple[NDArray[np.float64], float]
     end_s = timing.start_s + (timing.steps - 1) * timing.step_s
     columns = plant.with_available_power(setup.inputs.series.between(timing.start_s, end_s)).columns
     offer_kw, load_kw = np.nan_to_num(columns["available_kw"]), np.zeros(1)
-    if plant.load:
-        load_kw = np.nan_to_num(columns.get("load_kw", [plant.load.load_kw or 0.0]))
+    for load in plant.loads:
+        own_kw = columns.get(plant.series_of[load.name][0], [load.load_kw or 0.0])
+        load_kw = load_kw + np.nan_to_num(own_kw)
     return offer_kw - load_kw, float(load_kw.max())
 
 
@@ -115,13 +117,13 @@ def _exceeded_kw(surplus_kw: NDArray[np.float64], share: float) -> float:
 def _sized(plant: Plant, budget_kw: float, load_kw: float, autonomy_h: float) -> Plant:
     """A plant that draws the budget with every unit at full load."""
     try:
-        factor = 0.999 * min(budget_kw / plant.unit_rating_kw, 1.0)
+        factor = 0.999 * min(budget_kw / plant.unit_intake_kw, 1.0)
         for _ in range(4):  # the water supply need not grow in proportion
             sized = with_producers_scaled(plant, factor, autonomy_h)
-            factor *= 0.999 * budget_kw / sized.unit_rating_kw
+            factor *= 0.999 * budget_kw / sized.unit_intake_kw
         if not autonomy_h:
             return sized
-        return with_battery(sized, sized.unit_rating_kw + load_kw, autonomy_h)
+        return with_battery(sized, sized.unit_intake_kw + load_kw, autonomy_h)
     except SettingError as error:
         key = ".".join(map(str, error.path))
         cause = f"at {budget_kw:,.4g} kW the plant makes no sense: {key} {error.cause}"
@@ -142,7 +144,7 @@ def _confirmed_autonomy_h(plant: Plant, load_kw: float, wanted_h: float) -> floa
         return 0.0
     # Once with every unit running, and then with each tank's supply out of service in turn.
     supplies = [
-        [plant.units[index].name for index, _, per_h in plant.tank_flows[tank.name] if per_h > 0]
+        [plant.units[index].name for index, _, per_h in plant.unit_flows[tank.name] if per_h > 0]
         for tank in plant.all(WaterTank)
     ]
     lasted_h = min(blackout_h(plant, load_kw, 2 * wanted_h, out) for out in [[], *supplies])
@@ -165,7 +167,7 @@ def blackout_h(
     ever = {"start": "1970-01-01T00:00Z", "end": "2970-01-01T00:00Z"}
     document["maintenance"] = [{"device": name, **ever} for name in stopped]
     document.setdefault("controller", {})["strategy"] = "ladder"
-    names = [unit.name for unit in plant.units]
+    names = [unit.name for unit in plant.units if unit.work is State.PRODUCING]
     document["ladder"] = {"stages": [names], "enter_dod": [0.999], "leave_dod": [1.0]}
     for device in plant.devices:
         table = document.get(device.KIND, {}).get(plant.table_of[device.name], {})
@@ -175,12 +177,15 @@ def blackout_h(
             range_m3 = device.max_level_m3 - device.min_level_m3
             table["initial_level_m3"] = device.min_level_m3 + device.low_fill * range_m3
         elif isinstance(device, Tank):  # whether the hydrogen finds a buyer is not on trial
+            table.pop("max_pressure_bar", None)
             table |= {"max_level_kg": 1e12, "initial_level_kg": 1e11}
         elif isinstance(device, Grid):
             table["max_import_kw"] = 0.0
     step_s = plant.controller.simulation_cycle_s
     steps = math.ceil((longest_h * HOUR_S + max(u.startup_s for u in plant.units)) / step_s) + 1
-    columns = {"available_kw": array("d", [0.0]), "load_kw": array("d", [load_kw])}
+    columns = {"available_kw": array("d", [0.0])}
+    for load in plant.loads:
+        columns[plant.series_of[load.name][0]] = array("d", [load_kw / len(plant.loads)])
     calm = Inputs(Series(0.0, steps * step_s, columns), "no power")
     timing = Timing(0.0, steps, step_s, step_s)
     trial = simulate(Setup(read_plant(document), RunOptions(), calm, timing, None, []))

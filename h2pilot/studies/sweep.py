@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from codegen.toolchain import cache_folder
 from h2pilot.plants import open_plant
+from h2pilot.report.figures import ranks
 from h2pilot.runs.setup import RunOptions, set_up
 from h2pilot.studies import jobs
 from h2pilot.studies.axes import Axis, combinations
@@ -25,7 +26,8 @@ class Goal(NamedTuple):
 _USUAL_GOALS = (
     (Goal("hydrogen_kg", +1), Goal("water_m3", +1)),
     (Goal("starts", -1),),
-    (Goal("levelised_cost_per_kg", -1), Goal("levelised_cost_per_m3", -1), Goal("cost", -1)),
+    (Goal("levelised_cost_per_kg", -1), Goal("levelised_cost_per_m3", -1)),
+    (Goal("full_cost", -1),),
 )
 
 
@@ -38,6 +40,8 @@ class Case:
     summary: dict[str, Any] = field(default_factory=dict)
     error: str = ""
     unbeaten: bool = False
+    rank: int | None = None
+    """By full cost."""
 
     @property
     def verdict(self) -> str:
@@ -115,6 +119,8 @@ class Sweep:
             case.error = errors.get(case.run, case.error)
         self.goals = self._checked(goals)
         mark_unbeaten(self.cases, self.goals)
+        for case, rank in zip(self.cases, ranks([c.summary for c in self.cases]), strict=True):
+            case.rank = rank
         if not (self._keeps_journal or errors):
             journal.path.unlink(missing_ok=True)
 
@@ -142,7 +148,7 @@ class Sweep:
         return {
             "goals": {goal.key: "max" if goal.sign > 0 else "min" for goal in self.goals},
             "runs": [
-                {"values": case.values, "unbeaten": case.unbeaten}
+                {"values": case.values, "unbeaten": case.unbeaten, "rank": case.rank}
                 | ({"error": case.error} if case.error else {"summary": case.summary})
                 for case in self.cases
             ],

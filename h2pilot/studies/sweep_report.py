@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from h2pilot.report.figures import Row, figure_for, figure_row
+from h2pilot.report.figures import RANK, Row, figure_for, figure_row
 from h2pilot.report.save import writing_into
 from h2pilot.report.terminal import plain_text
 from h2pilot.studies.sweep import Sweep
@@ -99,10 +99,11 @@ def _columns(sweep: Sweep) -> list[Row]:
         for key in sweep.figure_keys
         if figure_for(key).is_trouble and any(c.figures.get(key, 0) > 1e-6 for c in sweep.cases)
     ]
-    return [
+    columns = [
         figure_row(figure_for(key), [case.figures.get(key) for case in sweep.cases])
         for key in dict.fromkeys([*sweep.shown_keys, *troubles])
     ]
+    return [*columns, figure_row(RANK, [case.rank for case in sweep.cases])]
 
 
 def _race(sweep: Sweep) -> str:

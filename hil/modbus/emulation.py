@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from plant_model.devices.base import Device, State
-from plant_model.devices.grid import Grid
-from plant_model.devices.source import Source
+from plant_model.devices.base import Device
 from plant_model.modbus import Link, Point
 from plant_model.modbus.link import SUNSPEC_BASES, SUNSPEC_END, SUNSPEC_MARKER
 from plant_model.modbus.point import STATE_NAMES, UnknownValueError, listed
+from plant_model.network import WORKING, State
 
 Memory = dict[str, dict[int, int]]
 """One unit id's registers, by table and address. Devices that share the id share it."""
@@ -49,7 +48,7 @@ class EmulatedDevice:
         """Requests that wrote a command."""
         self._commands = {k: p for k, p in link.points.items() if k in device.COMMANDS}
         self.memory, self._clock = memory, clock
-        self._rests_at_zero = not isinstance(device, Source | Grid)
+        self._rests_at_zero = device.LAPSES_TO_ZERO
         self._largest_kw: float = getattr(device, "rated_power_kw", 0.0)
         self._shown: dict[str, float] = {}
         self._scaled = {k: p for k, p in link.points.items() if p.scale_factor is not None}
@@ -138,7 +137,7 @@ class EmulatedDevice:
         return fault.timeout_s if fault else self.link.watchdog_s or 0.0
 
     def _lapse(self) -> None:
-        """A unit stops and a battery rests. A limit or a grid setpoint no longer applies."""
+        """A unit stops and a battery rests. A limit, a grid setpoint or a relay lets go."""
         for channel in self._ordered:
             self._put_value(self._commands[channel], 0.0)
         self._ordered = dict.fromkeys(self._ordered, 0.0) if self._rests_at_zero else {}
@@ -184,7 +183,8 @@ class EmulatedDevice:
             if value == State.FAULT:
                 self._put_no_value(point)
                 return
-            value = State.PRODUCING if value == State.STARTING else State.OFF
+            works = (each for each in WORKING if STATE_NAMES[each] in point.states)
+            value = next(works, State.OFF) if value == State.STARTING else State.OFF
         try:
             raw = point.to_raw(value, self.memory[point.table])
         except UnknownValueError:

@@ -16,9 +16,10 @@ from hil.modbus.faults import read_fault
 from hil.modbus.lines import LOOPBACK, PseudoTerminalLine, SerialLine, TcpLine
 from hil.modbus.server import Segment
 from plant_model.errors import InputError, suggest
-from plant_model.modbus import Bus, Point, links_of
+from plant_model.modbus import Bus, Point
 from plant_model.plant import Plant
 from plant_model.schema import SettingError
+from plant_model.wiring import links_of
 
 TRANSPORTS = ("tcp", "rtu", "rtu-over-tcp")
 

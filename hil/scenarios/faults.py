@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from hil.modbus.faults import Fault
 from plant_model.schema import setting
-from plant_model.series import COLUMNS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +18,7 @@ class Power(Fault):
 
 @dataclass(frozen=True, kw_only=True)
 class Input(Fault):
-    column: str = setting("a column of plain input", choices=COLUMNS)
+    column: str = setting("a column of input")
     value: float | None = setting("what it is; by default unknown", None)
 
 

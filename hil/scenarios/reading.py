@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from firmware_runner.control.report import BASES
 from hil.modbus.faults import FAULTS, Fault
 from hil.scenarios.faults import OTHER_FAULTS
-from plant_model.consistency import WITHOUT_SOLVER
 from plant_model.errors import InputError, suggest
 from plant_model.modbus.point import STATE_NAMES
+from plant_model.network import HYDROGEN
 from plant_model.plant import Plant
 from plant_model.schema import (
     SettingError,
@@ -23,6 +23,7 @@ from plant_model.schema import (
     require_format,
     setting,
 )
+from plant_model.strategies import strategy_of
 from plant_model.toml_file import TomlFile, read_toml
 from plant_model.units import parse_duration_s
 
@@ -34,12 +35,16 @@ NO_RUNNER = "no runner"
 _MOST_CYCLES = 1_000_000
 
 _NEEDS: dict[str, Callable[[Plant], object]] = {
-    "a solver": lambda plant: plant.controller.strategy not in WITHOUT_SOLVER,
-    "a tank": lambda plant: plant.tank,
+    "a solver": lambda plant: strategy_of(plant).solvers,
+    "a tank": lambda plant: "@tank" in roles_in(plant),
     "a battery": lambda plant: "@battery" in roles_in(plant),
     "a market price": lambda plant: "price_per_kwh" in plant.series_defaults,
-    "watchdogs": lambda plant: all(unit.modbus and unit.modbus.watchdog_s for unit in plant.units),
-    "units that stop in the safe state": lambda plant: plant.safe_state.units == "off",
+    "watchdogs": lambda plant: all(_watchdogs_s(plant)),
+    "units that stop in the safe state": lambda plant: (
+        plant.safe_state.units == plant.safe_state.backup == "off"
+    ),
+    "a backup": lambda plant: "@backup" in roles_in(plant),
+    "a sheddable load": lambda plant: "@sheddable" in roles_in(plant),
 }
 
 
@@ -95,12 +100,25 @@ class Scenario:
 
 def roles_in(plant: Plant) -> dict[str, str]:
     """The devices that a scenario can name without knowing the plant."""
-    devices = {
-        "@vital": next((d for d in plant.devices if d in plant.sources or d.store()), None),
-        "@tank": plant.tank,
-        "@battery": next((each for each in plant.storages if each.PLANNED), None),
+    stores = plant.stores.values()
+    is_backed_up = plant.is_island and plant.loads
+    names = {
+        "@vital": (d.name for d in plant.devices if d in plant.sources or d.name in plant.stores),
+        "@tank": (s.name for s in stores if s.medium == HYDROGEN and _is_made_into(plant, s.name)),
+        "@battery": (store.name for store in plant.planned_bus_stores),
+        "@backup": (unit.name for unit in plant.units if unit.backs_up and is_backed_up),
+        "@sheddable": (load.name for load in plant.loads if load.sheddable),
     }
-    return {role: device.name for role, device in devices.items() if device}
+    return {role: name for role, each in names.items() if (name := next(each, ""))}
+
+
+def _is_made_into(plant: Plant, store: str) -> bool:
+    return any(index not in plant.feeders for index in plant.fillers(store))
+
+
+def _watchdogs_s(plant: Plant) -> list[float]:
+    links = (plant.links.get(unit.name) for unit in plant.units)
+    return [(link and link.watchdog_s) or 0.0 for link in links]
 
 
 def read_scenario(name_or_file: str, plant: Plant) -> Scenario:
@@ -172,7 +190,7 @@ def _device(written: str, plant: Plant, sort: str) -> str:
     names = [
         device.name
         for device in (plant.units if sort == "unit" else plant.devices)
-        if (sort != "store" or device.store()) and (sort != "wired" or device.modbus)
+        if (sort != "store" or device.store()) and (sort != "wired" or device.name in plant.links)
     ]
     roles = {role: name for role, name in roles_in(plant).items() if name in names}
     names += [BUSIEST_UNIT] * (sort != "store")
@@ -193,9 +211,8 @@ def _span(timed: _Timed, plant: Plant, cycles: int) -> range:
 def _cycles(key: str, text: str, plant: Plant) -> int:
     """A sum such as `60s + 3 cycles`, rounded up to whole cycles of the board."""
     cycle_s = plant.controller.cycle_s
-    links = [unit.modbus for unit in plant.units if unit.modbus]
     named_s = {
-        "watchdog": max((link.watchdog_s or 0.0 for link in links), default=0.0),
+        "watchdog": max(_watchdogs_s(plant)),
         "startup": max(unit.startup_s for unit in plant.units),
         "rest": max(60 * unit.min_off_time_min for unit in plant.units),
         "resume": plant.safe_state.resume_after_s,

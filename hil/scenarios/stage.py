@@ -14,11 +14,13 @@ from hil.modbus.faults import FAULTS
 from hil.over_modbus import ModbusPilot
 from hil.scenarios.reading import NO_RUNNER
 from hil.simulation import SimulatedPlant
-from plant_model.devices.base import State
+from plant_model.errors import suggest
+from plant_model.network import HYDROGEN, State
 from plant_model.plant import Plant
 from plant_model.quantities import QUANTITIES
+from plant_model.schema import SettingError
 from plant_model.series import Series
-from plant_model.units import HOUR_S, KG_H_PER_G_MIN
+from plant_model.units import HOUR_S
 
 _NOON_S = 1_781_956_800.0  # 2026-06-20T12:00Z
 _FAIR_WEATHER = {name: each.fair for name, each in QUANTITIES.items() if each.fair}
@@ -39,16 +41,20 @@ class Moment(NamedTuple):
 
 def steady_input(plant: Plant) -> Series:
     """A fair noon that lasts, with power for most of the units and a demand for their hydrogen."""
-    load_kw = (plant.load.load_kw or 0.1 * plant.unit_rating_kw) if plant.load else 0.0
-    output_kg_h = sum(unit.full_output_kg_h for unit in plant.hydrogen_units)
-    values = {
-        "available_kw": min(load_kw + 0.9 * plant.unit_rating_kw, plant.source_rating_kw),
-        "load_kw": load_kw,
-        "hydrogen_demand_g_min": 0.7 * output_kg_h / KG_H_PER_G_MIN,
-        "price_per_kwh": 0.02,
-    }
-    values = {name: value for name, value in values.items() if name in plant.series_defaults}
-    if any(key in s.modbus.points for s in plant.sources if s.modbus for key in s.WEATHER):
+    loads_kw = [
+        each.load_kw or 0.1 * plant.unit_intake_kw / len(plant.loads) for each in plant.loads
+    ]
+    values = {plant.series_of[x.name][0]: kw for x, kw in zip(plant.loads, loads_kw, strict=True)}
+    values["available_kw"] = min(sum(loads_kw) + 0.9 * plant.unit_intake_kw, plant.source_rating_kw)
+    if "price_per_kwh" in plant.signals:
+        values["price_per_kwh"] = 0.02
+    tanks = [store for store in plant.stores.values() if store.medium == HYDROGEN]
+    drawn_on = [tank for tank in tanks if tank.demand and tank.demand.is_expected] or tanks[-1:]
+    output_kg_h = sum(unit.full_output_kg_h for unit in plant.makers(HYDROGEN))
+    for tank in drawn_on:
+        demand_kg_h = 0.7 * output_kg_h / len(drawn_on)
+        values[plant.series_of[tank.name][0]] = demand_kg_h / tank.drain_per_demand
+    if any(key in source.wired for source in plant.sources for key in source.WEATHER):
         if all(source.WEATHER for source in plant.sources):
             del values["available_kw"]
         values |= _FAIR_WEATHER
@@ -89,9 +95,11 @@ class Stage:
         )
 
     def set_running(self) -> None:
-        for each in self._units.values():
-            each.mode = State.PRODUCING
-            each.power_kw = each.unit.power_range_kw[State.PRODUCING][0]
+        """The units that draw power; in a plant without any, the others."""
+        drawing = [each for each in self._units.values() if each.unit.work is State.PRODUCING]
+        for each in drawing or self._units.values():
+            each.mode = each.unit.work
+            each.power_kw = each.unit.power_range_kw[each.mode][0]
 
     def step(self) -> Moment:
         simulated, units = self.simulated, self._units.values()
@@ -109,9 +117,8 @@ class Stage:
             "alarms": len(report.alarms),
         }
         fills = {
-            f"{device.name}.fill": store.fill(simulated.levels[store.name])
-            for device in simulated.plant.devices
-            if (store := device.store())
+            f"{name}.fill": store.fill(simulated.levels[name])
+            for name, store in simulated.plant.stores.items()
         }
         return Moment(report, {**counts, **row, **fills}, broken)
 
@@ -135,10 +142,8 @@ class Stage:
             case "power":
                 powers = {"available_kw", *_FAIR_WEATHER} - {"wave_period_s"}
                 series.factors.update(dict.fromkeys(powers, details.factor if on else 1.0))
-            case "input" if on:
-                series.values[details.column] = math.nan if details.value is None else details.value
             case "input":
-                series.values.pop(details.column, None)
+                self._set_input(details.column, details.value, on)
             case "pause":
                 change_holds(folder, lambda holds: holds._replace(paused=on))
             case "out-of-service":
@@ -160,7 +165,14 @@ class Stage:
                 pilot.replan |= on and kind != "disk-full"  # or it might not be met for an hour
 
     def _set_level(self, name: str, fill: float) -> None:
-        for device in self.simulated.plant.devices:
-            if device.name == name and (store := device.store()):
-                level = store.minimum + fill * (store.maximum - store.minimum)
-                self.simulated.levels[store.name] = max(level, 0.0)
+        store = self.simulated.plant.stores[name]
+        self.simulated.levels[name] = max(store.minimum + fill * store.span, 0.0)
+
+    def _set_input(self, column: str, value: float | None, on: bool) -> None:
+        known = self.simulated.plant.series_by_heading
+        if column not in known:
+            raise SettingError("column", f"cannot be {column!r}", suggest(column, known))
+        if on:
+            self._series.values[known[column]] = math.nan if value is None else value
+        else:
+            self._series.values.pop(known[column], None)

@@ -4,7 +4,7 @@ import casadi as ca
 
 from ocp.planner.model import Curve, PlantModel, column
 from ocp.stagewise import Stage, StagewiseProblem
-from plant_model.devices.base import Number, State
+from plant_model.network import Number, State
 from plant_model.planning import StoreTerms
 
 

@@ -1,23 +1,26 @@
 """A plant in CasADi symbols: every mode of every actuator, with its flows and its cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 
-from ocp.planner.objectives import OBJECTIVES
-from plant_model.devices.base import Actuator, Conditions, Device, Mode, Number, State
+from ocp.planner.objectives import ECONOMIC, TRACKING
+from plant_model.devices.base import Device
 from plant_model.devices.unit import Unit
+from plant_model.network import Actuator, Mode, Number, State
 from plant_model.planning import (
     StoreTerms,
     Terms,
     actuators_of,
-    condition_count,
     outlook_steps,
-    parameter_keys,
+    parameter_values,
+    plan_steps,
     planned_devices,
+    with_parameters,
 )
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 
 MAX_MODES = 3
 """As `H2P_MAX_MODES` in C."""
@@ -51,16 +54,16 @@ class Curve:
 
 
 class PlantModel:
-    def __init__(self, plant: Plant, objective: str) -> None:
-        self.steps = plant.controller.plan_steps + outlook_steps(plant)
+    def __init__(self, plant: Plant) -> None:
+        self.steps = plan_steps(plant) + outlook_steps(plant)
         self.units = len(plant.units)
-        self._objective = OBJECTIVES[objective]
+        self._objective = TRACKING if strategy_of(plant).tracks else ECONOMIC
         self._store_names = [store.name for store in plant.planned_stores]
         self.terms = Terms(*_symbols("terms", len(Terms._fields)))
         self.stores = [
             StoreTerms(*_symbols("store", len(StoreTerms._fields))) for _ in self._store_names
         ]
-        self.conditions = ca.SX.sym("conditions", condition_count(plant))
+        self.conditions = ca.SX(0, 1)
         self.actuators: list[SymbolicActuator] = []
         self.devices = ca.SX(0, 1)
         for device in planned_devices(plant):
@@ -70,17 +73,16 @@ class PlantModel:
         ]
 
     def _add(self, device: Device) -> None:
-        keys = parameter_keys(device)
-        parameters = ca.SX.sym("device", len(keys))
-        symbols: dict[str, Any] = {
-            key: parameters[i] for i, key in enumerate(keys) if getattr(device, key) is not None
-        }
-        symbolic = replace(device, **symbols)
+        parameters = ca.SX.sym("device", len(parameter_values(device)))
+        symbolic = with_parameters(device, parameters.elements())
+        own = {name: ca.SX.sym(name) for name in device.CONDITIONS}
+        conditions = self.terms._asdict() | own
         self.actuators += [
             SymbolicActuator(symbolic, parameters, self.devices.numel(), actuator)
-            for actuator in actuators_of(symbolic, Conditions(*self.conditions.elements()), ca)
+            for actuator in actuators_of(symbolic, conditions, ca)
         ]
         self.devices = ca.vertcat(self.devices, parameters)
+        self.conditions = ca.vertcat(self.conditions, *own.values())
 
     def _curve(self, owner: SymbolicActuator, mode: Mode) -> Curve:
         load = ca.SX.sym("load")

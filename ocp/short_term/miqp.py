@@ -8,7 +8,7 @@ import casadi as ca
 from ocp.planner.model import column
 from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
-from plant_model.devices.base import Number
+from plant_model.network import Number
 from plant_model.short_term import StorageTerms, UnitTerms
 
 

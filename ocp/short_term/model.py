@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import casadi as ca
 
 from ocp.planner.model import column
-from plant_model.devices.base import Number
+from plant_model.network import Number
 from plant_model.plant import Plant
 from plant_model.short_term import BusTerms, StorageTerms, UnitTerms
 
@@ -20,7 +20,7 @@ class ShortTermModel:
         self.bus = BusTerms(*map(ca.SX.sym, BusTerms._fields))
         self.units = [UnitTerms(*map(ca.SX.sym, UnitTerms._fields)) for _ in plant.units]
         self.storages = [
-            StorageTerms(*map(ca.SX.sym, StorageTerms._fields)) for _ in plant.storages
+            StorageTerms(*map(ca.SX.sym, StorageTerms._fields)) for _ in plant.exchanges
         ]
         self.devices: list[UnitTerms | StorageTerms] = [*self.units, *self.storages]
         self.spans = [*[1.0] * self.steps, self.bus.terminal_steps]

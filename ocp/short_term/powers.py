@@ -7,7 +7,7 @@ from ocp.planner.model import column
 from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
 from ocp.stagewise import Stage, StagewiseProblem
-from plant_model.devices.base import Number
+from plant_model.network import Number
 
 Bounded = tuple[Number, Number, Number]
 """A variable's lower bound, guess and upper bound."""

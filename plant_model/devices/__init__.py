@@ -4,6 +4,8 @@ from plant_model.devices.alkaline_stack import AlkalineStack
 from plant_model.devices.base import Device
 from plant_model.devices.compressor import Compressor
 from plant_model.devices.electrolyzer import Electrolyzer
+from plant_model.devices.fuel_cell import FuelCell
+from plant_model.devices.generator import Generator
 from plant_model.devices.grid import Grid
 from plant_model.devices.lead_acid import LeadAcid
 from plant_model.devices.load import Load
@@ -14,6 +16,7 @@ from plant_model.devices.source import Source
 from plant_model.devices.storage import Battery, Ultracapacitor
 from plant_model.devices.tafel_stack import TafelStack
 from plant_model.devices.tank import Tank
+from plant_model.devices.tank_compressor import TankCompressor
 from plant_model.devices.water import Pump, ReverseOsmosis, WaterTank
 from plant_model.devices.wave import Wave
 from plant_model.devices.wind import Wind
@@ -30,6 +33,8 @@ KINDS: dict[str, type[Device]] = {
         PemStack,
         TafelStack,
         ReversibleCell,
+        FuelCell,
+        Generator,
         Compressor,
         Battery,
         LeadAcid,
@@ -42,3 +47,6 @@ KINDS: dict[str, type[Device]] = {
         Grid,
     )
 }
+
+VARIANTS: tuple[type[Device], ...] = (TankCompressor,)
+"""Further classes that read a kind's tables, as its `variant_for` chooses."""

@@ -1,9 +1,12 @@
-"""The compressor, which takes all hydrogen as it is made."""
+"""A compressor in line, which takes all hydrogen as it is made."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from plant_model.devices.base import Device
+from plant_model.devices.tank_compressor import TankCompressor
+from plant_model.network import HYDROGEN, Medium
 from plant_model.schema import setting
 
 _KWH_PER_BAR_M3 = 1e5 / 3.6e6
@@ -18,6 +21,7 @@ class Compressor(Device):
 
     KIND = "compressor"
     MEASUREMENTS = ("power_kw",)
+    USE = "compression"
 
     inlet_pressure_bar: float = setting("absolute", 1.0, above=0)
     outlet_pressure_bar: float = setting("absolute", above=0)
@@ -25,6 +29,14 @@ class Compressor(Device):
     efficiency: float = setting("adiabatic work over electrical energy", 1.0, above=0, maximum=1)
     heat_capacity_ratio: float = setting("of the gas", 1.41, above=1, maximum=2)
     specific_volume_m3_kg: float = setting("at 1 bar and the inlet's temperature", 11.11, above=0)
+
+    @classmethod
+    def variant_for(cls, table: Mapping[str, Any]) -> type[Device]:
+        return TankCompressor if table.keys() & {*TankCompressor.PIPES, "max_flow_kg_h"} else cls
+
+    @property
+    def overheads_kwh(self) -> Mapping[Medium, float]:
+        return {HYDROGEN: self.energy_kwh_kg}
 
     @property
     def energy_kwh_kg(self) -> float:

@@ -1,53 +1,33 @@
 """The grid connection and its prices."""
 
-import math
 from dataclasses import dataclass
-from datetime import datetime, time, tzinfo
+from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Self
 
-from plant_model.devices.base import (
-    Actuator,
-    Conditions,
-    Device,
-    Flow,
-    Maths,
-    Number,
-    flow_actuator,
-)
-from plant_model.schema import Table, setting
+from plant_model.devices.exchange import Exchange
+from plant_model.network import Conditions, Flow, Number, Signal
+from plant_model.schema import setting
 from plant_model.time_zones import zone_setting
-
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+from plant_model.timetable import Period
 
 
 @dataclass(frozen=True, kw_only=True)
-class TariffPeriod(Table):
-    start: time = setting("time of day at which it begins")
-    end: time = setting("time of day at which it ends; it may pass midnight")
-    days: tuple[str, ...] = setting("days on which it begins", _DAYS, choices=_DAYS)
+class TariffPeriod(Period):
     import_price_per_kwh: float = setting("in place of the grid's own")
     export_price_per_kwh: float | None = setting("in place of the grid's own", None)
 
-    def covers(self, local: datetime) -> bool:
-        clock, today, yesterday = local.time(), _DAYS[local.weekday()], _DAYS[local.weekday() - 1]
-        if self.start < self.end:
-            return today in self.days and self.start <= clock < self.end
-        return (
-            today in self.days
-            if clock >= self.start
-            else clock < self.end and yesterday in self.days
-        )
-
 
 @dataclass(frozen=True, kw_only=True)
-class Grid(Device):
-    """It takes up any difference in power. Its power is positive when the plant imports."""
+class Grid(Exchange):
+    """Its setpoint is for an inverter that holds the grid's power there with its battery."""
 
     KIND = "grid"
     MEASUREMENTS = ("power_kw", "price_per_kwh")
-    # For an inverter that holds the grid's power at a setpoint with its battery.
-    COMMANDS = ("setpoint_kw",)
+    CONDITIONS = ("import_price_per_kwh", "export_price_per_kwh")
+    WAYS = ("export", "import")
+    METER_SIGN = -1
+    LAPSES_TO_ZERO = False
 
     max_import_kw: float = setting("greatest import", minimum=0)
     max_export_kw: float = setting("greatest export", minimum=0)
@@ -61,27 +41,34 @@ class Grid(Device):
     def _zone(self) -> tzinfo:
         return zone_setting(self.time_zone)
 
-    def prices_per_kwh(self, time_s: float, market_per_kwh: float) -> tuple[float, float]:
-        """What import costs and what export earns."""
+    @property
+    def limits_kw(self) -> tuple[Number, Number]:
+        return -self.max_import_kw, self.max_export_kw
+
+    @property
+    def backs_up(self) -> bool:
+        return True
+
+    def signals(self) -> tuple[Signal, ...]:
+        market = Signal(self.name, "price_per_kwh", None, is_signed=True)
+        return (market,) if self.market_price else ()
+
+    def conditions(self, time_s: float, /, *signals: float) -> tuple[float, ...]:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh
         for period in self.tariff:
             if period.covers(datetime.fromtimestamp(time_s, self._zone)):
                 buy = period.import_price_per_kwh
                 sell = sell if period.export_price_per_kwh is None else period.export_price_per_kwh
                 break
-        return (buy + market_per_kwh, sell + market_per_kwh) if self.market_price else (buy, sell)
+        return (buy + signals[0], sell + signals[0]) if self.market_price else (buy, sell)
 
-    def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
-        def importing(load: Number) -> Flow:
-            power_kw = load * self.max_import_kw
-            return Flow(-power_kw, {}, conditions.import_price_per_kwh * power_kw)
+    def absorbing(self, power_kw: Number, conditions: Conditions) -> Flow:
+        earned_per_h = conditions.get("export_price_per_kwh", 0.0) * power_kw
+        return Flow(power_kw, costs_per_h={"export": -earned_per_h})
 
-        def exporting(load: Number) -> Flow:
-            power_kw = load * self.max_export_kw
-            return Flow(power_kw, {}, -conditions.export_price_per_kwh * power_kw)
-
-        buy, sell = f"{self.name}.import", f"{self.name}.export"
-        return flow_actuator(buy, importing, sell), flow_actuator(sell, exporting, buy)
+    def supplying(self, power_kw: Number, conditions: Conditions) -> Flow:
+        paid_per_h = conditions.get("import_price_per_kwh", 0.0) * power_kw
+        return Flow(-power_kw, costs_per_h={"import": paid_per_h})
 
     def completed(self) -> Self:
         zone_setting(self.time_zone)

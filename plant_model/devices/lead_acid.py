@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from plant_model.devices.base import Flow, Number
 from plant_model.devices.storage import Battery
+from plant_model.network import Conditions, Flow, Number
 from plant_model.schema import AUTO, setting
 
 
@@ -34,9 +34,11 @@ class LeadAcid(Battery):
         over_rated = current_a * self.rated_discharge_h / self.capacity_ah
         return (1 + over_rated**8) ** ((self.peukert_exponent - 1) / 8)
 
-    def discharging(self, power_kw: Number) -> Flow:
+    def supplying(self, power_kw: Number, conditions: Conditions) -> Flow:
         drain_kw = power_kw * self.peukert_factor(power_kw)
-        return Flow(-power_kw, {self.name: -drain_kw}, self.wear_cost_per_kwh * power_kw)
+        return Flow(
+            -power_kw, {self.name: -drain_kw}, {}, {"wear": self.wear_cost_per_kwh * power_kw}
+        )
 
     def power_for_drain_kw(self, drain_kw: float) -> float:
         if drain_kw >= self.rated_power_kw * self.peukert_factor(self.rated_power_kw):

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from plant_model.devices.base import Maths, Number
 from plant_model.devices.stack import Stack
+from plant_model.network import Maths, Number
 from plant_model.schema import setting
 from plant_model.units import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
 

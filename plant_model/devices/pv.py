@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 from plant_model.devices.source import Source
 from plant_model.schema import AUTO, SettingError, Table, setting
-from plant_model.site import Site, Sun
+from plant_model.site import SITE_REMEDY, Site, Sun
 
 STANDARD_IRRADIANCE_W_M2 = 1000.0
 _LOW_SUN = math.sin(math.radians(3))  # below this, all light counts as diffuse
@@ -107,6 +107,11 @@ class Pv(Source):
             peak_kw = self.single_diode.power_kw(STANDARD_IRRADIANCE_W_M2)
             return self.with_defaults(rated_power_kw=peak_kw)
         return self
+
+    def placed(self, site: Site | None) -> Self:
+        if self.tilt_deg is not None and not site:
+            raise SettingError("tilt_deg", "is given without a site", SITE_REMEDY)
+        return replace(self, site=site)
 
     @property
     def facing_deg(self) -> float:

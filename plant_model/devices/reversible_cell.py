@@ -1,12 +1,15 @@
 """A stack that works as an electrolyzer or as a fuel cell."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
-from plant_model.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
+from plant_model.devices.base import Pipe
+from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.stack import faraday_kg_h
-from plant_model.devices.unit import OFF_MODE, HydrogenUnit
+from plant_model.devices.unit import OFF_MODE
+from plant_model.network import HYDROGEN, Flow, Maths, Mode, Number, State
 from plant_model.schema import SettingError, setting
 from plant_model.units import FARADAY_C_PER_MOL, GAS_CONSTANT_J_PER_MOL_K
 
@@ -16,6 +19,10 @@ class ReversibleCell(HydrogenUnit):
     """After Barbosa's dissertation (UFSC, 2024), chapter 4. Its load is a share of the current."""
 
     KIND = "reversible_cell"
+    PIPES: ClassVar[Mapping[str, Pipe]] = {
+        **HydrogenUnit.PIPES,
+        "to_tank": Pipe("tank", is_implied=True, is_needed=True),
+    }
 
     cells: int = setting("cells in series", minimum=1)
     cell_area_cm2: float = setting("active area of a cell", above=0)
@@ -56,7 +63,7 @@ class ReversibleCell(HydrogenUnit):
         """`direction` is +1 in electrolysis and −1 as a fuel cell."""
         cell_v = self.open_circuit_v(maths) + direction * self.loss_v(current_a, maths)
         power_kw = direction * self.cells * cell_v * current_a / 1000
-        return Flow(power_kw, {HYDROGEN: direction * faraday_kg_h(self.cells, current_a)})
+        return Flow(power_kw, {}, {HYDROGEN: direction * faraday_kg_h(self.cells, current_a)})
 
     def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
         least, full_a = self.min_current_a / self.max_current_a, self.max_current_a

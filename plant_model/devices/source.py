@@ -1,12 +1,12 @@
 """Sources of power, which offer what the weather allows and can be curtailed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import ClassVar
 
 from plant_model.devices.base import Device
-from plant_model.schema import SettingError, setting
+from plant_model.schema import setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +16,8 @@ class Source(Device):
     KIND = "source"
     MEASUREMENTS: ClassVar[tuple[str, ...]] = ("available_kw", "power_kw")
     COMMANDS = ("limit_kw",)
+    METER_SIGN = -1
+    LAPSES_TO_ZERO = False
     WEATHER: ClassVar[tuple[str, ...]] = ()
     """The series that its model needs."""
     DAILY: ClassVar[bool] = False
@@ -26,10 +28,17 @@ class Source(Device):
     def available_kw(self, weather: Mapping[str, float], time_s: float) -> float:
         raise NotImplementedError
 
+    def modelled_kw(self, weather: Mapping[str, float], time_s: float) -> float:
+        """NaN without a model, or without the weather that it needs."""
+        known = math.isfinite(sum(weather.get(key, math.nan) for key in self.WEATHER))
+        return self.available_kw(weather, time_s) if self.WEATHER and known else math.nan
+
+    @property
+    def has_weather_points(self) -> bool:
+        return bool(self.WEATHER) and self.wired.issuperset(self.WEATHER)
+
+    def needed_channels(self) -> list[tuple[str, ...]]:
+        return [] if self.has_weather_points else [("available_kw", "power_kw")]
+
     def describe(self) -> str:
         return f"{self.rated_power_kw:,.6g} kW"
-
-
-def require_rising(key: str, values: tuple[float, ...]) -> None:
-    if len(values) < 2 or any(low >= high for low, high in pairwise(values)):
-        raise SettingError(key, "is not a rising list", "Give two or more values, smallest first.")

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from plant_model.devices.base import HYDROGEN, Flow, Maths, Mode, Number, State
-from plant_model.devices.unit import OFF_MODE, HydrogenUnit
+from plant_model.devices.hydrogen_unit import HydrogenUnit
+from plant_model.devices.unit import OFF_MODE
+from plant_model.network import HYDROGEN, Flow, Maths, Mode, Number, State
 from plant_model.schema import setting
 from plant_model.units import FARADAY_C_PER_MOL, HOUR_S, HYDROGEN_KG_PER_MOL
 
@@ -42,7 +43,9 @@ class Stack(HydrogenUnit):
     def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
         def producing(load: Number) -> Flow:
             current_a = load * self.max_current_a
-            return Flow(self.power_kw(current_a, maths), {HYDROGEN: self.hydrogen_kg_h(current_a)})
+            return Flow(
+                self.power_kw(current_a, maths), {}, {HYDROGEN: self.hydrogen_kg_h(current_a)}
+            )
 
         least = self.min_current_a / self.max_current_a
         modes = (OFF_MODE, Mode(State.PRODUCING, least, 1.0, producing))

@@ -1,36 +1,25 @@
 """Electrical storage."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
-from plant_model.devices.base import (
-    Actuator,
-    Conditions,
-    Device,
-    Flow,
-    Maths,
-    Number,
-    Store,
-    flow_actuator,
-)
-from plant_model.devices.grid import Grid
+from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
 from plant_model.devices.load import Load
+from plant_model.network import ELECTRICITY, Conditions, Flow, Number, Store
 from plant_model.schema import AUTO, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class Storage(Device):
+class Storage(Exchange):
     """Gains efficiency × power when it charges, and loses power / efficiency when it discharges.
 
     Its power is positive when it charges.
     """
 
     MEASUREMENTS = ("soc", "power_kw")
-    COMMANDS = ("setpoint_kw",)
-    PLANNED: ClassVar[bool]
-    """Whether the planner schedules it, or leaves it to meet what the plan did not foresee."""
+    WAYS = ("charge", "discharge")
 
     capacity_kwh: float = setting("energy from empty to full", above=0)
     rated_power_kw: float = setting("greatest power, either way", above=0)
@@ -39,59 +28,48 @@ class Storage(Device):
     max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
     initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
     reserve_soc: float = setting(
-        "below this it serves only the load; a battery off grid with a load: by default midway",
+        "below this it serves only the loads; by default midway, if nothing else can back them up",
         AUTO,
         minimum=0,
         maximum=1,
     )
     wear_cost_per_kwh: float = setting("for each kWh discharged", 0.0, minimum=0)
 
-    def charging(self, power_kw: Number) -> Flow:
+    @property
+    def limits_kw(self) -> tuple[Number, Number]:
+        return -self.rated_power_kw, self.rated_power_kw
+
+    def absorbing(self, power_kw: Number, conditions: Conditions) -> Flow:
         return Flow(power_kw, {self.name: self.efficiency * power_kw})
 
-    def discharging(self, power_kw: Number) -> Flow:
-        wear_per_h = self.wear_cost_per_kwh * power_kw
-        return Flow(-power_kw, {self.name: -power_kw / self.efficiency}, wear_per_h)
-
-    def flow(self, power_kw: float) -> Flow:
-        return self.charging(power_kw) if power_kw >= 0 else self.discharging(-power_kw)
+    def supplying(self, power_kw: Number, conditions: Conditions) -> Flow:
+        wear = {"wear": self.wear_cost_per_kwh * power_kw}
+        return Flow(-power_kw, {self.name: -power_kw / self.efficiency}, {}, wear)
 
     def power_for_drain_kw(self, drain_kw: float) -> float:
         """The discharge at which its contents fall at a given rate."""
         return drain_kw * self.efficiency
 
     def power_range_kw(
-        self, room_kwh: float, reserve_kwh: float, span_h: float
+        self, room_kwh: float, spare_kwh: float, span_h: float
     ) -> tuple[float, float]:
-        """The powers that it can hold for a while, without gaining or losing more than given."""
-        most_out_kw = self.power_for_drain_kw(max(reserve_kwh, 0.0) / span_h)
+        most_out_kw = self.power_for_drain_kw(max(spare_kwh, 0.0) / span_h)
         most_in_kw = max(room_kwh, 0.0) / self.efficiency / span_h
         return -min(self.rated_power_kw, most_out_kw), min(self.rated_power_kw, most_in_kw)
-
-    def actuators(self, conditions: Conditions, maths: Maths = math) -> tuple[Actuator, ...]:
-        if not self.PLANNED:
-            return ()
-        charge, discharge = f"{self.name}.charge", f"{self.name}.discharge"
-        rated_kw = self.rated_power_kw
-        return (
-            flow_actuator(charge, lambda load: self.charging(load * rated_kw), discharge),
-            flow_actuator(discharge, lambda load: self.discharging(load * rated_kw), charge),
-        )
 
     def store(self) -> Store:
         kwh = self.capacity_kwh
         levels = (self.min_soc * kwh, self.max_soc * kwh, self.initial_soc * kwh)
         reserve_kwh = (self.reserve_soc - self.min_soc) * kwh
-        return Store(self.name, kwh, *levels, f"{self.name}.soc", kwh, reserve=reserve_kwh)
+        return Store(self.name, ELECTRICITY, kwh, *levels, "soc", kwh, reserve=reserve_kwh)
 
     def reach(self, channel: str) -> tuple[float, ...]:
-        powers_kw = (-self.rated_power_kw, self.rated_power_kw)
-        return {"setpoint_kw": powers_kw, "soc": (self.max_soc,)}.get(channel, ())
+        return {"setpoint_kw": self.limits_kw, "soc": (self.max_soc,)}.get(channel, ())
 
     def among(self, devices: Sequence[Device]) -> Self:
         """No forecast is sure enough to spend all that stands between a load and a blackout."""
-        kinds = {type(device) for device in devices}
-        is_needed = self.PLANNED and Load in kinds and Grid not in kinds
+        has_load = any(isinstance(device, Load) for device in devices)
+        is_needed = self.PLANNED and has_load and not any(device.backs_up for device in devices)
         midway = (self.min_soc + self.max_soc) / 2
         return self.with_defaults(reserve_soc=midway if is_needed else self.min_soc)
 
@@ -111,7 +89,6 @@ class Storage(Device):
 @dataclass(frozen=True, kw_only=True)
 class Battery(Storage):
     KIND = "battery"
-    PLANNED = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,12 +1,13 @@
 """Water tanks, and the on/off pumps and reverse-osmosis lines between them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
-from plant_model.devices.base import WATER, Device, Flow, Marks, Maths, Mode, Number, State, Store
-from plant_model.devices.unit import OFF_MODE, HydrogenUnit, Unit
+from plant_model.devices.base import Device, Pipe
+from plant_model.devices.unit import OFF_MODE, Unit
+from plant_model.network import WATER, Flow, Marks, Maths, Mode, Number, Signal, State, Store
 from plant_model.schema import AUTO, SettingError, setting
 
 _USUAL = Marks()
@@ -34,16 +35,16 @@ class WaterTank(Device):
     )
 
     def store(self) -> Store:
-        drawn = self.demand_m3_h or (self.modbus and "demand_m3_h" in self.modbus.points)
+        drawn = self.demand_m3_h or "demand_m3_h" in self.wired
         return Store(
             self.name,
+            WATER,
             self.max_level_m3,
             self.min_level_m3,
             self.max_level_m3,
             self.initial_level_m3,
-            channel=f"{self.name}.level_m3",
-            demand_series=f"{self.name}.demand_m3_h" if drawn else "",
-            demand_columns=(f"{self.name}.demand_m3_h", f"{self.name}.unmet_m3_h"),
+            reading="level_m3",
+            demand=Signal(self.name, "demand_m3_h", self.demand_m3_h) if drawn else None,
             marks=Marks(self.low_fill, self.high_fill, self.band_fill),
         )
 
@@ -65,47 +66,32 @@ class Pump(Unit):
     """It has one working point. Its tanks are optional: the sea has no level."""
 
     KIND = "pump"
+    PIPES: ClassVar[Mapping[str, Pipe]] = dict.fromkeys(
+        ("from_tank", "to_tank"), Pipe("water_tank")
+    )
+    USE = "water"
 
     rated_power_kw: float = setting("power while it runs", above=0)
     flow_m3_h: float = setting("water delivered while it runs", above=0)
+    from_tank: str = setting("the water tank that feeds it; without one, water never lacks", "")
     to_tank: str = setting("the water tank that it fills; without one, the water leaves", "")
-    start_cost_kg: float = setting(
-        "hydrogen that a start is worth; by default a quarter hour of its power", AUTO, minimum=0
-    )
 
     # Keys of other units that mean nothing here.
     ramp_kw_s: float = math.inf
-    tracking_target_nm3_h: float = 0.0
-    tracking_weight: float = 0.0
-    tracking_off_weight: float = 0.0
-    tracking_switch_weight: float = 0.0
+    warm_up: None = None
+    resume_s: float = 0.0
 
     @property
     def feed_m3_h(self) -> Number:
         return self.flow_m3_h
 
-    @property
-    def product_m3_h(self) -> Number:
-        """What it adds to the plant's product water."""
-        return 0.0
-
     def running(self, load: Number) -> Flow:
         rates = {self.from_tank: -self.feed_m3_h, self.to_tank: self.flow_m3_h}
         inflows = {tank: rate for tank, rate in rates.items() if tank}
-        return Flow(self.rated_power_kw, {**inflows, WATER: self.product_m3_h})
+        return Flow(self.rated_power_kw, inflows)
 
     def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
         return OFF_MODE, Mode(State.PRODUCING, 1.0, 1.0, self.running)
-
-    def completed(self) -> Self:
-        if self.to_tank and self.to_tank == self.from_tank:
-            raise SettingError("to_tank", "is also its from_tank", "Name another tank.")
-        return self
-
-    def among(self, devices: Sequence[Device]) -> Self:
-        makers = [device for device in devices if isinstance(device, HydrogenUnit)]
-        kg_per_kwh = max((u.full_output_kg_h / u.full_power_kw for u in makers), default=0.0)
-        return self.with_defaults(start_cost_kg=self.rated_power_kw / 4 * kg_per_kwh)
 
     def describe(self) -> str:
         route = f"from {self.from_tank or 'outside'} to {self.to_tank or 'outside'}"
@@ -126,9 +112,9 @@ class ReverseOsmosis(Pump):
     def feed_m3_h(self) -> Number:
         return self.flow_m3_h / self.recovery
 
-    @property
-    def product_m3_h(self) -> Number:
-        return self.flow_m3_h - self.feed_m3_h if self.later_stage else self.flow_m3_h
+    def running(self, load: Number) -> Flow:
+        product_m3_h = self.flow_m3_h - self.feed_m3_h if self.later_stage else self.flow_m3_h
+        return super().running(load)._replace(made_per_h={WATER: product_m3_h})
 
     def among(self, devices: Sequence[Device]) -> Self:
         pumps = [device for device in devices if isinstance(device, Pump) and device.to_tank]

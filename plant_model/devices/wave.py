@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from plant_model.devices.source import Source, require_rising
-from plant_model.schema import AUTO, SettingError, Table, setting
+from plant_model.devices.source import Source
+from plant_model.schema import AUTO, SettingError, Table, require_rising, setting
 
 
 def wave_flux_kw_m(significant_height_m: float, energy_period_s: float) -> float:

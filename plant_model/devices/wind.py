@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from plant_model.devices.source import Source, require_rising
-from plant_model.schema import AUTO, SettingError, Table, setting
+from plant_model.devices.source import Source
+from plant_model.schema import AUTO, SettingError, Table, require_rising, setting
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,17 +3,5 @@
 from plant_model.modbus.bus import Bus
 from plant_model.modbus.link import Check, Constant, Link
 from plant_model.modbus.point import Point
-from plant_model.modbus.wiring import check_links, has_point, is_wired, links_of, require_points
 
-__all__ = [
-    "Bus",
-    "Check",
-    "Constant",
-    "Link",
-    "Point",
-    "check_links",
-    "has_point",
-    "is_wired",
-    "links_of",
-    "require_points",
-]
+__all__ = ["Bus", "Check", "Constant", "Link", "Point"]

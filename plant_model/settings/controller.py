@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from plant_model.schema import AUTO, SettingError, Table, setting
+from plant_model.schema import AUTO, Table, setting
 from plant_model.settings.phases import PhaseSettings
 from plant_model.settings.short_term import ShortTermSettings
 from plant_model.units import HOUR_S
-
-MAX_PLAN_STEPS = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,20 +60,7 @@ class ControllerSettings(Table):
     def steps_in(self, horizon_h: float) -> int:
         return max(1, math.ceil(horizon_h * HOUR_S / self.plan_step_s - 1e-9))
 
-    @property
-    def plan_steps(self) -> int:
-        tracking = self.strategy == "tracking"
-        return self.steps_in(self.tracking_horizon_h if tracking else self.horizon_h)
-
-    @property
-    def reach_s(self) -> float:
-        """The furthest that any plan reads a forecast."""
-        return max((self.plan_steps + 1) * self.plan_step_s, self.outlook_h * HOUR_S)
-
     def completed(self) -> Self:
-        if self.plan_steps > MAX_PLAN_STEPS:
-            cause = f"makes a plan of {self.plan_steps} steps, and the limit is {MAX_PLAN_STEPS}"
-            raise SettingError("plan_step_min", cause, "Lengthen it, or shorten the horizon.")
         return self.with_defaults(
             simulation_cycle_s=self.plan_step_s, replan_min=self.plan_step_min
         )

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Self
 
 from plant_model.errors import suggest
-from plant_model.quantities import QUANTITIES
+from plant_model.quantities import QUANTITIES, quantity_of
 from plant_model.schema import SettingError, Table, keys_of, setting
 from plant_model.time_zones import zone_setting
 
@@ -39,12 +39,14 @@ class FileSettings(Table):
     max_gap_h: float | None = setting(
         "longest gap to bridge; by default 8 for wind and waves, and else 2", None, minimum=0
     )
+    own_series: tuple[str, ...] = ()
+    """The plant's columns of the form `device.key`."""
 
     def completed(self) -> Self:
         if self.time_zone:
             zone_setting(self.time_zone)
         for name, column in self.columns.items():
-            if quantity := QUANTITIES.get(name):
+            if quantity := quantity_of(name):
                 units = quantity.units
                 known = bool(quantity.size_of(column.unit) or quantity.amount_of(column.unit))
             elif name in ("time", "date"):

@@ -9,9 +9,6 @@ from typing import Self
 from plant_model.schema import SettingError, Table, setting
 from plant_model.time_zones import zone_setting
 
-SOLAR_STRATEGIES = ("single-phase", "variable-window", "fixed-window", "hybrid")
-PHASED_STRATEGIES = (*SOLAR_STRATEGIES, "three-phase")
-
 _USUAL_RANGE_MIN = 13 * 60
 
 
@@ -32,9 +29,9 @@ class PhaseSettings(Table):
     def zone(self) -> tzinfo:
         return zone_setting(self.time_zone)
 
-    def segments(self, strategy: str) -> int:
+    def segments(self, whole_day: bool) -> int:
         """How many a solver has room for. A day that needs more is planned as far as they reach."""
-        span_min = 24 * 60 if strategy == "three-phase" else _USUAL_RANGE_MIN
+        span_min = 24 * 60 if whole_day else _USUAL_RANGE_MIN
         return math.ceil(span_min / self.segment_min) + 2  # each phase rounds its own number
 
     def completed(self) -> Self:

@@ -12,6 +12,10 @@ class SafeState(Table):
     units: str = setting(
         "what the units that are on do", "off", choices=("off", "standby", "least-load")
     )
+    backup: str = setting(
+        "what fuel cells and generators that are on do", "off", choices=("off", "keep")
+    )
+    loads: str = setting("what the sheddable loads are", "served", choices=("served", "shed"))
     sources: str = setting("the limit of those that take one", "free", choices=("free", "zero"))
     resume_after_s: float = setting("the measurements must be back for this long", 0.0, minimum=0)
 

@@ -13,7 +13,7 @@ from codegen.planner import generate_planner
 from codegen.solvers import build_solvers
 from firmware_runner.native import Status
 from h2pilot.plants import open_plant
-from plant_model.devices.base import State
+from plant_model.network import State
 from tests.sanitizers import solve_sanitized
 
 

@@ -12,7 +12,7 @@ from firmware_runner.board.solving import InlineSolver
 from firmware_runner.native import Status
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
-from plant_model.devices.base import State
+from plant_model.network import State
 from tests.runs import assert_conserved, column, run_example, setup_on, trouble
 
 HOUR_S = 3600.0

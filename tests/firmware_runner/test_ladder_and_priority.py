@@ -1,8 +1,8 @@
 import pytest
 
-from firmware_runner.control.controller import Controller
 from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.sensing.observation import Now
+from firmware_runner.strategies import make_controller
 from h2pilot.plants import open_plant
 
 CYCLE_S = 5.0
@@ -13,13 +13,15 @@ class Bench:
 
     def __init__(self, example, *overrides, running=()):
         self.plant = open_plant(example, overrides)
-        self.controller = Controller(self.plant, CYCLE_S, make_forecast(self.plant, CYCLE_S), {})
+        self.controller = make_controller(
+            self.plant, CYCLE_S, make_forecast(self.plant, CYCLE_S), {}
+        )
         self.running, self.faulty, self.time_s = set(running), set(), 0.0
 
     def cycle(self, dod=0.5, available_kw=1000.0, times=1, **fills):
         image = {"turbine.available_kw": available_kw, "floats.available_kw": 0.0}
         image["battery.soc"] = 1 - dod
-        for name in self.plant.tank_flows:
+        for name in self.plant.unit_flows:
             store = self.plant.stores[name]
             image[store.channel] = fills.get(name, 0.5) * store.capacity
         names = [unit.name for unit in self.plant.units]

@@ -13,7 +13,7 @@ from firmware_runner.native import Status
 from firmware_runner.strategies.short_term.refining import ShortTerm
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plantfile import read_plant
 from plant_model.short_term import suits_short_term
 from tests.bundles import h2pilot_json
@@ -132,7 +132,7 @@ def test_any_mix_rides_out_a_lull_with_little_in_store(mix):
     assert not trouble(run)
     assert len(run.trace.solves["short_term"]) == len(available_kw)
     assert run.summary["hydrogen_kg"] > 0
-    if plant.tank:
+    if plant.unit_flows:
         assert 0.99 < column(run, "tank.level_kg").max() < 1
     assert run.summary["starts"] <= 3 * len(plant.units)
     assert not [event for event in run.trace.events if "too little power" in event.text]

@@ -58,20 +58,20 @@ def test_points_can_be_changed_added_and_removed_and_the_board_needs_no_profile(
             f"{grid}.points.price_per_kwh.address=9",
         ],
     )
-    points = plant.grid.modbus.points
+    points = plant.links[plant.exchanges[-1].name].points
     assert list(points) == ["setpoint_kw", "price_per_kwh"]
     assert (points["setpoint_kw"].address, points["setpoint_kw"].scale) == (2700, 0.001)
     written = tomli_w.dumps(plant.document)
     assert "profile" not in written
     on_board = read_plant(tomllib.loads(written))
-    assert [each.modbus for each in on_board.devices] == [each.modbus for each in plant.devices]
+    assert on_board.links == plant.links
 
 
 def test_a_users_own_profile_is_found_beside_the_plant_file_and_its_errors_are_its_own(tmp_path):
     (tmp_path / "plant.toml").write_text(PROFILED.replace("eastron-sdm630", "meter.toml"))
     own = "format = 1\n[load]\nunit_id = 3\npoints.load_kw = { address = 77 }\n"
     (tmp_path / "meter.toml").write_text(own)
-    assert open_plant(tmp_path).load.modbus.points["load_kw"].address == 77
+    assert [link.points["load_kw"].address for link in open_plant(tmp_path).links.values()] == [77]
     (tmp_path / "meter.toml").write_text(own.replace("address", "adress"))
     with pytest.raises(InputError, match=r"meter.toml, line 4: .* Did you mean 'address'"):
         open_plant(tmp_path)

@@ -7,7 +7,7 @@ from selenium.webdriver.common.by import By
 
 from h2pilot.report import packing, save_comparison, save_run
 from hil.trace import Event
-from plant_model.devices.base import State
+from plant_model.network import State
 from tests.browser import browser, chromium  # noqa: F401
 from tests.h2pilot.made_up_runs import START_S, made_up_run, renamed
 

@@ -3,7 +3,7 @@
 import pytest
 
 from hil.simulation import SimulatedPlant
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plantfile import read_plant
 from plant_model.series import Series
 

@@ -48,7 +48,7 @@ def imbalances(finished):
         ) * battery.capacity_kwh
         errors["battery"] = (gained_kwh / step_h - gains_kw.sum()) / abs(gains_kw).sum()
     made_kg = 0.0
-    for stack in plant.hydrogen_units:
+    for stack in plant.makers(HYDROGEN):
         currents_a = np.linspace(stack.min_current_a, stack.max_current_a, 4000)
         amperes = np.interp(kw[stack.name], list(map(stack.power_kw, currents_a)), currents_a, 0.0)
         made_kg += amperes.sum() * stack.cells * 2.016e-3 / (2 * 96485.33) * finished.trace.step_s

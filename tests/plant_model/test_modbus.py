@@ -4,10 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plant_model.devices.base import State
-from plant_model.modbus import Link, Point, require_points
+from plant_model.modbus import Link, Point
 from plant_model.modbus.point import STATE_NAMES, UnknownValueError
+from plant_model.network import State
 from plant_model.schema import SettingError, read_table
+from plant_model.wiring import require_points
 from tests.modbus_wire import PROFILED, SMALL, plant_of
 
 CELL = "electrolyzer.cell.modbus"

@@ -164,5 +164,5 @@ def test_a_tariff_period_may_pass_midnight_in_local_time(opened, hour, weekday, 
     ).grid
     monday_midnight_in_madrid_s = 1_782_684_000  # 2026-06-29, in summer time
     time_s = monday_midnight_in_madrid_s + 86400 * weekday + 3600 * hour
-    assert grid.prices_per_kwh(time_s, 0.5) == (price, 0)
-    assert replace(grid, market_price=True).prices_per_kwh(time_s, 0.5) == (price + 0.5, 0.5)
+    assert grid.conditions(time_s, 0.5) == (price, 0)
+    assert replace(grid, market_price=True).conditions(time_s, 0.5) == (price + 0.5, 0.5)

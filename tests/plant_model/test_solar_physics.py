@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from h2pilot.plants import open_plant
-from plant_model.devices.base import HYDROGEN, State
 from plant_model.devices.pem_stack import PemStack
 from plant_model.devices.pv import lambert_w
+from plant_model.network import HYDROGEN, State
 from plant_model.units import KG_H_PER_G_MIN
 
 SOLAR, REVERSIBLE = (open_plant(name, ()) for name in ("solar", "reversible"))
@@ -83,8 +83,8 @@ def test_reversible_cell(amperes, gives_w, draws_w):
     watts = [-1000 * generating.power_kw, 1000 * producing.power_kw]
     assert watts == pytest.approx([gives_w, draws_w], abs=0.06)  # our gas constant has four digits
     faraday_kg_h = 10 * amperes / (2 * 96485.33) * 2.016e-3 * 3600
-    assert producing.inflow_per_h[HYDROGEN] == pytest.approx(faraday_kg_h)
-    assert generating.inflow_per_h[HYDROGEN] == pytest.approx(-faraday_kg_h)
+    assert producing.made_per_h[HYDROGEN] == pytest.approx(faraday_kg_h)
+    assert generating.made_per_h[HYDROGEN] == pytest.approx(-faraday_kg_h)
 
 
 def test_the_examples_have_the_published_limits():
@@ -92,7 +92,7 @@ def test_the_examples_have_the_published_limits():
         (SOLAR, [41, 143.5, 205], (50, 100)),
         (REVERSIBLE, [200, 700, 1000], (50, 200)),
     ):
-        tank, (unit,) = plant.stores[HYDROGEN], plant.units
+        tank, (unit,) = plant.stores["tank"], plant.units
         assert [1000 * kg for kg in (tank.minimum, tank.initial, tank.maximum)] == pytest.approx(
             grams
         )

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 
 from h2pilot.examples import EXAMPLES
 from h2pilot.plants import open_plant
-from plant_model.consistency import strategies_for
-from plant_model.devices.base import HYDROGEN, WATER, State
 from plant_model.devices.compressor import Compressor
 from plant_model.devices.lead_acid import LeadAcid
 from plant_model.devices.tafel_stack import TafelStack, reversible_voltage_v
 from plant_model.errors import InputError
+from plant_model.network import HYDROGEN, WATER, State
 from plant_model.plantfile import read_plant
 from plant_model.schema import read_table
+from plant_model.strategies import strategies_for
 
 BATTERY = read_table(LeadAcid, {"capacity_ah": 2400, "voltage_v": 480}, name="battery")
 RATED_KW = 240 * 480 / 1000
@@ -78,19 +78,23 @@ def test_greatest_discharge_just_empties_the_reserve(reserve_kwh):
 
 def test_a_second_stage_counts_only_its_brine_against_the_product():
     plant = open_plant("demi-water")
-    assert full_flow(plant, "intake").inflow_per_h == {"seawater": 256, WATER: 0}
+    assert full_flow(plant, "intake").inflow_per_h == {"seawater": 256}
     assert full_flow(plant, "first-stage").inflow_per_h == pytest.approx(
-        {"seawater": -57 / 0.45, "fresh": 57, WATER: 57}
+        {"seawater": -57 / 0.45, "fresh": 57}
     )
     assert full_flow(plant, "second-stage").inflow_per_h == pytest.approx(
-        {"fresh": -34 / 0.75, "demi": 34, WATER: 34 - 34 / 0.75}
+        {"fresh": -34 / 0.75, "demi": 34}
     )
+    made = [
+        full_flow(plant, name).made_per_h.get(WATER, 0) for name in ("intake", "first", "second")
+    ]
+    assert made == pytest.approx([0, 57, 34 - 34 / 0.75])
 
 
 def test_an_electrolyzers_flow_holds_its_water_and_its_compression():
     plant = open_plant("platform")
-    stack, flow = plant.hydrogen_units[0], full_flow(plant, "stack")
-    made_kg_h = flow.inflow_per_h[HYDROGEN]
+    stack, flow = plant.makers(HYDROGEN)[0], full_flow(plant, "stack")
+    made_kg_h = flow.made_per_h[HYDROGEN]
     assert stack.alone.full_power_kw == pytest.approx(110, abs=0.5)
     assert flow.power_kw - stack.alone.full_power_kw == pytest.approx(3.89 * made_kg_h, rel=1e-3)
     assert flow.inflow_per_h["demi"] == pytest.approx(-8.94e-3 * made_kg_h)
@@ -103,7 +107,7 @@ def test_water_and_compression_fit_any_electrolyzer():
     document["electrolyzer"]["small"]["from_tank"] = "feed"
     plant = read_plant(document)
     assert full_flow(plant, "large").power_kw == pytest.approx(2134 + 3.89 * 43.59, rel=1e-4)
-    assert [index for index, _, _ in plant.tank_flows["feed"]] == [2]
+    assert [index for index, _, _ in plant.unit_flows["feed"]] == [2]
     assert "tracking" not in strategies_for(plant)
 
 

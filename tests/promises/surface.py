@@ -11,8 +11,9 @@ import click
 from docs.write_reference import shown, table_in
 from firmware_runner import cli as board_cli
 from h2pilot import cli as laptop_cli
-from plant_model.devices import KINDS
+from plant_model.devices import KINDS, VARIANTS
 from plant_model.plant import Plant
+from plant_model.plantfile import Wiring
 from plant_model.schema import keys_of
 
 RECORD = Path(__file__).with_name("surface.txt")
@@ -91,8 +92,9 @@ def surface():
     lines += command_lines("h2pilot", laptop_cli.main)
     lines += command_lines("BUNDLE", board_cli.commands)
     lines += key_lines("", Plant, seen)
-    for kind, device in KINDS.items():
+    for kind, device in (*KINDS.items(), *((each.KIND, each) for each in VARIANTS)):
         lines += key_lines(f"{kind}.", device, seen)
+        lines += key_lines(f"{kind}.", Wiring, seen)
     return set(lines)
 
 

@@ -14,7 +14,9 @@ from firmware_runner.records.holds import Holds, read_holds
 from firmware_runner.records.saved_state import SavedState
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now
+from firmware_runner.sensing.stocks import Stocks
 from h2pilot.plants import open_plant
+from plant_model.devices.tank import Tank
 from tests.bundles import h2pilot, h2pilot_json
 
 STORED = Path(__file__).with_name("format_1")
@@ -33,7 +35,7 @@ def make_later(path):
 def restored(folder):
     plant = open_plant(folder)
     fleet, persistence, disk = Fleet(plant, 5), Persistence(plant, 5), Disk(folder / "state")
-    state = SavedState(disk, fleet, persistence)
+    state = SavedState(disk, fleet, persistence, Stocks(plant))
     state.restore(now := Now(1_781_957_600.0, 1000.0))
     state.save(now)
     disk.flush()
@@ -43,12 +45,12 @@ def restored(folder):
 def test_the_plant_file_means_what_it_meant(folder):
     plant = open_plant(folder, wired=True)
     assert [unit.full_output_kg_h for unit in plant.units] == pytest.approx([20 / 55, 10 / 55])
-    assert [unit.modbus.unit_id for unit in plant.units] == [10, 11]
-    assert plant.units[0].modbus.watchdog_s == 60
+    assert [plant.links[unit.name].unit_id for unit in plant.units] == [10, 11]
+    assert plant.links["cell-1"].watchdog_s == 60
     assert [source.rated_power_kw for source in plant.sources] == [60, 30]
-    assert plant.tank.max_level_kg == pytest.approx(29.16, abs=0.01)
+    assert plant.all(Tank)[0].max_level_kg == pytest.approx(29.16, abs=0.01)
     monday_at_half_past_four_in_london_s = 1_782_747_000
-    assert plant.grid.prices_per_kwh(monday_at_half_past_four_in_london_s, 0) == (0.32, 0)
+    assert plant.exchanges[-1].conditions(monday_at_half_past_four_in_london_s, 0) == (0.32, 0)
     assert plant.outages_s == {"cell-2": [(1_803_974_400, 1_804_176_000)]}
 
 

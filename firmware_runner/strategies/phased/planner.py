@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from firmware_runner.control.plan import Plan
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.phased import supervisor
-from firmware_runner.strategies.planning.plan import Plan, RejectedPlanError
-from plant_model.devices.base import HYDROGEN, State
-from plant_model.planning import actuator_names, parameter_values
+from firmware_runner.strategies.planning.checking import RejectedPlanError
+from plant_model.network import State
+from plant_model.planning import actuator_names, actuators_of, parameter_values
 from plant_model.plant import Plant
 from plant_model.series import Series
+from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
 
 # Yesterday's clouds say nothing of today's: without a real forecast, the present lasts this long.
@@ -52,14 +54,14 @@ class DayPlan(Plan):
 
 
 class PhasedPlanner:
-    def __init__(self, plant: Plant, fleet: Fleet, forecast: Forecast) -> None:
-        assert plant.grid
-        self._plant, self._grid, self._forecast = plant, plant.grid, forecast
+    def __init__(
+        self, plant: Plant, fleet: Fleet, forecast: Forecast, phases: supervisor.Supervisor
+    ) -> None:
+        self._plant, self._forecast, self._phases = plant, forecast, phases
         (self._member,), (self._unit,) = fleet.members, plant.units
-        self._strategy, self._settings = plant.controller.strategy, plant.controller.phases
-        self.solver_name = "hybrid" if self._strategy == "hybrid" else "phases"
-        self._capacity = self._settings.segments(self._strategy)
-        self._tank = plant.stores[HYDROGEN]
+        (self._tank,), self._settings = plant.stores.values(), plant.controller.phases
+        (self.solver_name,) = strategy_of(plant).solvers
+        self._capacity = self._settings.segments(strategy_of(plant).whole_day)
         self._floor_kg, self._ceiling_kg = self._tank.limits(plant.controller.store_margin)
         self._day = Series(-math.inf, 60.0, {})
 
@@ -67,11 +69,7 @@ class PhasedPlanner:
         time_s = seen.now.time_s
         self._foresee(seen)
         day, minute = self._day, self._day.index(time_s)
-        if self._strategy == "three-phase":
-            phases = supervisor.three_phases(self._settings, day.start_s, len(day))
-        else:
-            supply_kw = day.columns["supply_kw"]
-            phases = supervisor.solar_phases(self._strategy, self._settings, self._unit, supply_kw)
+        phases = self._phases(self._settings, self._unit, day)
         ahead = supervisor.segments_from(minute, phases, self._settings.segment_min)
         segments = ahead[: self._capacity]
         begin_min, end_min = (ahead[0].begin_min, ahead[-1].end_min) if ahead else (minute, minute)
@@ -83,9 +81,9 @@ class PhasedPlanner:
         self._working = range(len(before), len(before) + len(segments))
         self._demand_kg_h = [
             max(demand, 0.0) * self._tank.drain_per_demand
-            for demand in self._forecast.means(self._tank.demand_series, edges_s)
+            for demand in self._forecast.means(self._plant.series_of[self._tank.name][0], edges_s)
         ]
-        self._early_levels_kg = self._draining(seen.levels[HYDROGEN], range(len(before)))
+        self._early_levels_kg = self._draining(seen.levels[self._tank.name], range(len(before)))
         self._inputs = self._solver_inputs([segment.mode for segment in segments])
         return self._inputs
 
@@ -172,9 +170,9 @@ class PhasedPlanner:
         """As far as the grid can take up the difference. None if even the least is too much."""
         least_kw = self._unit.power_range_kw[mode][0]
         if mode is State.GENERATING:
-            limit_kw = min(max(supply_kw), 0.0) - self._grid.max_export_kw
+            limit_kw = min(max(supply_kw), 0.0) - self._plant.firm_intake_kw
             return self._unit.load_at(mode, limit_kw) if limit_kw <= least_kw else None
-        limit_kw = min(supply_kw) + self._grid.max_import_kw
+        limit_kw = min(supply_kw) + self._plant.firm_supply_kw
         return self._unit.load_at(mode, limit_kw) if limit_kw >= least_kw else None
 
     def read(self, result: Result) -> DayPlan:
@@ -207,6 +205,7 @@ class PhasedPlanner:
             edges_s,
             available_kw,
             load_kw,
+            [load_kw] * len(self._plant.loads),
             [modes],
             power_kw,
             [[0.0] * steps for _ in power_kw],
@@ -220,16 +219,15 @@ class PhasedPlanner:
         self, unit_kw: list[float], available_kw: list[float], load_kw: list[float]
     ) -> list[list[float]]:
         """Every actuator's power: the grid takes up the difference, and then the load is shed."""
-        grid = self._grid
+        plant, (grid,) = self._plant, self._plant.exchanges
+        (low_kw, high_kw), (absorbed, supplied) = grid.limits_kw, actuators_of(grid)
         spare_kw = [a - b - c for a, b, c in zip(available_kw, load_kw, unit_kw, strict=True)]
         rows = {
             self._unit.name: unit_kw,
-            f"{grid.name}.import": [min(max(kw, -grid.max_import_kw), 0.0) for kw in spare_kw],
-            f"{grid.name}.export": [min(max(kw, 0.0), grid.max_export_kw) for kw in spare_kw],
+            supplied.name: [min(max(kw, low_kw), 0.0) for kw in spare_kw],
+            absorbed.name: [min(max(kw, 0.0), high_kw) for kw in spare_kw],
         }
-        if load := self._plant.load:
-            rows[f"{load.name}.shed"] = [
-                min(max(kw + grid.max_import_kw, -most_kw), 0.0)
-                for kw, most_kw in zip(spare_kw, load_kw, strict=True)
-            ]
-        return [rows[name] for name in actuator_names(self._plant)]
+        shed_kw = [
+            min(max(kw - low_kw, -most), 0.0) for kw, most in zip(spare_kw, load_kw, strict=True)
+        ]
+        return [rows.get(name, shed_kw) for name in actuator_names(plant)]

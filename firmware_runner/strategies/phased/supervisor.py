@@ -1,12 +1,13 @@
 """The supervisory layer: a day's operating range, phases and segments, in minutes from midnight."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from plant_model.devices.base import State
 from plant_model.devices.unit import Unit
+from plant_model.network import State
+from plant_model.series import Series
 from plant_model.settings.phases import PhaseSettings
 
 
@@ -14,6 +15,10 @@ class Span(NamedTuple):
     begin_min: int
     end_min: int
     mode: State
+
+
+Supervisor = Callable[[PhaseSettings, Unit, Series], list[Span]]
+"""A day's phases, from its `supply_kw` by the minute."""
 
 
 def idle_mode(unit: Unit) -> State:
@@ -28,43 +33,50 @@ def day_around_s(settings: PhaseSettings, time_s: float) -> tuple[float, float]:
     return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
 
 
-def three_phases(settings: PhaseSettings, midnight_s: float, minutes: int) -> list[Span]:
-    day = datetime.fromtimestamp(midnight_s, settings.zone)
+def three_phases(settings: PhaseSettings, unit: Unit, day: Series) -> list[Span]:
+    date = datetime.fromtimestamp(day.start_s, settings.zone)
     start_min, end_min = (
-        round((datetime.combine(day, clock, settings.zone).timestamp() - midnight_s) / 60)
+        round((datetime.combine(date, clock, settings.zone).timestamp() - day.start_s) / 60)
         for clock in (settings.electrolysis_start, settings.electrolysis_end)
     )
     return [
         Span(0, start_min, State.GENERATING),
         Span(start_min, end_min, State.PRODUCING),
-        Span(end_min, minutes, State.GENERATING),
+        Span(end_min, len(day), State.GENERATING),
     ]
 
 
-def solar_phases(
-    strategy: str, settings: PhaseSettings, unit: Unit, supply_kw: Sequence[float]
-) -> list[Span]:
-    """They fill the operating range: from the first to the last minute in which the supply covers
-    the unit's least power. A day without one has none."""
+def single_phase(settings: PhaseSettings, unit: Unit, day: Series) -> list[Span]:
+    return _phases(unit, _covered(unit, day), [])
+
+
+def variable_window(settings: PhaseSettings, unit: Unit, day: Series) -> list[Span]:
+    covered = _covered(unit, day)
+    gaps = ((before + 1, after) for before, after in pairwise(covered))
+    return _phases(
+        unit, covered, [gap for gap in gaps if gap[1] - gap[0] > settings.least_spell_min]
+    )
+
+
+def fixed_window(settings: PhaseSettings, unit: Unit, day: Series) -> list[Span]:
+    covered, supply_kw = _covered(unit, day), day.columns["supply_kw"]
     least_kw = unit.power_range_kw[State.PRODUCING][0]
-    covered = [minute for minute, power_kw in enumerate(supply_kw) if power_kw >= least_kw]
+    windows = divide(covered[0], covered[-1], settings.window_min) if covered else ()
+    rests = [(a, b) for a, b in windows if sum(supply_kw[a:b]) < least_kw * (b - a)]
+    return _phases(unit, covered, rests)
+
+
+def _covered(unit: Unit, day: Series) -> list[int]:
+    """The minutes in which the supply covers the unit's least power."""
+    least_kw = unit.power_range_kw[State.PRODUCING][0]
+    return [minute for minute, kw in enumerate(day.columns["supply_kw"]) if kw >= least_kw]
+
+
+def _phases(unit: Unit, covered: list[int], rests: list[tuple[int, int]]) -> list[Span]:
+    """They fill the operating range, from the first covered minute to the last."""
     if len(covered) < 2:
         return []
     first, last = covered[0], covered[-1]
-    if strategy == "variable-window":
-        rests = [
-            (before + 1, after)
-            for before, after in pairwise(covered)
-            if after - before - 1 > settings.least_spell_min
-        ]
-    elif strategy == "fixed-window":
-        rests = [
-            (begin, end)
-            for begin, end in divide(first, last, settings.window_min)
-            if sum(supply_kw[begin:end]) < least_kw * (end - begin)
-        ]
-    else:
-        rests = []
     modes = [State.PRODUCING] * (last - first)
     for begin, end in rests:
         modes[begin - first : end - first] = [idle_mode(unit)] * (end - begin)

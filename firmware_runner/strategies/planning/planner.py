@@ -5,22 +5,28 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any, Protocol
 
+from firmware_runner.control.plan import Plan
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Observation
-from firmware_runner.strategies.planning.plan import Plan, RejectedPlanError
-from firmware_runner.strategies.planning.valuation import EXPORT_PREFERENCE, Valuation
-from plant_model.devices.base import Conditions, State
+from firmware_runner.strategies.planning.checking import RejectedPlanError
+from plant_model.network import State, Store
 from plant_model.planning import (
+    StoreTerms,
     actuator_names,
-    condition_count,
+    longest_startup_h,
     outlook_steps,
     parameter_values,
+    plan_steps,
     planned_devices,
 )
 from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
+from plant_model.valuation import EXPORT_PREFERENCE, Valuation
+
+_UNPROVEN_FILL = 0.9  # what a store is kept at while its demand may be anything
 
 
 class Planner(Protocol):
@@ -41,25 +47,27 @@ class RollingPlanner:
     def __init__(self, plant: Plant, fleet: Fleet, forecast: Forecast, cycle_s: float) -> None:
         self._plant, self._fleet, self._forecast, self._cycle_s = plant, fleet, forecast, cycle_s
         self._actuators = len(actuator_names(plant))
-        self._devices = [x for device in planned_devices(plant) for x in parameter_values(device)]
+        self._devices = planned_devices(plant)
+        self._parameters = [parameter_values(device) for device in self._devices]
         self._outlook_steps = outlook_steps(plant)
-        self._most_steps = plant.controller.plan_steps + self._outlook_steps
-        self._fixed_valuation = None if plant.grid else Valuation(plant, (), ())
+        self._plan_steps, self._tracks = plan_steps(plant), strategy_of(plant).tracks
+        self._most_steps = self._plan_steps + self._outlook_steps
+        self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
     def pose(self, seen: Observation) -> Values:
         plant, members = self._plant, self._fleet.members
         plan_edges_s = self._edges_s(seen.now.time_s)
         edges_s = plan_edges_s + self._outlook_edges_s(plan_edges_s[-1])
         planned, steps = len(plan_edges_s) - 1, len(edges_s) - 1
-        series = {name: self._forecast.means(name, edges_s) for name in plant.series_defaults}
+        series = {name: self._means(name, edges_s) for name in plant.series_defaults}
         available_kw = [max(kw - seen.reserved_kw, 0.0) for kw in series["available_kw"]]
-        load_kw = [max(power_kw, 0.0) for power_kw in series.get("load_kw", [0.0] * steps)]
-        valuation, conditions = self._prices(edges_s, load_kw, series.get("price_per_kwh"))
+        loads_kw = [series[plant.series_of[load.name][0]] for load in plant.loads]
+        load_kw = [sum(each) for each in zip(*loads_kw, strict=True)] or [0.0] * steps
+        valuation, conditions = self._conditions(edges_s, series)
         drains = [
-            [
-                max(x, 0.0) * store.drain_per_demand
-                for x in series.get(store.demand_series, [0.0] * steps)
-            ]
+            [store.drain_per_demand * each for each in series[plant.series_of[store.name][0]]]
+            if store.demand
+            else [0.0] * steps
             for store in plant.planned_stores
         ]
         levels = [seen.levels[store.name] for store in plant.planned_stores]
@@ -69,11 +77,12 @@ class RollingPlanner:
             plan_edges_s,
             available_kw[:planned],
             load_kw[:planned],
+            [own_kw[:planned] for own_kw in loads_kw],
             levels,
             states,
         )
 
-        def by_step(*columns: list[float]) -> list[float]:
+        def by_step(*columns: Sequence[float]) -> list[float]:
             unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
@@ -90,16 +99,19 @@ class RollingPlanner:
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
             "terms": valuation.terms,
-            "stores": [*chain(*map(valuation.store_terms, plant.planned_stores, levels))],
-            "devices": self._devices,
+            "stores": [
+                *chain(*(self._store_terms(valuation, each, seen) for each in plant.planned_stores))
+            ],
+            "devices": self._device_parameters(),
         }
 
     def _edges_s(self, time_s: float) -> list[float]:
         """Steps keep to the clock, as prices do, unless a cycle is as long as a step."""
         settings = self._plant.controller
-        steps, step_s = settings.plan_steps, settings.plan_step_s
+        steps, step_s = self._plan_steps, settings.plan_step_s
         if self._forecast.is_flat:
-            steps = min(steps, settings.steps_in(settings.persistence_horizon_h))
+            flat_h = settings.persistence_horizon_h + longest_startup_h(self._plant)
+            steps = min(steps, settings.steps_in(flat_h))
         began_s = (
             time_s if self._cycle_s >= step_s else (time_s + self._cycle_s / 2) // step_s * step_s
         )
@@ -117,21 +129,47 @@ class RollingPlanner:
             edges_s.append(min(((edges_s[-1] + 1) // step_s + 1) * step_s, until_s))
         return edges_s[1:]
 
-    def _prices(
-        self, edges_s: list[float], load_kw: list[float], market: list[float] | None
-    ) -> tuple[Valuation, list[list[float]]]:
-        """The valuation, and a column for each of the `Conditions` if the plant has any."""
-        plant, steps = self._plant, len(load_kw)
-        buy = sell = [0.0] * steps
-        if plant.grid:
+    def _means(self, name: str, edges_s: list[float]) -> list[float]:
+        means, signal = self._forecast.means(name, edges_s), self._plant.signals.get(name)
+        return [x if x > 0 else 0.0 for x in means] if signal and not signal.is_signed else means
+
+    def _conditions(
+        self, edges_s: list[float], series: dict[str, list[float]]
+    ) -> tuple[Valuation, list[Sequence[float]]]:
+        """The valuation, and a column for each of each device's conditions."""
+        plant, names = self._plant, list[str]()
+        columns: list[Sequence[float]] = []
+        for device in (device for device in self._devices if device.CONDITIONS):
             middles_s = ((begin + end) / 2 for begin, end in pairwise(edges_s))
-            prices = map(plant.grid.prices_per_kwh, middles_s, market or [0.0] * steps)
-            buy, sell = map(list, zip(*prices, strict=True))
-        valuation = self._fixed_valuation or Valuation(plant, buy, sell)
-        if not condition_count(plant):
-            return valuation, []
-        sell = [price + EXPORT_PREFERENCE * valuation.typical_per_kwh for price in sell]
-        return valuation, list(Conditions(load_kw, buy, sell, [valuation.shed_per_kwh] * steps))
+            own = (series[name] for name in plant.series_of[device.name])
+            columns += zip(*map(device.conditions, middles_s, *own), strict=True)
+            names += device.CONDITIONS
+        if plant.is_island:
+            return self._island_valuation, columns
+        valuation = Valuation(plant, dict(zip(names, columns, strict=True)), tracking=self._tracks)
+        sold, nudge = (
+            names.index("export_price_per_kwh"),
+            EXPORT_PREFERENCE * valuation.typical_per_kwh,
+        )
+        columns[sold] = [price + nudge for price in columns[sold]]
+        return valuation, columns
+
+    def _store_terms(self, valuation: Valuation, store: Store, seen: Observation) -> StoreTerms:
+        terms = valuation.store_terms(store, seen.levels[store.name])
+        if store.name in seen.unproven:
+            [series] = self._plant.series_of[store.name]
+            if not self._forecast.knows(series):
+                return terms._replace(
+                    floor=terms.floor + _UNPROVEN_FILL * (terms.ceiling - terms.floor)
+                )
+        return terms
+
+    def _device_parameters(self) -> list[float]:
+        """A unit whose work follows the stores' levels is planned as it works at present."""
+        for index, member in enumerate(self._fleet.members):
+            if member.unit is not self._devices[index]:
+                self._parameters[index] = parameter_values(member.unit)
+        return [*chain(*self._parameters)]
 
     def _state(
         self, member: Member, seen: Observation, edges_s: list[float]
@@ -142,7 +180,7 @@ class RollingPlanner:
         spans_s = list(pairwise(edges_s))
         # A plan shows when a unit draws power, and a step counts if it is ready for most of it.
         ready_s = now.time_s + member.ready_s - now.steady_s
-        starting = bool(member.mode) and ready_s > sum(spans_s[0]) / 2
+        starting = bool(member.mode) and not member.is_resuming and ready_s > sum(spans_s[0]) / 2
         mode = State.OFF if starting else member.mode
         held_on_s = member.hold_s(now) if mode and member.must_run(now) else 0.0
 
@@ -165,7 +203,7 @@ class RollingPlanner:
         return list(unit.mode).index(mode), held_on_s / HOUR_S, available, max_starts
 
     def read(self, result: Result) -> Plan:
-        made, edges_s, available_kw, load_kw, levels, states = self._posed
+        made, edges_s, available_kw, load_kw, loads_kw, levels, states = self._posed
 
         def columns(name: str, count: int) -> list[list[float]]:
             return [result.outputs[name][i : count * len(load_kw) : count] for i in range(count)]
@@ -183,6 +221,7 @@ class RollingPlanner:
             edges_s,
             available_kw,
             load_kw,
+            loads_kw,
             modes,
             columns("power_kw", self._actuators),
             columns("value_per_kwh", self._actuators),

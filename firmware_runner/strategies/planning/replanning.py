@@ -3,11 +3,12 @@
 import math
 
 from firmware_runner.board.solving import Solver, SolverLostError
+from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
 from firmware_runner.native import Status
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import CLOCK_STEP_S, Now, Observation
-from firmware_runner.strategies.planning.plan import Plan, PlanChecker, RejectedPlanError
+from firmware_runner.strategies.planning.checking import PlanChecker, RejectedPlanError
 from firmware_runner.strategies.planning.planner import Planner
 from plant_model.planning import actuator_names, actuators_of
 from plant_model.plant import Plant
@@ -20,10 +21,9 @@ class Planning:
     def __init__(self, plant: Plant, fleet: Fleet, planner: Planner, solver: Solver) -> None:
         self._plant, self._members = plant, fleet.members
         self._planner, self._solver, self._checker = planner, solver, PlanChecker(plant)
-        self._actuators = actuator_names(plant)
-        self._grid_actuators = (
-            [each.name for each in actuators_of(plant.grid)] if plant.grid else []
-        )
+        firm = plant.exchanges[len(plant.bus_stores) :]
+        firm_names = [each.name for exchange in firm for each in actuators_of(exchange)]
+        self._is_firm = [name in firm_names for name in actuator_names(plant)]
         self.plan: Plan | None = None
         self.failing = False
         """Whether the last attempt failed, so that `plan` is older than it should be."""
@@ -96,12 +96,14 @@ class Planning:
         """The power is far from the plan's and from what it was then, or a store is nearly out."""
         plant, net_kw = self._plant, seen.filtered_kw - seen.load_kw
         expected_kw = (plan.available_kw[step] - plan.load_kw[step], self._expected_kw or 0.0)
-        usable_kw = plant.unit_rating_kw + sum(each.rated_power_kw for each in plant.storages)
+        usable_kw = plant.unit_intake_kw + sum(
+            each.limits_kw[1] for each in plant.exchanges[: len(plant.bus_stores)]
+        )
         strays_kw = (abs(min(net_kw, usable_kw) - min(kw, usable_kw)) for kw in expected_kw)
         if min(strays_kw) > plant.controller.replan_deviation * plant.unit_rating_kw:
             # A grid takes up a passing cloud, so there the plan can wait and see.
             is_fresh = seen.now.steady_s - self._asked_s < plant.controller.plan_step_s / 3
-            if not (is_fresh and self._grid_takes_up(plan, step, net_kw)):
+            if not (is_fresh and self._is_taken_up(plan, step, net_kw)):
                 return True
         for index, store in enumerate(plant.planned_stores):
             planned, level = plan.level_at(index, step, seen.now.time_s), seen.levels[store.name]
@@ -109,12 +111,10 @@ class Planning:
                 return True
         return False
 
-    def _grid_takes_up(self, plan: Plan, step: int, net_kw: float) -> bool:
-        if not (grid := self._plant.grid):
-            return False
-        planned_kw = zip(self._actuators, plan.power_kw, strict=True)
-        own_kw = sum(row[step] for name, row in planned_kw if name not in self._grid_actuators)
-        return -grid.max_import_kw <= net_kw - own_kw <= grid.max_export_kw
+    def _is_taken_up(self, plan: Plan, step: int, net_kw: float) -> bool:
+        plant, planned_kw = self._plant, zip(self._is_firm, plan.power_kw, strict=True)
+        left_kw = net_kw - sum(row[step] for is_firm, row in planned_kw if not is_firm)
+        return not plant.is_island and -plant.firm_supply_kw <= left_kw <= plant.firm_intake_kw
 
     def _collect(self, report: CycleReport) -> None:
         result = self._solver.collect()

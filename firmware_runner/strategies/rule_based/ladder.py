@@ -8,12 +8,14 @@ other unit that fills a tank runs on its level switches.
 from collections import Counter
 from collections.abc import Sequence
 
+from firmware_runner.control.report import CycleReport
+from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Target
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.rule_based.levels import LevelSwitches
 from firmware_runner.strategies.rule_based.rules import steady_target
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
@@ -31,19 +33,17 @@ def climb(rung: int, dod: float, enter: Sequence[float], leave: Sequence[float])
     return rung + 1 if rung < len(enter) and dod <= enter[rung] + _ROUNDING else rung
 
 
-class Ladder:
+class Ladder(Strategy):
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         assert plant.ladder
         self._plant, self._settings, self._fleet = plant, plant.ladder, fleet
         self._cycle_h = cycle_s / HOUR_S
         self._levels = LevelSwitches(plant, fleet, cycle_s)
-        self._batteries = [storage.store() for storage in plant.storages if storage.PLANNED]
+        self._batteries = plant.planned_bus_stores
         self._stages = [[], *map(plant.units_called, plant.ladder.stages)]
         self._pumps = plant.units_called(plant.ladder.pumps)
         self._staged = {index for stage in self._stages for index in stage}
-        self._switched = [
-            i for i in self._levels.suppliers if i not in {*self._staged, *self._pumps}
-        ]
+        self._switched = [i for i in plant.feeders if i not in {*self._staged, *self._pumps}]
         self._kind = list(range(len(plant.units)))
         """Identical units that have the same part to play share a number, and take turns."""
         for twins in fleet.twins:
@@ -55,8 +55,8 @@ class Ladder:
         self._joined = 0
         self._spent = False
 
-    def target(self, seen: Observation) -> Target:
-        levels, target = self._levels, steady_target(self._plant)
+    def target(self, seen: Observation, report: CycleReport) -> Target:
+        levels, target, report.basis = self._levels, steady_target(self._plant), "rules"
         levels.update(seen)
         self._move(seen)
         wanted = [
@@ -110,7 +110,7 @@ class Ladder:
         if self._spent:
             range_kwh = sum(each.maximum - each.limits(0)[0] for each in self._batteries)
             self._spent = spare_kwh < _RECOVERED * range_kwh
-        elif not self._plant.grid:
+        elif self._plant.is_island:
             drawn_kw = seen.load_kw + sum(member.power_kw for member in self._fleet.members)
             short_kwh = (drawn_kw - seen.available_kw) * self._cycle_h
             self._spent = short_kwh > 0 and spare_kwh < SPENT_CYCLES * short_kwh

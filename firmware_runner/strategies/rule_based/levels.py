@@ -1,13 +1,14 @@
-"""Level switches: what each tank's level asks of the units that fill and drain it."""
+"""Level switches: what each store's level asks of the units that fill and drain it."""
 
 from dataclasses import dataclass
 
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
-from plant_model.devices.base import State
-from plant_model.devices.water import Pump
+from plant_model.network import HYDROGEN, State
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
+
+_PACED_OVER = 0.4  # of its inlet's range, a unit goes from its least load to its greatest
 
 
 @dataclass(slots=True)
@@ -23,27 +24,25 @@ class Switches:
 class LevelSwitches:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         self._plant, self._members, self._cycle_h = plant, fleet.members, cycle_s / HOUR_S
-        self._switches = {name: Switches() for name in plant.tank_flows}
+        self._switches = {name: Switches() for name in plant.unit_flows}
         self._fills: list[list[Switches]] = [[] for _ in plant.units]
         self._drains: list[list[Switches]] = [[] for _ in plant.units]
-        for name, flows in plant.tank_flows.items():
+        for name, flows in plant.unit_flows.items():
             for index, mode, per_h in flows:
                 if mode is State.PRODUCING:
                     (self._fills if per_h > 0 else self._drains)[index].append(self._switches[name])
-        self.suppliers = [
-            index
-            for index, unit in enumerate(plant.units)
-            if isinstance(unit, Pump) and unit.to_tank
-        ]
-        """The units that are only there to fill a tank."""
+        tanks = [name for name in plant.unit_flows if plant.stores[name].medium == HYDROGEN]
+        self._carriers = {i for name in tanks for i in plant.fillers(name) if i in plant.feeders}
+        self.is_needed = bool(plant.feeders) or len(tanks) < len(plant.unit_flows)
+        """A plant that only makes hydrogen into tanks does without."""
 
     def update(self, seen: Observation) -> None:
         for name, switches in self._switches.items():
             store, level = self._plant.stores[name], seen.levels[name]
             floor, ceiling = store.limits(self._plant.controller.store_margin)
             # As in dispatch, a unit does not count on those that work the other way.
-            rise = fall = -seen.series.get(store.demand_series, 0.0) * store.drain_per_demand
-            for index, mode, per_h in self._plant.tank_flows[name]:
+            rise = fall = -self._plant.drain_per_h(store, seen.series)
+            for index, mode, per_h in self._plant.unit_flows[name]:
                 if self._members[index].mode is mode:
                     rise, fall = rise + max(per_h, 0.0), fall + min(per_h, 0.0)
             fill, (low, high, band) = store.fill(level), store.marks
@@ -61,13 +60,27 @@ class LevelSwitches:
         return any(s.empty for s in self._drains[index]) or any(s.full for s in self._fills[index])
 
     def outlet(self, index: int) -> Switches:
-        """Of the tank that one of the `suppliers` fills."""
+        """Of the store that one of the plant's feeders fills."""
         return self._fills[index][0]
 
     def calls_for(self, index: int) -> bool:
-        """One of the `suppliers` runs from its tank's low mark to its high mark."""
-        outlet = self.outlet(index)
-        return outlet.low or (bool(self._members[index].mode) and not outlet.high)
+        """A feeder runs from its store's low mark to its high mark.
+
+        But hydrogen is always wanted downstream, so that the electrolyzers have room.
+        """
+        outlet, is_on = self.outlet(index), bool(self._members[index].mode)
+        if index in self._carriers:
+            return is_on or not any(inlet.low for inlet in self._drains[index])
+        return outlet.low or (is_on and not outlet.high)
+
+    def pace(self, index: int, seen: Observation) -> float:
+        """The share of its range of load at which a unit keeps up with what feeds it."""
+        if not self._members[index].unit.is_mover:
+            return 1.0
+        inflows = self._members[index].unit.full_flow.inflow_per_h
+        inlets = (self._plant.stores[name] for name, per_h in inflows.items() if per_h < 0)
+        fill = min(inlet.fill(seen.levels[inlet.name]) - inlet.marks.low for inlet in inlets)
+        return min(max(fill / _PACED_OVER, 0.0), 1.0)
 
     def urgency(self, index: int) -> int:
         """A low tank raises the units that fill it and lowers those that drain it; a high one, the

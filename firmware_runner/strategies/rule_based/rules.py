@@ -1,101 +1,112 @@
 """Control without a solver: the strategy `rules`, and the fallback of all the others.
 
-The sources serve the load, then electrolysis, then the battery, then export, and the grid holds the
-tank above its floor. Off grid with storage, the units follow filtered power. A unit that fills
-a water tank runs on that tank's level switches, and comes before electrolysis.
+The sources serve the loads, then the units that fill stores, then electrolysis, then storage, and
+then export. Power is bought only to keep a store's stock for its demand. On an island with
+storage, the units follow filtered power.
 """
 
+from firmware_runner.control.backup import Backup, Habit
+from firmware_runner.control.report import CycleReport
+from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Target, Worth
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.rule_based.levels import LevelSwitches
-from plant_model.devices.base import HYDROGEN, State
+from firmware_runner.strategies.rule_based.stockkeeping import Stockkeeping
+from plant_model.network import State
 from plant_model.plant import Plant
-from plant_model.units import HOUR_S
 
 # Ranks in place of prices. A surplus goes to the highest, and a deficit falls on the lowest.
 _EXPORT, _CHARGE, _FOLLOW, _DISCHARGE, _IMPORT, _HOLD = 1.0, 2.0, 3.0, 4.0, 5.0, 6.0
+_STEADY, _FOLLOWING = Worth(_EXPORT, _HOLD), Worth(_FOLLOW, _FOLLOW)
+_BUYING, _SAVING_IMPORT = Worth(_FOLLOW, _HOLD), Worth(_HOLD, _FOLLOW)
 
-# Shares of a tank's range. Between each pair, the rules carry on as they were.
-_TOP_UP_BELOW, _TOP_UP_UNTIL = 0.05, 0.15
-_RESUME_BELOW, _PAUSE_ABOVE = 0.95, 0.99
+# A unit that backs the loads up starts while storage has some left, and charges it as it runs.
+_STORAGE_LOW = 0.15
+_EARLY = Habit(_STORAGE_LOW, 0.35, Worth(1.2 * _EXPORT, _FOLLOW))
 
 # Following filtered power, a unit starts at this many times its least power, and runs on down to
-# that share of it. The stores' distance from half full is made up over the given time.
+# that share of it. The distance of storage from its aim is made up over the given time.
 _START_AT, _STOP_AT = 1.5, 0.5
 _RECHARGE_H = 4.0
+# The aim is half full, but nearly full where what storage lacks at night must be burnt.
+_AIM, _AIM_WITH_BACKUP = 0.5, 0.95
 
 
 def steady_target(plant: Plant) -> Target:
     """Every unit off. Those that are then started hold their power while anything else can give."""
+    stores, units, exchanges = len(plant.bus_stores), len(plant.units), len(plant.exchanges)
     return Target(
-        modes=[State.OFF] * len(plant.units),
-        unit_kw=[0.0] * len(plant.units),
-        unit_worth={
-            State.PRODUCING: Worth(_EXPORT, _HOLD),
-            State.GENERATING: Worth(_HOLD, _FOLLOW),
-        },
-        storage_kw=[0.0] * len(plant.storages),
-        storage_prices=[(_CHARGE, _DISCHARGE)] * len(plant.storages),
-        grid_prices=(_EXPORT, _IMPORT),
+        modes=[State.OFF] * units,
+        unit_kw=[0.0] * units,
+        unit_worth=[_STEADY] * units,
+        exchange_kw=[0.0] * exchanges,
+        exchange_prices=[(_CHARGE, _DISCHARGE)] * stores
+        + [(_EXPORT, _IMPORT)] * (exchanges - stores),
+        served=[True] * len(plant.loads),
     )
 
 
-class Rules:
+class Rules(Strategy):
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
-        self._plant, self._fleet, self._cycle_h = plant, fleet, cycle_s / HOUR_S
-        self._filtering = bool(plant.storages) and not plant.grid
-        self._topping_up = self._paused = False
+        self._plant, self._fleet = plant, fleet
+        self._filtering = plant.is_island and bool(plant.bus_stores)
         self._levels = LevelSwitches(plant, fleet, cycle_s)
-        self._has_water = bool(plant.tank_flows.keys() - {HYDROGEN})
+        self._stock = Stockkeeping(plant, fleet, cycle_s)
+        self._backup = Backup(plant, fleet, cycle_s, _EARLY)
+        self._drawing = {i for i, unit in enumerate(plant.units) if unit.work is State.PRODUCING}
+        is_backed_up = plant.loads and any(unit.backs_up for unit in plant.units)
+        self._aim = _AIM_WITH_BACKUP if is_backed_up else _AIM
 
-    def target(self, seen: Observation) -> Target:
-        plant, target = self._plant, steady_target(self._plant)
-        target.unit_worth[State.PRODUCING] = Worth(_FOLLOW, _FOLLOW)
+    def target(self, seen: Observation, report: CycleReport) -> Target:
+        plant, target, report.basis = self._plant, steady_target(self._plant), "rules"
         surplus_kw = budget_kw = seen.available_kw - seen.load_kw
         if self._filtering:
             budget_kw = seen.filtered_kw - seen.load_kw + self._spare_charge_kw(seen)
-            self._smooth_with_storage(target, seen)
-        if plant.tank:
-            budget_kw = self._mind_tank(target, seen, budget_kw)
-        self._fill(target, seen, State.PRODUCING, budget_kw)
-        if plant.tank and not self._topping_up and not any(target.modes):
-            self._fill(target, seen, State.GENERATING, -surplus_kw - self._discharge_kw(seen))
+            self._drain_the_fullest_first(target, seen)
+        else:
+            target.unit_worth = [_FOLLOWING] * len(plant.units)
+        self._stock.update(seen)
+        queue = [i for i in self._queue(seen) if i in self._drawing and not self._stock.pauses(i)]
+        self._hand_out(target, seen, queue, budget_kw)
+        if not plant.is_island and not any(target.modes):
+            self._save_import(target, seen, -surplus_kw - self._discharge_kw(seen))
+        self._backup.secure(target, seen)
         return target
 
     def _queue(self, seen: Observation) -> list[int]:
         """The units that may have power, the first served first."""
-        in_turn, levels = self._fleet.in_turn(), self._levels
-        if not self._has_water:
+        in_turn, levels, feeders = self._fleet.in_turn(), self._levels, self._plant.feeders
+        if not levels.is_needed:
             return in_turn
         levels.update(seen)
-        suppliers = [i for i in in_turn if i in levels.suppliers and levels.calls_for(i)]
-        others = [index for index in in_turn if index not in levels.suppliers]
-        return [index for index in (*suppliers, *others) if not levels.blocked(index)]
+        called = (
+            i for i in in_turn if i in feeders and (levels.calls_for(i) or self._stock.lacks(i))
+        )
+        others = (index for index in in_turn if index not in feeders)
+        return [index for index in (*called, *others) if not levels.blocked(index)]
 
-    def _fill(self, target: Target, seen: Observation, mode: State, budget_kw: float) -> None:
+    def _hand_out(
+        self, target: Target, seen: Observation, queue: list[int], budget_kw: float
+    ) -> None:
         """Gives each unit in turn all that it can take, skipping one whose least does not fit."""
         members, rounding_kw = self._fleet.members, 1e-9 * self._plant.unit_rating_kw
-        order = sorted(self._queue(seen), key=lambda i: not members[i].must_run(seen.now))
-        holding = self._filtering and mode is State.PRODUCING
-        kept_kw = self._kept_running(order, seen, budget_kw) if holding else {}
-        for index in order:
-            member = members[index]
-            if mode not in member.unit.mode or not member.may_run(seen.now):
-                continue
-            least_kw, most_kw = map(abs, member.unit.power_range_kw[mode])
-            needed_kw = least_kw
+        buyers = self._stock.buyers
+        order = sorted(queue, key=lambda i: (not members[i].must_run(seen.now), i not in buyers))
+        kept_kw = self._kept_running(order, seen, budget_kw) if self._filtering else {}
+        for index in (index for index in order if members[index].may_run(seen.now)):
+            least_kw, most_kw = members[index].power_range_kw(State.PRODUCING)
+            most_kw = least_kw + (most_kw - least_kw) * self._levels.pace(index, seen)
             kept = kept_kw.pop(index, None) is not None
             free_kw = budget_kw - sum(kept_kw.values())
-            if mode is State.GENERATING and not self._plant.grid:
-                needed_kw = 2 * rounding_kw  # there is nothing else to carry the load
-            elif self._filtering:
-                needed_kw *= _START_AT
-            if kept or free_kw + rounding_kw >= needed_kw:
-                power_kw = min(max(free_kw, least_kw), most_kw)
-                budget_kw -= power_kw
-                target.modes[index] = mode
-                target.unit_kw[index] = -power_kw if mode is State.GENERATING else power_kw
+            if index in buyers:
+                free_kw, target.unit_worth[index] = free_kw + self._plant.firm_supply_kw, _BUYING
+            if members[index].unit.is_mover:
+                target.unit_worth[index] = Worth(0.0, _HOLD)  # a surplus must not upset its pace
+            if kept or free_kw + rounding_kw >= least_kw * (_START_AT if self._filtering else 1):
+                target.modes[index] = State.PRODUCING
+                target.unit_kw[index] = min(max(free_kw, least_kw), most_kw)
+                budget_kw -= target.unit_kw[index]
 
     def _kept_running(
         self, order: list[int], seen: Observation, budget_kw: float
@@ -110,37 +121,34 @@ class Rules:
                 kept_kw[index] = least_kw
         return kept_kw
 
-    def _spare_charge_kw(self, seen: Observation) -> float:
-        stores = (self._plant.stores[storage.name] for storage in self._plant.storages)
-        return sum(seen.levels[s.name] - sum(s.limits(0)) / 2 for s in stores) / _RECHARGE_H
+    def _save_import(self, target: Target, seen: Observation, lacking_kw: float) -> None:
+        """Hydrogen that is to spare covers what would be bought."""
+        for index in self._fleet.in_turn():
+            member = self._fleet.members[index]
+            if (
+                member.unit.backs_up
+                and member.may_run(seen.now)
+                and self._stock.may_burn(index, seen)
+            ):
+                least_kw, most_kw = map(abs, member.power_range_kw(State.GENERATING))
+                if lacking_kw >= least_kw * (1 - 1e-9):
+                    target.modes[index], target.unit_worth[index] = State.GENERATING, _SAVING_IMPORT
+                    target.unit_kw[index] = -min(lacking_kw, most_kw)
+                    lacking_kw += target.unit_kw[index]
 
-    def _smooth_with_storage(self, target: Target, seen: Observation) -> None:
-        """The units hold still while storage can take the difference: the fullest gives first."""
-        target.unit_worth[State.PRODUCING] = Worth(_EXPORT, _HOLD)
-        for index, storage in enumerate(self._plant.storages):
-            fill = self._plant.stores[storage.name].fill(seen.levels[storage.name])
-            target.storage_prices[index] = (_CHARGE - fill / 2, _DISCHARGE - fill / 2)
+    def _spare_charge_kw(self, seen: Observation) -> float:
+        limits = ((seen.levels[store.name], *store.limits(0)) for store in self._plant.bus_stores)
+        return sum(x - low - self._aim * (high - low) for x, low, high in limits) / _RECHARGE_H
+
+    def _drain_the_fullest_first(self, target: Target, seen: Observation) -> None:
+        for index, store in enumerate(self._plant.bus_stores):
+            fill = store.fill(seen.levels[store.name])
+            target.exchange_prices[index] = (_CHARGE - fill / 2, _DISCHARGE - fill / 2)
 
     def _discharge_kw(self, seen: Observation) -> float:
-        """What storage can give in this cycle, leaving a little for the fuel cell to start on."""
-        return sum(
-            storage.rated_power_kw
-            for storage in self._plant.storages
-            if self._plant.stores[storage.name].fill(seen.levels[storage.name]) > _TOP_UP_UNTIL
+        """What storage can give in this cycle, leaving a little for a fuel cell to start on."""
+        return -sum(
+            float(exchange.limits_kw[0])
+            for exchange, store in zip(self._plant.exchanges, self._plant.bus_stores, strict=False)
+            if store.fill(seen.levels[store.name]) > _STORAGE_LOW
         )
-
-    def _mind_tank(self, target: Target, seen: Observation, budget_kw: float) -> float:
-        plant, tank = self._plant, self._plant.stores[HYDROGEN]
-        demand_kg_h = seen.series.get(tank.demand_series, 0.0) * tank.drain_per_demand
-        lead_h = self._cycle_h + max(unit.startup_s for unit in plant.units) / HOUR_S
-        fill = tank.fill(seen.levels[HYDROGEN])
-        coming_fill = tank.fill(seen.levels[HYDROGEN] - demand_kg_h * lead_h)
-        self._paused = fill > (_RESUME_BELOW if self._paused else _PAUSE_ABOVE)
-        self._topping_up = coming_fill < (_TOP_UP_UNTIL if self._topping_up else _TOP_UP_BELOW)
-        if self._paused:
-            return 0.0
-        if not (self._topping_up and plant.grid):
-            return budget_kw
-        target.unit_worth[State.PRODUCING] = Worth(_FOLLOW, _HOLD)
-        most_kw = min(plant.unit_rating_kw, budget_kw + plant.grid.max_import_kw)
-        return max(budget_kw, most_kw)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 from firmware_runner.control.target import Target
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Now, Observation
-from plant_model.devices.base import State
 from plant_model.devices.storage import Storage
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.short_term import BusTerms, StorageTerms, UnitTerms
+from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
+from plant_model.valuation import Valuation
 
 _ROUNDING_S = 1e-3
 _WATER_START_S = 900.0  # of its power: the cost of starting a unit that makes no hydrogen
@@ -46,7 +48,8 @@ class Poser:
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._settings = plant.controller.short_term
         self._scale_kw = plant.unit_rating_kw
-        self._economic = plant.controller.strategy == "economic"
+        self._economic = not strategy_of(plant).tracks
+        self._storages, self._value_per_kg = plant.all(Storage), Valuation(plant, {}).product_value
 
     def pose(
         self,
@@ -68,11 +71,11 @@ class Poser:
         ]
         net = (seen.available_kw - seen.load_kw) / self._scale_kw
         if self._economic:
-            units = _following(units, net - sum(target.storage_kw) / self._scale_kw)
+            units = _following(units, net - sum(target.exchange_kw) / self._scale_kw)
         storages = [
             self._storage(storage, seen, planned, planned_kw, last_kw)
             for storage, planned_kw, last_kw in zip(
-                self._plant.storages, target.storage_kw, storage_kw, strict=True
+                self._storages, target.exchange_kw, storage_kw, strict=True
             )
         ]
         # A load that storage cannot carry, or a surplus that nothing could take, leaves no choice.
@@ -94,8 +97,8 @@ class Poser:
         unit, settings = member.unit, self._settings
         cycle_s, scale_kw = self._cycle_s, self._scale_kw
         on = bool(member.mode) and member.available
-        least_kw, most_kw = unit.power_range_kw[mode]
-        left_s = min(member.ready_s - now.steady_s, unit.startup_s)
+        least_kw, most_kw = member.power_range_kw(mode)
+        left_s = min(member.ready_s - now.steady_s, max(unit.startup_s, unit.resume_s))
         least_run_s = 60 * unit.min_on_time_min
         starts_left = member.starts_left(now.steady_s) if member.available else 0
 
@@ -103,7 +106,8 @@ class Poser:
         start_cost = stop_cost = settings.switch_weight * share / cycle_s
         if self._economic:  # the energy that the lost hydrogen takes, priced as if curtailed
             made_kg_s = unit.full_output_kg_h / HOUR_S
-            lost_s = unit.start_cost_kg / made_kg_s if made_kg_s else _WATER_START_S
+            lost_kg = unit.start_cost_kg + unit.start_cost / (self._value_per_kg or math.inf)
+            lost_s = lost_kg / made_kg_s if made_kg_s else _WATER_START_S
             start_cost = settings.curtailment_weight * share * lost_s / cycle_s
         return UnitTerms(
             on=on,

@@ -9,7 +9,7 @@ from firmware_runner.native import Result, Status
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.short_term.posing import Poser, Question
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.short_term import SOLVER_NAME
 
@@ -30,7 +30,7 @@ class ShortTerm:
         self._scale_kw = plant.unit_rating_kw
         self._length = plant.controller.short_term.horizon_steps + 1
         self._pending = False
-        self.storage_kw = [0.0] * len(plant.storages)
+        self.storage_kw = [0.0] * len(plant.exchanges)
         """The last setpoints, whoever chose them."""
 
     def refine(self, target: Target, seen: Observation, report: CycleReport) -> Target:
@@ -71,7 +71,7 @@ class ShortTerm:
             target,
             modes=[m if runs else State.OFF for m, runs in zip(question.modes, on, strict=True)],
             unit_kw=powers_kw[: len(on)],
-            storage_kw=powers_kw[len(on) :],
+            exchange_kw=powers_kw[len(on) :],
             curtailed_kw=max(net_kw - sum(powers_kw), 0.0),
         )
 

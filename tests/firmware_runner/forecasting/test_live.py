@@ -11,11 +11,11 @@ import pytest
 from codegen.bundle import build_bundle
 from codegen.solvers import build_solvers
 from firmware_runner.board.solving import InlineSolver
-from firmware_runner.control.controller import Controller
 from firmware_runner.forecasting.feeds import Feeds
 from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.forecasting.live import LiveForecast
 from firmware_runner.sensing.observation import Now, Observer
+from firmware_runner.strategies import make_controller
 from h2pilot.plants import open_plant
 from hil.modbus import RigServer
 from hil.simulation import SimulatedPlant
@@ -28,7 +28,7 @@ HOUR_S = 3600
 
 def foresee(plant, feeds, time_s, image, name="available_kw"):
     forecast = LiveForecast(plant, feeds, make_forecast(plant, 5))
-    seen = Observer(plant).observe(Now(time_s, 0.0), image)
+    seen = Observer(plant, 5).observe(Now(time_s, 0.0), image)
     feeds.poll(time_s)
     forecast.observe(seen)
     return forecast.means(name, [time_s + HOUR_S * hour for hour in range(25)]), forecast, seen
@@ -129,7 +129,7 @@ def test_control_goes_on_whatever_the_server_does(server, fed_plant, tmp_path, f
     solvers = {each.name: InlineSolver(built.library, each) for each in built.interfaces}
     feeds = Feeds(plant, tmp_path)
     forecast = LiveForecast(plant, feeds, make_forecast(plant, cycle_s))
-    controller = Controller(plant, cycle_s, forecast, solvers)
+    controller = make_controller(plant, cycle_s, forecast, solvers)
     weather = Series(
         MIDNIGHT_S, HOUR_S, {"available_kw": [3000, 4000, 2000, 2500, 4500, 900, 3000]}
     )

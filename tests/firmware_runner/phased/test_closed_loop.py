@@ -11,9 +11,8 @@ from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.series import Series
-from plant_model.settings.phases import SOLAR_STRATEGIES
 from plant_model.units import parse_time
 from tests.bundles import h2pilot
 
@@ -108,7 +107,7 @@ class TestHardDays:
 
     def test_a_tank_below_its_floor_is_filled_first(self, run, strategy, forecast):
         done = run(strategy, "tank.tank.initial_level_kg=0.01", forecast=forecast)
-        below = column(done, "tank.level_kg") < done.plant.tank.min_level_kg - 1e-9
+        below = column(done, "tank.level_kg") < done.plant.stores["tank"].minimum - 1e-9
         assert below[0]
         assert not below[160:].any()
         assert done.summary["fallbacks"] == 0
@@ -140,7 +139,7 @@ def test_it_replans_from_the_measured_level(run, data):
     assert abs(error_kg).max() < 0.002
 
 
-@pytest.mark.parametrize("strategy", SOLAR_STRATEGIES)
+@pytest.mark.parametrize("strategy", ["single-phase", "variable-window", "fixed-window", "hybrid"])
 def test_persistence_follows_the_sun_that_there_is(run, strategy):
     """On the second of two January days, yesterday's clouds are no reason to import."""
     big_tank = "tank.tank.max_level_kg=2", "tank.tank.initial_level_kg=1"

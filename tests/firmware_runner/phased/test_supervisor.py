@@ -6,19 +6,28 @@ from hypothesis import strategies as st
 
 from firmware_runner.strategies.phased import supervisor
 from h2pilot.plants import open_plant
-from plant_model.consistency import strategies_for
-from plant_model.devices.base import State
 from plant_model.errors import InputError
-from plant_model.settings.phases import SOLAR_STRATEGIES, PhaseSettings
+from plant_model.network import State
+from plant_model.series import Series
+from plant_model.settings.phases import PhaseSettings
+from plant_model.strategies import strategies_for
 from plant_model.units import parse_time
 
+SOLAR_STRATEGIES = {
+    "single-phase": supervisor.single_phase,
+    "variable-window": supervisor.variable_window,
+    "fixed-window": supervisor.fixed_window,
+    "hybrid": supervisor.single_phase,
+}
 (STACK,) = open_plant("solar", ()).units
 ON, STANDBY = State.PRODUCING, State.STANDBY
 
 
 def phases(strategy, *spells):
     supply_kw = [power_kw for minutes, power_kw in spells for _ in range(minutes)]
-    return supervisor.solar_phases(strategy, PhaseSettings(), STACK, supply_kw)
+    return SOLAR_STRATEGIES[strategy](
+        PhaseSettings(), STACK, Series(0, 60, {"supply_kw": supply_kw})
+    )
 
 
 def test_a_low_spell_must_last_over_the_least():
@@ -38,7 +47,7 @@ def test_a_dark_day_has_no_phases(strategy):
 
 
 @given(
-    st.sampled_from(SOLAR_STRATEGIES),
+    st.sampled_from(list(SOLAR_STRATEGIES)),
     st.lists(st.tuples(st.integers(1, 60), st.floats(0, 1.2)), max_size=24),
     st.integers(1, 60),
     st.integers(0, 600),
@@ -66,7 +75,9 @@ def test_the_day_keeps_to_the_local_clock(noon, hours, start_min):
     settings = PhaseSettings(time_zone="Europe/Madrid")
     midnight_s, end_s = supervisor.day_around_s(settings, parse_time(noon).timestamp())
     assert end_s - midnight_s == 3600 * hours
-    _, electrolysis, evening = supervisor.three_phases(settings, midnight_s, 60 * hours)
+    _, electrolysis, evening = supervisor.three_phases(
+        settings, STACK, Series(midnight_s, 60, {"supply_kw": [0] * 60 * hours})
+    )
     assert electrolysis == (start_min, start_min + 558, ON)
     assert evening.end_min == 60 * hours
 

@@ -8,9 +8,9 @@ import pytest
 
 from codegen.solvers import build_solvers
 from firmware_runner.board.solving import InlineSolver
-from firmware_runner.control.controller import Controller
 from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.sensing.observation import Now
+from firmware_runner.strategies import make_controller
 from h2pilot.plants import open_plant
 from h2pilot.runs import execute, setup
 from hil.scenarios.stage import steady_input
@@ -32,7 +32,7 @@ class Loop:
             plant, replace(series, start_s=self.time_s), self.cycle_s, 0
         )
         self.forecast = make_forecast(plant, self.cycle_s)
-        self.controller = Controller(plant, self.cycle_s, self.forecast, self.solvers)
+        self.controller = make_controller(plant, self.cycle_s, self.forecast, self.solvers)
         self.commands, self.broken = {}, []
 
     def run(self, cycles=1, cut_off="?", deaf="?", patient=False, **readings):
@@ -137,7 +137,7 @@ def test_a_plan_begins_at_the_true_level_and_steers_it_back(soc):
     loop = Loop("workshop", "controller.horizon_h=2")
     assert loop.run(1, **{"battery.soc": soc}).basis == "plan"
     battery = loop.plant.stores["battery"]
-    now, soon, *_ = loop.controller.planning.plan.levels[loop.plant.planned_stores.index(battery)]
+    now, soon, *_ = loop.controller.strategy.plan.levels[loop.plant.planned_stores.index(battery)]
     assert now == pytest.approx(soc * battery.capacity)
     assert battery.minimum <= soon <= battery.maximum
 
@@ -173,9 +173,9 @@ def test_a_plan_across_a_change_of_summer_time_has_even_steps(day):
     begins_s = parse_time(day).timestamp()
     loop = Loop("workshop", *settings, "controller.horizon_h=12", time_s=begins_s)
     assert loop.run().basis == "plan"
-    edges_s = loop.controller.planning.plan.edges_s
+    edges_s = loop.controller.strategy.plan.edges_s
     assert {end - begin for begin, end in pairwise(edges_s)} == {900}
-    dear_s = [t for t in edges_s if loop.plant.grid.prices_per_kwh(t, 0)[0] == 9]
+    dear_s = [t for t in edges_s if loop.plant.exchanges[-1].conditions(t, 0)[0] == 9]
     assert (dear_s[0] - begins_s) / 3600 == (9 if "03-28" in day else 10)
 
 

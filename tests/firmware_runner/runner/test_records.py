@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_runner import clock
+from firmware_runner.board import clock
 from firmware_runner.board.bundle import open_bundle
 from firmware_runner.forecasting.forecast import Persistence
 from firmware_runner.records.disk import CappedFile, Disk
@@ -23,9 +23,10 @@ from firmware_runner.records.logs import RunnerLog
 from firmware_runner.records.saved_state import SavedState
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now, Observer
+from firmware_runner.sensing.stocks import Stocks
 from h2pilot.plants import open_plant
 from hil.scenarios.stage import Stage, steady_input
-from plant_model.devices.base import State
+from plant_model.network import State
 from plant_model.plain_csv import read_plain_csv
 from tests.bundles import h2pilot_json
 
@@ -40,7 +41,7 @@ def runner_memory(folder):
         fleet=fleet,
         day=persistence.history["load_kw"],
         disk=disk,
-        state=SavedState(disk, fleet, persistence),
+        state=SavedState(disk, fleet, persistence, Stocks(PLANT)),
     )
 
 
@@ -130,7 +131,7 @@ def test_a_file_cut_anywhere_goes_on_in_whole_lines(tmp_path_factory, cut, zeros
 
 def test_history_is_capped_and_each_file_replays_whatever_the_clock_does(tmp_path):
     plant, disk = open_plant("offshore", ["runner.history_mb=0.1"]), Disk(tmp_path)
-    history, observer = History(plant, 30, disk), Observer(plant)
+    history, observer = History(plant, 30, disk), Observer(plant, 30)
     for cycle in range(8000):
         error_s = -600 * (cycle > 7000) - 9e6 * (cycle > 7500)
         image = {"turbine.available_kw": 100.0 * (cycle % 2), "floats.available_kw": 0.0}

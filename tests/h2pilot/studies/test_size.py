@@ -64,7 +64,7 @@ def test_sizes_follow_the_procedure(record, tmp_path):
     size("platform", record, tmp_path, "--full-load-share=0.25", "--autonomy=6")
     plant = open_plant(tmp_path, wired=True)
     intake, osmosis = plant.all(Pump)
-    feed_m3_h = 8.94e-3 * sum(unit.full_output_kg_h for unit in plant.hydrogen_units)
+    feed_m3_h = 8.94e-3 * sum(unit.full_output_kg_h for unit in plant.units)
     assert plant.unit_rating_kw == pytest.approx(700, rel=0.01)  # exceeded for 7 h in 24
     assert osmosis.flow_m3_h == pytest.approx(1.25 * feed_m3_h, rel=0.01)
     assert intake.flow_m3_h == pytest.approx(1.25 * osmosis.flow_m3_h / 0.34, rel=0.01)

@@ -1,19 +1,14 @@
 """Checks the links against the plant, and completes them from each device's ratings."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from plant_model.devices.base import Device
 from plant_model.errors import suggest
 from plant_model.modbus.link import Link
 from plant_model.modbus.point import STATE_NAMES, WRITABLE_TABLES, Point
-from plant_model.schema import KeyPath, SettingError, inside, keys_of
-
-if TYPE_CHECKING:  # devices import links
-    from plant_model.devices.base import Device
-    from plant_model.plant import Plant
+from plant_model.plant import Plant
+from plant_model.schema import KeyPath, Mistakes, SettingError, keys_of
 
 # Wide enough for any working sensor, and narrow enough to catch a wrong word order or unit.
 _PLAUSIBLE = {
@@ -39,7 +34,7 @@ def links_of(plant: Plant) -> dict[str, Link]:
             points={key: _completed(plant, device, key, each) for key, each in link.points.items()},
         )
         for device in plant.devices
-        if (link := device.modbus)
+        if (link := plant.links.get(device.name))
     }
 
 
@@ -53,8 +48,8 @@ def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Poin
         return point
     low, high = _PLAUSIBLE.get(channel, (-math.inf, math.inf))
     if channel.endswith("_kw"):
-        grid_kw = max(plant.grid.max_import_kw, plant.grid.max_export_kw) if plant.grid else 0.0
-        high = _PLAUSIBLE_RATINGS * max(plant.source_rating_kw, plant.unit_rating_kw, grid_kw)
+        firm_kw = plant.firm_supply_kw, plant.firm_intake_kw
+        high = _PLAUSIBLE_RATINGS * max(plant.source_rating_kw, plant.unit_rating_kw, *firm_kw)
         low = -high
     elif channel.startswith("level_") and (store := device.store()):
         low, high = -store.capacity, _PLAUSIBLE_RATINGS * store.capacity
@@ -67,23 +62,24 @@ def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Poin
     )
 
 
-def check_links(plant: Plant) -> None:
-    """Raises `SettingError`."""
+def check_links(plant: Plant, mistakes: Mistakes) -> None:
     by_endpoint = {bus.endpoint: name for name, bus in reversed(plant.bus.items())}
     for name, bus in plant.bus.items():
         first = by_endpoint[bus.endpoint]
         if replace(bus, host="") != replace(plant.bus[first], host=""):
             cause = f"has the address of '{first}', but other settings"
-            raise SettingError(("bus", name), cause, "They share a connection: make them one.")
+            remedy = "They share a connection: make them one."
+            mistakes.append(SettingError(("bus", name), cause, remedy))
     writers: dict[tuple[object, ...], str] = {}
     for device in plant.devices:
-        if link := device.modbus:
-            with inside(device.KIND, plant.table_of[device.name], "modbus"):
+        if link := plant.links.get(device.name):
+            path = (*plant.path_of(device), "modbus")
+            for channel, point in link.points.items():
+                with mistakes.noted(*path, "points", channel):
+                    _check_channel(device, channel, point)
+                    _check_reach(device, channel, _completed(plant, device, channel, point))
+            with mistakes.noted(*path):
                 _check_bus(plant, link)
-                for channel, point in link.points.items():
-                    with inside("points", channel):
-                        _check_channel(device, channel, point)
-                        _check_reach(device, channel, _completed(plant, device, channel, point))
                 _check_writes(device, link, plant.bus[link.bus_name].endpoint, writers)
 
 
@@ -156,26 +152,25 @@ def _is_written(device: Device, path: KeyPath) -> bool:
 
 def require_points(plant: Plant) -> None:
     """Raises `SettingError` if a device lacks a point without which it cannot be controlled."""
-    for unit in plant.units:
-        for choices in (
-            ["state"],
-            ["mode"],
-            *([] if unit.is_on_off else [["setpoint_kw", "load"]]),
-        ):
-            _require(plant, unit, *choices)
-        codes = unit.modbus.points["mode"].states if unit.modbus else {}
+    mistakes = Mistakes()
+    for device in plant.devices:
+        with mistakes.noted(*plant.path_of(device), "modbus"):
+            for choices in device.needed_channels():
+                if device.wired.isdisjoint(choices):
+                    table = ".".join(plant.path_of(device))
+                    raise SettingError(
+                        (),
+                        f"has no point for {' or '.join(choices)}, which control over Modbus needs",
+                        f"Add points.{choices[0]} or a profile under [{table}.modbus].",
+                    )
+    for unit in (unit for unit in plant.units if "mode" in unit.wired):
+        codes = plant.links[unit.name].points["mode"].states
         for name in (STATE_NAMES[state] for state in unit.mode):
             if codes and name not in codes:
-                path = (unit.KIND, plant.table_of[unit.name], "modbus", "points", "mode", "states")
-                raise SettingError(path, f"has no code for '{name}'", "Add the device's code.")
-    for source in plant.sources:
-        if not source.WEATHER or not all(has_point(source, key) for key in source.WEATHER):
-            _require(plant, source, "available_kw", "power_kw")
-    for device in plant.devices:
-        if (store := device.store()) and not has_point(device, "pressure_bar"):
-            _require(plant, device, store.channel.rpartition(".")[2])
-    if plant.load and plant.load.load_kw is None:
-        _require(plant, plant.load, "load_kw")
+                path = (*plant.path_of(unit), "modbus", "points", "mode", "states")
+                remedy = "Add the device's code."
+                mistakes.append(SettingError(path, f"has no code for '{name}'", remedy))
+    mistakes.raise_any()
 
 
 def is_wired(plant: Plant) -> bool:
@@ -184,17 +179,3 @@ def is_wired(plant: Plant) -> bool:
     except SettingError:
         return False
     return True
-
-
-def has_point(device: Device, channel: str) -> bool:
-    return device.modbus is not None and channel in device.modbus.points
-
-
-def _require(plant: Plant, device: Device, *choices: str) -> None:
-    if not any(has_point(device, channel) for channel in choices):
-        table = plant.table_of[device.name]
-        raise SettingError(
-            (device.KIND, table, "modbus"),
-            f"has no point for {' or '.join(choices)}, which control over Modbus needs",
-            f"Add points.{choices[0]} or a profile under [{device.KIND}.{table}.modbus].",
-        )

@@ -1,0 +1,38 @@
+"""A plan: what a strategy foresees for the hours ahead."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+from firmware_runner.sensing.observation import Now
+from plant_model.network import State
+
+
+@dataclass(slots=True)
+class Plan:
+    """Each table is by actuator, load or store, and then by step."""
+
+    made: Now
+    edges_s: list[float]
+    available_kw: list[float]
+    load_kw: list[float]
+    """Of all loads together."""
+    loads_kw: list[list[float]]
+    modes: list[list[State]]
+    power_kw: list[list[float]]
+    value_per_kwh: list[list[float]]
+    levels: list[list[float]]
+    """At each edge, of the planned stores."""
+
+    def step_at(self, time_s: float) -> int | None:
+        step = bisect_right(self.edges_s, time_s + 1e-3) - 1
+        return step if 0 <= step < len(self.available_kw) else None
+
+    def shift(self, by_s: float) -> None:
+        """Moves it in the time of day, for when the clock is set."""
+        self.made = Now(self.made.time_s + by_s, self.made.steady_s)
+        self.edges_s = [edge_s + by_s for edge_s in self.edges_s]
+
+    def level_at(self, store: int, step: int, time_s: float) -> float:
+        along = (time_s - self.edges_s[step]) / (self.edges_s[step + 1] - self.edges_s[step])
+        before, after = self.levels[store][step : step + 2]
+        return before + min(along, 1.0) * (after - before)

@@ -1,0 +1,106 @@
+"""What the rules make of the stores: when to buy power for one, to pause, and to burn hydrogen."""
+
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Observation
+from plant_model.network import HYDROGEN, State, Store
+from plant_model.plant import Plant
+from plant_model.units import HOUR_S
+
+# Shares of a store's range. Between each pair, the rules carry on as they were.
+_LEAST_STOCK, _TOP_UP_BAND = 0.05, 0.1
+_MOST_STOCK, _MOST_TOPPED_UP = 0.92, 0.98
+_RESUME_BELOW, _PAUSE_ABOVE = 0.95, 0.99
+
+_LEAST_RUN_H = 0.5  # a unit is started only with room, or hydrogen, for so long at its least load
+
+
+class Stockkeeping:
+    def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
+        self._plant, self._members, self._cycle_h = plant, fleet.members, cycle_s / HOUR_S
+        self._lead_h = self._cycle_h + max(unit.startup_s for unit in plant.units) / HOUR_S
+        self._stores = [plant.stores[name] for name in plant.unit_flows]
+        self._tanks = [store for store in self._stores if store.medium == HYDROGEN]
+        self._resume_below = {tank.name: self._resume_fill(tank) for tank in self._tanks}
+        self._demanded = {s.name for s in self._stores if s.demand and s.demand.is_expected}
+        self._short: set[str] = set()
+        self._full: set[str] = set()
+        self._kept_fill: dict[str, float] = {}
+        self._held_kg: float | None = None
+        self._gained_kg = 0.0
+        """What the tanks have gained from surplus power alone."""
+        self.buyers: set[int] = set()
+        """The units that may run on bought power."""
+
+    def update(self, seen: Observation) -> None:
+        if not self._stores:
+            return
+        self._short = {store.name for store in self._stores if self._is_short(store, seen)}
+        self._full = {
+            tank.name
+            for tank in self._tanks
+            if tank.fill(seen.levels[tank.name])
+            > (self._resume_below[tank.name] if tank.name in self._full else _PAUSE_ABOVE)
+        }
+        held_kg = sum(seen.levels[tank.name] for tank in self._tanks)
+        gain_kg = 0.0 if self._held_kg is None else held_kg - self._held_kg
+        was_buying = any(self._plant.units[index].full_output_kg_h for index in self.buyers)
+        self._held_kg, self._gained_kg = (
+            held_kg,
+            0.0 if was_buying else max(self._gained_kg + gain_kg, 0.0),
+        )
+        self.buyers = self._buyers() if self._plant.firm_supply_kw else set()
+
+    def lacks(self, index: int) -> bool:
+        """Whether a store that the unit fills is below its stock."""
+        return any(index in self._plant.fillers(name) for name in self._short)
+
+    def pauses(self, index: int) -> bool:
+        return any(index in self._plant.fillers(name) for name in self._full)
+
+    def may_burn(self, index: int, seen: Observation) -> bool:
+        """Only what will never have to be bought back: with a demand, what a surplus has added."""
+        member, plant = self._members[index], self._plant
+        mode = member.unit.mode[State.GENERATING]
+        span_h = self._cycle_h if member.mode is mode.state else max(self._cycle_h, _LEAST_RUN_H)
+        drained = mode.flow(mode.max_load if member.mode else mode.min_load).inflow_per_h
+        for name, per_h in drained.items():
+            store, needed = plant.stores[name], -per_h * span_h
+            spare = seen.levels[name] - store.minimum - self._kept_fill[name] * store.span
+            if any(tank.name in self._demanded for tank in self._tanks):
+                a_day_kg = 24 * sum(plant.drain_per_h(tank, seen.series) for tank in self._tanks)
+                spare = min(spare - a_day_kg, self._gained_kg)
+            if spare < needed:
+                return False
+        return bool(drained)
+
+    def _is_short(self, store: Store, seen: Observation) -> bool:
+        plant, name = self._plant, store.name
+        drain_per_h = plant.drain_per_h(store, seen.series)
+        self._demanded |= {name} if drain_per_h else set()
+        is_demanded = name in self._demanded
+        low = (store.reserve + seen.stocks.get(name, 0.0)) / store.span + _LEAST_STOCK * is_demanded
+        # Without sources there is no surplus to wait for, and so no reason to keep less than all.
+        if name in seen.unproven or (is_demanded and not plant.sources):
+            low = (
+                _MOST_STOCK
+                if store.medium == HYDROGEN
+                else max(low, store.marks.high - _TOP_UP_BAND)
+            )
+        low = min(low, _MOST_STOCK)
+        until = self._kept_fill[name] = min(low + _TOP_UP_BAND, _MOST_TOPPED_UP)
+        coming_fill = store.fill(seen.levels[name] - drain_per_h * self._lead_h)
+        return low > 0 and coming_fill < (until if name in self._short else low)
+
+    def _buyers(self) -> set[int]:
+        """Those that fill a store that is short, and all that feed them."""
+        plant, wanted, buyers = self._plant, set(self._short), set[int]()
+        while found := {index for name in wanted for index in plant.fillers(name)} - buyers:
+            buyers |= found
+            inflows = (plant.units[index].full_flow.inflow_per_h for index in found)
+            wanted = {name for each in inflows for name, per_h in each.items() if per_h < 0}
+        return buyers
+
+    def _resume_fill(self, tank: Store) -> float:
+        modes = (self._plant.units[i].mode[State.PRODUCING] for i in self._plant.fillers(tank.name))
+        least_kg_h = min(mode.flow(mode.min_load).inflow_per_h[tank.name] for mode in modes)
+        return min(_RESUME_BELOW, max(1 - _LEAST_RUN_H * float(least_kg_h) / tank.span, 0.5))

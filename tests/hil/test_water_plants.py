@@ -13,6 +13,7 @@ from h2pilot.runs.setup import RunOptions, set_up
 from hil.simulation import SimulatedPlant
 from plant_model.devices.lead_acid import LeadAcid
 from plant_model.devices.water import Pump, WaterTank
+from plant_model.network import HYDROGEN
 from plant_model.series import Series
 from plant_model.units import DAY_S, HOUR_S
 

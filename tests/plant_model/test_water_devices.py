@@ -86,7 +86,8 @@ def test_a_second_stage_counts_only_its_brine_against_the_product():
         {"fresh": -34 / 0.75, "demi": 34}
     )
     made = [
-        full_flow(plant, name).made_per_h.get(WATER, 0) for name in ("intake", "first", "second")
+        full_flow(plant, name).made_per_h.get(WATER, 0)
+        for name in ("intake", "first-stage", "second-stage")
     ]
     assert made == pytest.approx([0, 57, 34 - 34 / 0.75])
 

@@ -43,8 +43,9 @@ _NEEDS: dict[str, Callable[[Plant], object]] = {
     "units that stop in the safe state": lambda plant: (
         plant.safe_state.units == plant.safe_state.backup == "off"
     ),
-    "a backup": lambda plant: "@backup" in roles_in(plant),
-    "a sheddable load": lambda plant: "@sheddable" in roles_in(plant),
+    "a backup": lambda plant: (
+        plant.is_island and plant.loads and any(u.backs_up for u in plant.units)
+    ),
 }
 
 
@@ -101,13 +102,10 @@ class Scenario:
 def roles_in(plant: Plant) -> dict[str, str]:
     """The devices that a scenario can name without knowing the plant."""
     stores = plant.stores.values()
-    is_backed_up = plant.is_island and plant.loads
     names = {
         "@vital": (d.name for d in plant.devices if d in plant.sources or d.name in plant.stores),
         "@tank": (s.name for s in stores if s.medium == HYDROGEN and _is_made_into(plant, s.name)),
         "@battery": (store.name for store in plant.planned_bus_stores),
-        "@backup": (unit.name for unit in plant.units if unit.backs_up and is_backed_up),
-        "@sheddable": (load.name for load in plant.loads if load.sheddable),
     }
     return {role: name for role, each in names.items() if (name := next(each, ""))}
 

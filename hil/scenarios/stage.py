@@ -113,6 +113,11 @@ class Stage:
             "units_on": sum(after),
             "starts": sum(new > old for old, new in zip(before, after, strict=True)),
             "stops": sum(new < old for old, new in zip(before, after, strict=True)),
+            "units_supplying": sum(each.power_kw < 0 for each in units),
+            "dark_loads": sum(
+                row[f"{load.name}.unserved_kw"] > 1e-9 and not load.sheddable
+                for load in simulated.plant.loads
+            ),
             "violations": len(broken),
             "alarms": len(report.alarms),
         }

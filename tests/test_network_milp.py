@@ -1,0 +1,261 @@
+"""The MILP in hindsight and the regret that rests on it, on cases small enough to work by hand."""
+
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+
+from benchmarks import bench_regret
+from benchmarks.peers.network_milp import KG_PER_NM3, UnsupportedError, least_cost, read_case
+
+MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
+WIND = "controller.hydrogen_value_per_kg = 5\nwind.farm.rated_power_kw = 500\n"
+CELL = "[electrolyzer.cell]\nrated_power_kw = 100\nmin_load = 0.5\n"
+MARKET = """
+[grid.grid]
+max_import_kw = 500
+max_export_kw = 0
+import_price_per_kwh = 0
+market_price = true
+"""
+DIESEL = """
+[generator.diesel]
+rated_power_kw = 4
+min_load = 0.25
+idle_fuel_l_h = 0.5
+fuel_l_kwh = 0.25
+fuel_price_per_l = 2
+start_cost = 1
+"""
+
+
+def write_table(path, columns):
+    rows = [["time", *columns]] + [
+        [(MONDAY + timedelta(hours=hour)).isoformat(), *map(str, cells)]
+        for hour, cells in enumerate(zip(*columns.values(), strict=True))
+    ]
+    path.write_text("".join(",".join(row) + "\n" for row in rows))
+
+
+@pytest.fixture
+def case(tmp_path):
+    def read(plant, columns, **options):
+        (tmp_path / "plant.toml").write_text(plant)
+        write_table(tmp_path / "input.csv", columns)
+        return read_case(tmp_path / "plant.toml", tmp_path / "input.csv", **options)
+
+    return read
+
+
+def test_it_imports_nothing_of_the_product():
+    script = "import sys, benchmarks.peers.network_milp; print(*sys.modules)"
+    root = Path(__file__).parents[1]
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
+    assert {path.parent.name for path in root.glob("*/__init__.py")} & set(loaded) == {"benchmarks"}
+
+
+def test_identical_units_start_only_where_it_pays(case):
+    plant = WIND + CELL + "count = 2\nspecific_energy_kwh_kg = 50\nstart_cost = 12"
+    # A unit earns 10 in an hour. 40 kW runs none, and the last hour does not repay a start.
+    best = least_cost(case(plant, {"available_kw": [200, 200, 100, 40, 200]}))
+    assert best.plan["cell.on"] == pytest.approx([2, 2, 1, 0, 0])
+    assert (best.cost, best.bound, best.turnover) == pytest.approx((24 - 50, 24 - 50, 24 + 50))
+
+
+def test_a_list_gives_each_unit_its_own_value(case):
+    plant = WIND + CELL + "count = 2\nspecific_energy_kwh_kg = [100, 50]\nstart_cost = 0"
+    best = least_cost(case(plant, {"available_kw": [100, 100]}))
+    assert best.plan["cell-2.power_kw"] == pytest.approx([100, 100])
+
+
+def test_standby_saves_a_start(case):
+    plant = WIND + CELL + "specific_energy_kwh_kg = 50\nstart_cost = 4\nstandby_power_kw = 5"
+    assert least_cost(case(plant, {"available_kw": [100, 5, 100]})).cost == pytest.approx(4 - 20)
+    assert least_cost(case(plant, {"available_kw": [100, 4, 100]})).cost == pytest.approx(8 - 20)
+
+
+@pytest.mark.parametrize(("kwh_kg", "made_kg"), [([50, 50, 62.5], 1.55), ([100, 100, 50], 1.375)])
+def test_a_curve_is_linear_between_its_points_whichever_way_it_bends(case, kwh_kg, made_kg):
+    curve = f"efficiency_curve = {{ load = [0.5, 0.75, 1], specific_energy_kwh_kg = {kwh_kg} }}"
+    # Halfway from 1.5 to 1.6 kg/h, or from 0.75 to 2.
+    best = least_cost(case(WIND + CELL + f"start_cost = 0\n{curve}", {"available_kw": [87.5, 0]}))
+    assert best.cost == pytest.approx(-5 * made_kg)
+
+
+def test_base_and_slope_are_bounded_closely_and_a_start_costs_a_quarter_hour(case):
+    plant = WIND + CELL + "specific_energy_base_kwh_nm3 = 4\nspecific_energy_slope_kwh_nm3 = 1"
+    best = least_cost(case(plant, {"available_kw": [70, 100]}))
+    exact = -5 * KG_PER_NM3 * (70 / 4.7 + 100 / 5 - 100 / 5 / 4)
+    assert best.bound <= exact
+    assert best.cost == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_battery_loses_both_ways_and_ends_at_the_level_given(case):
+    plant = f"""{MARKET}
+        [battery.bank]
+        capacity_kwh = 100
+        rated_power_kw = 50
+        efficiency = 0.8
+        wear_cost_per_kwh = 0.05
+        [load.house]
+    """
+    house = case(plant, {"price_per_kwh": [0.1, 1], "load_kw": [0, 16]})
+    assert least_cost(house).cost == pytest.approx(16 / 0.64 * 0.1 + 16 * 0.05)
+    assert least_cost(house, {"bank": 30}).cost == pytest.approx(16 * 0.05)
+    with pytest.raises(ValueError, match="cannot end above"):
+        least_cost(house, {"bank": 99})
+    with pytest.raises(ValueError, match="no store"):
+        least_cost(house, {"tank": 1})
+
+
+def test_the_cheaper_load_is_shed_before_a_generator_serves_it(case):
+    plant = f"""{DIESEL}
+        [load.critical]
+        unserved_cost_per_kwh = 50
+        [load.comfort]
+        load_kw = 1
+        sheddable = true
+        unserved_cost_per_kwh = 0.4
+    """
+    best = least_cost(case(plant, {"critical.load_kw": [2, 0]}))
+    assert best.plan["comfort.unserved_kw"] == pytest.approx([1, 1])
+    assert best.cost == pytest.approx(1 + 2 * (0.5 + 2 * 0.25) + 2 * 0.4)
+
+
+def test_a_fuel_cell_uses_only_what_the_last_level_leaves(case):
+    plant = """
+        tank.tank = { max_level_kg = 5, initial_level_kg = 1 }
+        load.house = { unserved_cost_per_kwh = 3 }
+        [fuel_cell.fc]
+        rated_power_kw = 2
+        min_load = 0.5
+        efficiency_curve = { load = [0.5, 1], hydrogen_g_kwh = [50, 75] }
+        start_cost = 0.3
+        wear_cost_per_h = 0.1
+    """
+    house = case(plant, {"load_kw": [2, 2]})
+    assert least_cost(house).cost == pytest.approx(4 * 3)
+    assert least_cost(house, {"tank": 0.8}).cost == pytest.approx(
+        0.3 + 0.2 + 1 * 3
+    )  # 100 g buy 1.5 kWh
+    assert least_cost(house, {"tank": 0}).plan["tank.level_kg"] == pytest.approx([0.85, 0.7])
+
+
+def test_a_compressor_carries_the_timetable_and_the_buffer_limits_the_cheap_hour(case):
+    plant = f"""{MARKET}{CELL}
+        specific_energy_kwh_kg = 50
+        start_cost = 0
+        to_tank = "buffer"
+        [tank.buffer]
+        max_level_kg = 0.5
+        initial_level_kg = 0
+        [compressor.main]
+        from_tank = "buffer"
+        to_tank = "store"
+        max_flow_kg_h = 1
+        specific_energy_kwh_kg = 2
+        start_cost = 1
+        [tank.store]
+        max_level_kg = 10
+        timetable = [{{ start = "02:00", end = "03:00", kg = 3 }}]
+    """
+    prices = {"price_per_kwh": [0.1, 1, 0.2]}
+    best = least_cost(case(plant, prices))
+    # The compressor must run throughout, and the electrolyzer can rest only on 1 kg in the buffer.
+    assert best.plan["store.level_kg"] == pytest.approx([6, 7, 5])
+    assert best.cost == pytest.approx(1 + 52 * 1.3)
+    roomy = case(plant.replace("max_level_kg = 0.5", "max_level_kg = 1"), prices)
+    assert least_cost(roomy).cost == pytest.approx(1 + 102 * 0.1 + 2 * 1 + 52 * 0.2)
+
+
+def test_a_timetable_keeps_its_days_and_zone_and_yields_to_the_input(case):
+    plant = """
+        [tank.store]
+        max_level_kg = 10
+        time_zone = "Europe/Paris"
+        timetable = [
+            { start = "22:30", end = "02:30", days = ["sun"], kg = 8 },
+            { start = "01:00", end = "04:00", days = ["tue"], kg = 9 },
+        ]
+    """
+    assert case(plant, {"x": [0] * 3}).tanks["store"].demand_kg_h == pytest.approx([2, 1, 0])
+    measured = case(plant, {"store.hydrogen_demand_g_min": [0, 50]})
+    assert measured.tanks["store"].demand_kg_h == pytest.approx([0, 3])
+
+
+def test_the_first_tariff_that_fits_wins_and_a_meter_runs_one_way(case):
+    plant = """
+        load.house.load_kw = 1
+        [grid.grid]
+        max_import_kw = 5
+        max_export_kw = 5
+        import_price_per_kwh = 1
+        tariff = [
+            { start = "01:00", end = "02:00", import_price_per_kwh = 2, export_price_per_kwh = 9 },
+            { start = "01:00", end = "03:00", import_price_per_kwh = 4 },
+        ]
+    """
+    assert least_cost(case(plant, {"x": [0] * 4})).cost == pytest.approx(1 + 2 + 4 + 1)
+
+
+def test_shorter_steps_let_a_unit_run_for_part_of_an_hour(case):
+    plant = f"""{MARKET}{CELL}
+        specific_energy_kwh_kg = 50
+        start_cost = 0
+        [tank.tank]
+        max_level_kg = 5
+        hydrogen_demand_g_min = {500 / 60}
+    """
+    prices = {"price_per_kwh": [1, 0]}
+    assert least_cost(case(plant, prices, duration_s=3600)).cost == pytest.approx(50)
+    assert least_cost(case(plant, prices, duration_s=3600, step_s=1800)).cost == pytest.approx(25)
+
+
+@pytest.mark.parametrize(
+    ("plant", "named"),
+    [
+        ("pump.well.rated_power_kw = 1", "pump"),
+        (MARKET + "surcharge = 1", "surcharge"),
+        (MARKET, "price_per_kwh"),
+        (WIND, "available_kw"),
+        (CELL, "hydrogen_value_per_kg"),
+        ("tank.tank.min_level_kg = 1", "max_level_kg"),
+    ],
+)
+def test_what_it_cannot_state_is_refused(case, plant, named):
+    with pytest.raises(UnsupportedError, match=named):
+        case(plant, {"x": [0, 0]})
+
+
+def test_a_load_without_a_price_must_be_served(case):
+    with pytest.raises(RuntimeError, match="no plan"):
+        least_cost(case(DIESEL + "[load.house]", {"load_kw": [1, 5]}))
+
+
+@pytest.mark.parametrize(("starts", "verdict"), [(1, "agree"), (2, "`diesel.starts` is 2.0000")])
+def test_regret_is_counted_to_the_runs_own_last_level(case, tmp_path, capsys, starts, verdict):
+    battery = "[battery.bank]\ncapacity_kwh = 10\nrated_power_kw = 5\nefficiency = 1\n"
+    case(DIESEL + battery + "[load.house]", {"load_kw": [2, 2]})
+    trace = {
+        "diesel.state": ["generating"] * 2,
+        "diesel.power_kw": [-1, -1],
+        "bank.power_kw": [-1, -1],
+        "bank.soc": [0.4, 0.3],
+        "house.unserved_kw": [0, 0],
+    }
+    write_table(tmp_path / "trace.csv", trace)
+    parts = {"diesel.fuel": 3, "diesel.starts": starts, "bank.stored": 7}
+    summary = {"strategy": "rules", "duration_h": 2, "cycle_s": 3600, "cost_parts": parts}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    bench_regret.main([str(tmp_path / name) for name in ("plant.toml", "input.csv", "")])
+    # One hour at 2 kW would have done, for 3; one at 4 kW keeps the first level, for 4.
+    assert f"| 4.00 | 3.00 | 4.00 | 25.00% | 25.00% | {verdict}" in capsys.readouterr().out
+
+
+def test_absent_reference_data_is_said_and_is_no_failure(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(bench_regret, "REFERENCES", {"hut": (tmp_path / "a", tmp_path / "b", [])})
+    bench_regret.main([])
+    assert "Skipped hut" in capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
@@ -12,7 +13,12 @@ _NUMBERED_FROM = {"input": 30001, "holding": 40001}
 
 
 def cautions(plant: Plant) -> list[str]:
-    found = [*_small_stores(plant), *_no_currency(plant), *_numbered_addresses(plant)]
+    found = [
+        *_small_stores(plant),
+        *_no_currency(plant),
+        *_no_ballast(plant),
+        *_numbered_addresses(plant),
+    ]
     found += _out_of_reach(plant) if is_wired(plant) else ()
     return [f"Note: {text}" for text in dict.fromkeys(found)]
 
@@ -40,6 +46,16 @@ def _no_currency(plant: Plant) -> Iterator[str]:
             "costs are given in money, but nothing says what hydrogen is worth, so a kg counts "
             "as 1. Set controller.hydrogen_value_per_kg."
         )
+
+
+def _no_ballast(plant: Plant) -> Iterator[str]:
+    for unit in plant.units if plant.loads and not plant.exchanges else ():
+        if unit.backs_up:
+            least_kw = -unit.power_range_kw[State.GENERATING][0]
+            yield (
+                f"without a battery or a grid, {plant.table_of[unit.name]} cannot serve loads "
+                f"below its least power, {least_kw:.4g} kW."
+            )
 
 
 def _numbered_addresses(plant: Plant) -> Iterator[str]:

@@ -43,6 +43,7 @@ class SimulatedPlant:
         self._meters = {f"{each.name}.power_kw": 0.0 for each in (*plant.sources, *plant.exchanges)}
         self._unseen = unseen_channels(plant, series.columns) - {*found_offers(plant, step_s)}
         self._shed: set[str] = set()
+        self._taken_kw: dict[str, float] = {}
         self._by_price = sorted(plant.loads, key=lambda load: load.shed_price_per_kwh(1e9))
         self._with_stores = [(each, store) for each in plant.devices if (store := each.store())]
         self._overheads = [
@@ -111,6 +112,11 @@ class SimulatedPlant:
         """The step's row of the trace, and the limits that were broken in it."""
         plant = self.plant
         broken: list[str] = []
+        # Of a load that has been shed, a controller knows only what it last took.
+        unknown_kw = sum(abs(self._loads_kw[name] - self._taken_kw[name]) for name in self._shed)
+        self._taken_kw |= {
+            name: kw for name, kw in self._loads_kw.items() if name not in self._shed
+        }
         self._shed = {
             x.name for x in plant.loads if x.sheddable and commands.get(f"{x.name}.relay") == 0
         }
@@ -129,7 +135,13 @@ class SimulatedPlant:
         off_kw = powers.surplus_kw
         cause_kw = sum(abs(run.mean_kw) for run in runs if run.mean_kw * off_kw < 0)
         cut_kw = min(abs(off_kw), cause_kw)
-        if cut_kw > self._slack_kw + max(abs(kw - self._recent_kw[-1]) for kw in self._recent_kw):
+        unknown_kw += max(abs(kw - self._recent_kw[-1]) for kw in self._recent_kw)
+        # A generator must be allowed to start on a dead bus.
+        starting = zip(self.units, runs, strict=True)
+        unknown_kw += sum(
+            max(run.mean_kw, 0.0) for x, run in starting if x.mode is State.GENERATING
+        )
+        if cut_kw > self._slack_kw + unknown_kw:
             broken.append(
                 "the units drew more power than there was"
                 if off_kw < 0

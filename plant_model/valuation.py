@@ -56,7 +56,9 @@ class Valuation:
         )
         fuelled = [fuel_per_kwh(unit) for unit in plant.units if fuel_per_kwh(unit)]
         midway_per_kwh = max(fmean([*buy, *sell]), 0.0) if buy else min(fuelled, default=0.0) / 2
-        self._replacement = midway_per_kwh * self._kwh_each
+        # Without sources there is no surplus, and all that is made is bought.
+        bought_per_kwh = max(fmean(buy), 0.0) if buy and not plant.sources else midway_per_kwh
+        self._replacement = bought_per_kwh * self._kwh_each
 
         value = plant.controller.hydrogen_value_per_kg if plant.product == HYDROGEN else None
         self._tank_tilt = 0.0

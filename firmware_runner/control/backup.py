@@ -7,7 +7,7 @@ rules apply it early.
 import math
 from typing import NamedTuple
 
-from firmware_runner.control.target import Target, Worth
+from firmware_runner.control.target import NO_WORTH, Target, Worth
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import Flow, State
@@ -20,6 +20,8 @@ GENERATING = State.GENERATING
 _LEAST_HOLD_S = 900.0  # so that a passing cloud or kettle does not make an engine chatter
 _LEAD_MARGIN = 1.5  # on the wait for a unit, in which the loads may rise
 _SAMPLES = 8
+_MOST_BRIDGE_SHARE = 0.25
+_RECHARGING = Worth(1e-13, 1e-9)  # storage takes its surplus, and only curtailing comes later
 
 
 class Habit(NamedTuple):
@@ -45,12 +47,9 @@ class _Measure(NamedTuple):
 
 class Backup:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float, habit: Habit) -> None:
-        self._plant, self._members, self._cycle_s, self._habit = (
-            plant,
-            fleet.members,
-            cycle_s,
-            habit,
-        )
+        self._plant, self._members = plant, fleet.members
+        self._cycle_s, self._habit = cycle_s, habit
+        self._bridge_share = _bridge_share(plant)
         self._rounding_kw = 1e-9 * plant.unit_rating_kw
         self._measures = sorted(_measures(plant)) if plant.loads else []
         self._taken_s: dict[_Measure, float] = {}
@@ -65,18 +64,26 @@ class Backup:
         held = {each: self._taken_s[each] for each in open_ones if each in self._taken_s}
         lacking_kw = self._served_kw(target, seen) - seen.available_kw
         lacking_kw -= sum(self._gain_kw(each, seen) for each in usable if _runs_in(target, each))
-        self._taken_s = {}
+        self._taken_s, in_deficit = {}, lacking_kw > self._plant.firm_supply_kw
         # What must stay as it is comes first, so that nothing else is taken for the same lack.
         fresh = {each for each, since_s in held.items() if now_s < since_s + _LEAST_HOLD_S - 1e-3}
+        paid_per_kwh = -math.inf
         for measure in sorted(open_ones, key=lambda each: not self._is_bound(each, fresh, seen)):
             share = self._habit.stop_share if measure in held else self._habit.start_share
-            short_kw = lacking_kw - self._held_kw(seen, self._lead_s(measure), share)
-            if measure in fresh or short_kw > self._rounding_kw:
+            # It is due no later than any that is dearer, however long that one takes to start.
+            later = open_ones[open_ones.index(measure) :]
+            share += self._bridge_share * any(not each.is_shedding for each in later)
+            is_short = lacking_kw > self._held_kw(seen, self._lead_s(later, seen), share)
+            saves = measure.is_shedding and measure.price_per_kwh < paid_per_kwh and in_deficit
+            if measure in fresh or is_short or saves:
+                paid_per_kwh = max(paid_per_kwh, measure.price_per_kwh)
                 self._taken_s[measure] = held.get(measure, now_s)
                 news += [self._words(measure)] * (measure not in held)
-                self._take(measure, target, lacking_kw)
+                self._take(measure, target, lacking_kw, seen)
                 lacking_kw -= self._gain_kw(measure, seen)
-        if self._taken_s:
+        # Storage must also last until a unit that is resting may start again.
+        wait_s = self._lead_s(self._measures, seen)
+        if self._taken_s or lacking_kw > self._held_kw(seen, wait_s, self._bridge_share):
             self._stop_drawing(target, seen)
         return news
 
@@ -91,7 +98,7 @@ class Backup:
     def _can_run(self, measure: _Measure, seen: Observation) -> bool:
         """Its stores must last until another unit can have taken over."""
         member = self._members[measure.place]
-        lead_h = max(map(self._lead_s, self._measures), default=0.0) / HOUR_S
+        lead_h = self._lead_s(self._measures, seen) / HOUR_S
         if not member.may_run(seen.now):
             return False
         for state, name, per_h in member.unit.full_inflows_per_h:
@@ -105,23 +112,22 @@ class Backup:
                 return False
         return True
 
-    def _lead_s(self, measure: _Measure) -> float:
-        """For how long the loads must do without it, if it is not taken now."""
-        if measure.is_shedding:
-            return self._cycle_s
-        member = self._members[measure.place]
-        rest_s = 60 * member.unit.min_off_time_min if member.mode else 0.0
-        return self._cycle_s + _LEAD_MARGIN * (member.unit.startup_s + rest_s)
+    def _lead_s(self, measures: list[_Measure], seen: Observation) -> float:
+        """For how long the loads must do without the slowest, if it is not taken now."""
+        waits_s = [0.0]
+        for member in (self._members[each.place] for each in measures if not each.is_shedding):
+            must_rest = bool(member.mode) or not member.may_run(seen.now)
+            waits_s.append(member.unit.startup_s + must_rest * 60 * member.unit.min_off_time_min)
+        return self._cycle_s + _LEAD_MARGIN * max(waits_s)
 
     def _held_kw(self, seen: Observation, span_s: float, share: float) -> float:
         """What the exchanges can supply for so long, with a share of their stores set aside."""
-        plant, held_kw = self._plant, self._plant.firm_supply_kw
+        plant, held_kw = self._plant, self._plant.firm_supply_kw + self._rounding_kw
         share += plant.controller.store_margin
         for exchange, store in zip(plant.exchanges, plant.bus_stores, strict=False):
             spare_kwh = seen.levels[store.name] - seen.doubts.get(store.name, 0.0) - store.minimum
-            held_kw -= exchange.power_range_kw(0, spare_kwh - share * store.span, span_s / HOUR_S)[
-                0
-            ]
+            spare_kwh -= share * store.span
+            held_kw -= exchange.power_range_kw(0, spare_kwh, span_s / HOUR_S)[0]
         return held_kw
 
     def _gain_kw(self, measure: _Measure, seen: Observation) -> float:
@@ -129,13 +135,18 @@ class Backup:
             return seen.loads_kw[measure.place]
         return -self._members[measure.place].power_range_kw(GENERATING)[1]
 
-    def _take(self, measure: _Measure, target: Target, lacking_kw: float) -> None:
+    def _take(self, measure: _Measure, target: Target, lack_kw: float, seen: Observation) -> None:
+        place, bridge = measure.place, self._bridge_share
         if measure.is_shedding:
-            target.served[measure.place] = False
-        else:
-            target.modes[measure.place], target.in_need = GENERATING, True
-            target.unit_kw[measure.place] = -max(lacking_kw, measure.best_kw)
-            target.unit_worth[measure.place] = self._habit.worth
+            target.served[place] = False
+            return
+        target.modes[place], target.in_need = GENERATING, True
+        target.unit_kw[place] = -max(lack_kw, measure.best_kw)
+        target.unit_worth[place] = self._habit.worth
+        stored_kw = self._held_kw(seen, self._cycle_s, bridge) - self._plant.firm_supply_kw
+        if bridge and stored_kw < 2 * self._rounding_kw:
+            target.unit_kw[place] = -self._gain_kw(measure, seen)
+            target.unit_worth[place] = _RECHARGING
 
     def _stop_drawing(self, target: Target, seen: Observation) -> None:
         """Nothing is burnt or shed for the sake of a unit."""
@@ -147,6 +158,7 @@ class Backup:
                     target.modes[index] = State.OFF
                     continue
                 target.unit_kw[index] = min(target.unit_kw[index], spare_kw)
+                target.unit_worth[index] = NO_WORTH
                 spare_kw -= max(target.unit_kw[index], least_kw)
         target.curtailed_kw = 0.0
 
@@ -154,6 +166,18 @@ class Backup:
         if measure.is_shedding:
             return f"{self._plant.loads[measure.place].name} shed: too little power"
         return f"{self._members[measure.place].unit.name} runs: the loads need it"
+
+
+def _bridge_share(plant: Plant) -> float:
+    """The share of storage that would carry a sudden load until a unit has started for it."""
+    span_kwh = sum(store.span for store in plant.bus_stores)
+    bridges_kwh = [
+        (-unit.power_range_kw[GENERATING][1] - plant.firm_supply_kw) * unit.startup_s / HOUR_S
+        for unit in plant.units
+        if GENERATING in unit.mode
+    ]
+    bridge_kwh = _LEAD_MARGIN * max([0.0, *bridges_kwh])
+    return min(bridge_kwh / span_kwh, _MOST_BRIDGE_SHARE) if span_kwh else 0.0
 
 
 def _runs_in(target: Target, measure: _Measure) -> bool:

@@ -70,10 +70,12 @@ class Dispatcher:
 
     def _try(self, target: Target, seen: Observation, out: Setpoints) -> _Stop | None:
         """Fills in the powers for `out.modes`, or else says which unit must stop."""
-        units, waiting_kw = self._unit_levers(target, seen, out.modes)
+        units, waiting_kw, shares = self._unit_levers(target, seen, out.modes)
         for store, sign, flows in self._sides:
             if stop := self._fit_store(store, sign, flows, units, out.modes, target, seen):
                 return stop
+        for index, share in shares.items():
+            units[index].scale(share)
         groups: dict[tuple[State, Worth], list[int]] = {}
         for index, lever in units.items():
             groups.setdefault((out.modes[index], lever.worth), []).append(index)
@@ -88,7 +90,7 @@ class Dispatcher:
             [*pools, *(each for pair in exchanges for each in pair), curtailed], net_kw
         )
         if abs(left_kw) > self._rounding_kw:
-            least_kw = {index: lever.ends_kw[0] for index, lever in units.items()} | waiting_kw
+            least_kw = waiting_kw | {index: lever.ends_kw[0] for index, lever in units.items()}
             # A unit that is starting up in order to supply is the way out, and no cause.
             causes = {
                 index: abs(power_kw)
@@ -108,6 +110,8 @@ class Dispatcher:
             share_out([units[index] for index in group], pooled.kw)
             if group[1:] and not self._in_turn.isdisjoint(group):
                 load_in_turn([(self._members[i].unit, out.modes[i], units[i]) for i in group])
+        for index, share in shares.items():
+            units[index].scale(1 / share)
         out.unit_kw = [
             units[index].kw if index in units else member.unit.power_range_kw[mode][0]
             for index, (member, mode) in enumerate(zip(self._members, out.modes, strict=True))
@@ -118,9 +122,10 @@ class Dispatcher:
 
     def _unit_levers(
         self, target: Target, seen: Observation, modes: list[State]
-    ) -> tuple[dict[int, Lever], dict[int, float]]:
-        """Those that work in this cycle, and what those draw that are still getting ready."""
-        levers, waiting_kw = {}, {}
+    ) -> tuple[dict[int, Lever], dict[int, float], dict[int, float]]:
+        """Of those that work in this cycle. Also what units draw while they get ready, and the
+        share of the cycle that is left to those that then supply."""
+        levers, waiting_kw, shares = {}, {}, {}
         for index, mode in enumerate(modes):
             if not mode:
                 continue
@@ -135,10 +140,13 @@ class Dispatcher:
                 from_kw = member.power_kw if member.mode is mode else least_kw
                 from_kw = min(max(from_kw, low_kw), high_kw)
                 low_kw, high_kw = max(low_kw, from_kw - reach_kw), min(high_kw, from_kw + reach_kw)
-            if wait_s > 0 and drawn_kw > low_kw > 0:  # there must be room for its start-up too
+            if wait_s > 0 and mode is GENERATING:
+                shares[index] = 1 - wait_s / self._cycle_s
+                waiting_kw[index] = drawn_kw * (1 - shares[index])
+            elif wait_s > 0 and drawn_kw > low_kw:  # there must be room for its start-up too
                 waiting_kw[index] = drawn_kw - low_kw
             levers[index] = Lever(target.unit_kw[index], low_kw, high_kw, target.unit_worth[index])
-        return levers, waiting_kw
+        return levers, waiting_kw, shares
 
     def _exchange_levers(
         self, target: Target, seen: Observation, net_kw: float

@@ -20,6 +20,9 @@ class Lever:
     def __post_init__(self) -> None:
         self.kw = min(max(self.kw, self.low_kw), self.high_kw)
 
+    def scale(self, by: float) -> None:
+        self.kw, self.low_kw, self.high_kw = by * self.kw, by * self.low_kw, by * self.high_kw
+
     @property
     def ends_kw(self) -> tuple[float, float]:
         """Where it does least, and most."""

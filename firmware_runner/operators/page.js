@@ -74,6 +74,7 @@ function drawPlan(plan) {
     const fill = UNIT_COLOURS[index % UNIT_COLOURS.length];
     for (const stack of stacks) {
       const edge = stack.edge.map((kw, step) => kw + stack.clip(unit.power_kw[step], 0));
+      if (edge.every((kw, step) => kw === stack.edge[step])) continue;
       parts.push(shape("polygon", { points: [...steps(edge), ...steps(stack.edge).reverse()].join(" "), fill }));
       stack.edge = edge;
     }

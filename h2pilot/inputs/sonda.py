@@ -19,7 +19,8 @@ _MISSING = (3333, -5555)
 
 
 def recognises(sheet: Sheet) -> bool:
-    return bool(_ROW.fullmatch(";".join(sheet.head[0][1])))
+    cells = sheet.head[0][1]
+    return not any(";" in cell for cell in cells) and bool(_ROW.fullmatch(";".join(cells)))
 
 
 def read(sheet: Sheet, settings: FileSettings) -> Reading:

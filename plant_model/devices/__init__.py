@@ -18,6 +18,7 @@ from plant_model.devices.tafel_stack import TafelStack
 from plant_model.devices.tank import Tank
 from plant_model.devices.tank_compressor import TankCompressor
 from plant_model.devices.water import Pump, ReverseOsmosis, WaterTank
+from plant_model.devices.water_heater import WaterHeater
 from plant_model.devices.wave import Wave
 from plant_model.devices.wind import Wind
 
@@ -43,6 +44,7 @@ KINDS: dict[str, type[Device]] = {
         WaterTank,
         Pump,
         ReverseOsmosis,
+        WaterHeater,
         Load,
         Grid,
     )

@@ -132,7 +132,7 @@ def test_any_mix_rides_out_a_lull_with_little_in_store(mix):
     assert not trouble(run)
     assert len(run.trace.solves["short_term"]) == len(available_kw)
     assert run.summary["hydrogen_kg"] > 0
-    if plant.unit_flows:
+    if "tank" in plant.stores:
         assert 0.99 < column(run, "tank.level_kg").max() < 1
     assert run.summary["starts"] <= 3 * len(plant.units)
     assert not [event for event in run.trace.events if "too little power" in event.text]

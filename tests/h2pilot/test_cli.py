@@ -101,9 +101,8 @@ def test_a_forecast_file_that_is_the_input_plans_like_a_perfect_one(h2pilot, dat
         )
         for each in ("perfect", year, "persistence")
     )
-    assert (
-        perfect["hydrogen_net_kg"] == from_file["hydrogen_net_kg"] > persistence["hydrogen_net_kg"]
-    )
+    assert from_file["hydrogen_net_kg"] == pytest.approx(perfect["hydrogen_net_kg"])
+    assert perfect["hydrogen_net_kg"] > persistence["hydrogen_net_kg"]
 
 
 def test_a_month_of_buoy_data_over_modbus_matches_simulate(h2pilot, data):

@@ -71,7 +71,8 @@ def test_a_users_own_profile_is_found_beside_the_plant_file_and_its_errors_are_i
     (tmp_path / "plant.toml").write_text(PROFILED.replace("eastron-sdm630", "meter.toml"))
     own = "format = 1\n[load]\nunit_id = 3\npoints.load_kw = { address = 77 }\n"
     (tmp_path / "meter.toml").write_text(own)
-    assert [link.points["load_kw"].address for link in open_plant(tmp_path).links.values()] == [77]
+    plant = open_plant(tmp_path)
+    assert plant.links[plant.loads[0].name].points["load_kw"].address == 77
     (tmp_path / "meter.toml").write_text(own.replace("address", "adress"))
     with pytest.raises(InputError, match=r"meter.toml, line 4: .* Did you mean 'address'"):
         open_plant(tmp_path)

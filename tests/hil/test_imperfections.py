@@ -46,7 +46,7 @@ def test_the_noise_has_its_size_and_its_seed():
     def readings(*overrides):
         simulated = workshop(*NOISE, *overrides)
         images = [simulated.measure(0.0) for _ in range(1000)]
-        assert simulated.levels == {"battery": 10.0, "hydrogen": 2.5}
+        assert simulated.levels == {"battery": 10.0, "tank": 2.5}
         names = ("roof.available_kw", "battery.soc", "tank.level_kg")
         return np.array([[image[name] for name in names] for image in images])
 

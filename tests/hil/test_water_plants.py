@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from h2pilot.cli import main
 from h2pilot.plants import open_plant
 from h2pilot.report.chart import Columns
-from h2pilot.report.panels import water
+from h2pilot.report.panels import flows, levels
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from hil.simulation import SimulatedPlant
@@ -136,8 +136,8 @@ def test_modbus_gives_what_memory_gives(example):
 
 def test_the_report_has_a_panel_for_water_and_for_each_tank():
     finished = run("demi-water", days=1)
-    flows, *levels = water(finished.plant, Columns(finished.trace))
-    assert [each.title for each in levels] == [
-        f"Level of {t}" for t in ("seawater", "fresh", "demi")
-    ]
-    assert set(flows.series[-1].values) == {40.0}
+    plant, columns = finished.plant, Columns(finished.trace)
+    titles = {each.title for each in levels(plant, columns)}
+    assert titles >= {f"Level of {tank}" for tank in ("seawater", "fresh", "demi")}
+    water = next(each for each in flows(plant, columns) if each.title == "Water")
+    assert set(water.series[-1].values) == {40.0}

@@ -77,7 +77,6 @@ def test_a_start_costs_a_quarter_hour_of_full_output_unless_it_is_given(opened):
         ("= 40", "= 40000", 7, "at most 100 kW can reach it"),
         ("0.25\n", '0.25\n[controller]\nstrategy = "econmic"', 12, "Did you mean 'economic'?"),
         ("0.25\n", "0.25\n[tank.a]\nmax_level_kg = 1\nmin_level_kg = 2", 13, "below max_level_kg"),
-        ("0.25\n", "0.25\n[tank.a]\nmax_level_kg = 1\ncount = 2", 11, "is a second tank"),
         (
             "0.25\n",
             '0.25\n[[maintenance]]\ndevice = "unit"\nstart = 2026-01-01\nend = 2026-01-02\n'
@@ -100,7 +99,7 @@ def test_a_mix_that_makes_no_sense_is_refused(opened):
     cell = (
         "[reversible_cell.a]\ncells = 5\ncell_area_cm2 = 100\nmin_current_a = 9\nmax_current_a = 90"
     )
-    with pytest.raises(InputError, match="no hydrogen to run on"):
+    with pytest.raises(InputError, match="needs a tank, and the plant has none"):
         opened(PLANT + cell)
 
 
@@ -161,7 +160,7 @@ def test_a_tariff_period_may_pass_midnight_in_local_time(opened, hour, weekday, 
         time_zone = "Europe/Madrid"
         tariff = [{ start = "22:00", end = "06:00", days = ["fri"], import_price_per_kwh = 0.1 }]
         """
-    ).grid
+    ).exchanges[-1]
     monday_midnight_in_madrid_s = 1_782_684_000  # 2026-06-29, in summer time
     time_s = monday_midnight_in_madrid_s + 86400 * weekday + 3600 * hour
     assert grid.conditions(time_s, 0.5) == (price, 0)

@@ -101,7 +101,7 @@ def test_losses_and_clipping():
 
 def test_a_tilt_needs_a_site_and_faces_the_equator():
     table = {"rated_power_kw": 10, "tilt_deg": 20}
-    with pytest.raises(SettingError, match="tilted PV"):
+    with pytest.raises(SettingError, match="without a site"):
         pv_plant(table)
     [pv] = pv_plant(table, site={"latitude_deg": -23, "longitude_deg": -45}).sources
     assert pv.describe() == "10 kWp, tilted 20° towards 0°"

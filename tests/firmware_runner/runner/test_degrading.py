@@ -227,6 +227,4 @@ def test_a_tank_read_by_pressure_is_controlled_like_one_read_in_kilograms():
     loop = Loop("solar", "tank.tank.volume_m3=0.5", f"tank.tank.modbus.points={points}")
     assert "tank.level_kg" not in loop.simulated.measure(loop.time_s)
     assert loop.run().basis == "plan"
-    assert loop.controller.seen.levels["hydrogen"] == pytest.approx(
-        loop.plant.tank.initial_level_kg
-    )
+    assert loop.controller.seen.levels["tank"] == pytest.approx(loop.plant.stores["tank"].initial)

@@ -69,7 +69,7 @@ def test_a_start_that_was_not_saved_is_counted(tmp_path):
     saved(tmp_path)
     second, now = runner_memory(tmp_path), Now(T0 + 30, 5.0)
     second.state.restore(now)
-    second.fleet.observe(now, {"module-1.state": 1.0})
+    second.fleet.observe(now, {"module-1.state": 1.0}, {})
     assert (second.member.mode, len(second.member.starts_s)) == (State.PRODUCING, 2)
 
 

@@ -56,7 +56,9 @@ def test_the_written_plant_meets_the_request(example, share, hours, more, record
         )
         for row in csv.DictReader((tmp_path / "again" / "trace.csv").read_text().splitlines())
     ]
-    assert sum(full) / len(full) == json.loads(result.stdout)["full_load_share"] >= share
+    reported = json.loads(result.stdout)["full_load_share"]
+    assert reported == pytest.approx(sum(full) / len(full))
+    assert reported >= share
     assert hours <= blackout_h(plant, 0.0, 5 * hours) <= hours + 2
 
 

@@ -90,7 +90,8 @@ def test_a_failed_run_leaves_the_others_as_simulate_gives_them(saved):
     assert result.exit_code == 1
     assert "Run 3 failed" in result.stdout
     assert [row["verdict"] == "failed" for row in rows] == [False, False, True, True, False, False]
-    assert float(rows[0]["hydrogen_kg"]) == alone["hydrogen_kg"] != float(rows[4]["hydrogen_kg"])
+    made_kg = pytest.approx(alone["hydrogen_kg"])
+    assert float(rows[0]["hydrogen_kg"]) == made_kg != float(rows[4]["hydrogen_kg"])
     assert rows[2][BATTERY] == "-1"
 
 

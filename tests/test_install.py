@@ -56,3 +56,10 @@ def test_hil_runs_from_an_installation_with_no_compiler_on_the_path(source, tmp_
     summary = json.loads(subprocess.check_output(command, cwd=tmp_path, env=environment))
     assert summary["hydrogen_kg"] > 0
     assert (summary["violations"], summary["fallbacks"]) == (0, 0)
+
+
+def test_a_users_own_plant_py_hides_nothing(tmp_path):
+    (tmp_path / "plant.py").write_text("raise SystemExit('the wrong module')\n")
+    command = [sys.executable, "-m", "h2pilot", "simulate", "solar", "--duration", "2h"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("the wrong module")) == (0, 0)

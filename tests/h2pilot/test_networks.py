@@ -163,7 +163,7 @@ def test_a_random_network_runs_a_day_soundly(seed):
     document = random_network(rng)
     start_s = 1.78e9 // 86400 * 86400 + 86400 * rng.randrange(300)
     runs = [("rules", "persistence"), ("economic", rng.choice(["perfect", "persistence"]))]
-    for strategy, forecast in runs[: int(os.environ.get("H2PILOT_STRATEGIES", 2))]:
+    for strategy, forecast in runs:
         document["controller"]["strategy"] = strategy
         options = RunOptions(forecast=forecast, start_s=start_s, duration_s=86400)
         run = simulate(set_up(read_plant(document), options))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.runs import assert_conserved, run_example, trouble
+from tests.runs import assert_conserved, column, run_example, trouble
 
 YEARS = {"offshore": "offshore_2016.csv", "offshore-six": "offshore_six_2016.csv"}
 
@@ -96,3 +96,15 @@ def test_the_workshop_comes_within_a_percent_of_hindsight_and_beats_the_rules(su
     perfect = full_cost("economic", "perfect")
     assert bound <= perfect <= bound + 0.01 * cash_flows
     assert perfect < full_cost("economic", "persistence") < full_cost("rules", "persistence")
+
+
+@pytest.mark.parametrize("strategy", ["economic", "rules"])
+@pytest.mark.parametrize("name", ["hut", "station", "alkaline"])
+def test_a_plant_that_people_build_serves_what_it_must(data, name, strategy):
+    plant = data.parent / "plants" / f"{name}.toml"
+    options = {"inputs": [plant.with_suffix(".csv")], "duration_s": 3 * 86400}
+    done = run_example(str(plant), f"controller.strategy={strategy}", forecast="perfect", **options)
+    assert not trouble(done)
+    assert done.summary.get("hydrogen_unmet_kg", 0) == 0
+    for load in (each for each in done.plant.loads if not each.sheddable):
+        assert column(done, f"{load.name}.unserved_kw").max() < 1e-9

@@ -13,7 +13,7 @@ from h2pilot.examples import EXAMPLES
 from h2pilot.plants import open_plant
 from hil.scenarios import SHIPPED, play, read_scenario
 from plant_model.modbus import Bus
-from tests.bundles import h2pilot
+from tests.bundles import h2pilot, h2pilot_json
 
 OWN = """\
 format = 1
@@ -42,14 +42,24 @@ def workshop(tmp_path_factory):
     return built("workshop", tmp_path_factory.mktemp("workshop") / "bundle")
 
 
+ON_GRID = [name for name in SHIPPED if name != "blackout"]
+
+
 @pytest.mark.parametrize(
-    ("name", "transport"), [*((name, "tcp") for name in SHIPPED), ("cable-pulled", "rtu")]
+    ("name", "transport"), [*((name, "tcp") for name in ON_GRID), ("cable-pulled", "rtu")]
 )
 def test_the_workshop_passes(workshop, name, transport):
     plant = open_bundle(workshop).plant
     result = play(read_scenario(name, plant), plant, workshop, transport)
     assert result.verdicts
     assert [verdict for verdict in result.verdicts if verdict[1]] == []
+
+
+@pytest.mark.parametrize("example", ["hut", "station", "alkaline"])
+def test_the_networks_pass_every_scenario_that_fits(example, tmp_path):
+    results = h2pilot_json("hil", example, "--scenario", "all", "--out", tmp_path)
+    assert results["failed"] == 0
+    assert results["passed"] >= len(SHIPPED) - 4
 
 
 @pytest.mark.parametrize("example", EXAMPLES)

@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Collection
+from contextlib import closing
 from pathlib import Path
 
 import click
@@ -101,6 +102,30 @@ def probe(bundle: Bundle) -> None:
         report = read_every_point(bundle.plant)
     click.echo("\n".join(report.lines))
     sys.exit(0 if report.ok else 1)
+
+
+@commands.command(
+    short_help="Hand back the overrides that a dead runner left.",
+    context_settings={"ignore_unknown_options": True, "allow_extra_args": True},
+)
+@click.option("--dry-run", is_flag=True, help="Write nothing.")
+@click.pass_obj
+def release(bundle: Bundle, dry_run: bool) -> None:
+    """Hand back the overrides that a dead runner left in the devices.
+
+    The service calls it with the options of `run`, and so it ignores the others.
+    """
+    from firmware_runner.devices import ModbusIo
+
+    # A runner that ended well has done it, or has handed its commands over to the next.
+    if dry_run or os.environ.get("SERVICE_RESULT") == "success":
+        return
+    with claim_buses(bundle.plant.bus), closing(ModbusIo(bundle.plant)) as io:
+        is_done = io.release()
+        for where, problem in io.problems.items():
+            click.echo(f"Check {where}: {problem}")
+    click.echo("No override is left." if is_done else "An override may be left.")
+    sys.exit(0 if is_done else 1)
 
 
 @commands.command()

@@ -81,7 +81,9 @@ class Parts:
             read_only=options.dry_run,
         )
         self.alarms = Alarms(plant, self.controller)
-        modbus = held.enter_context(closing(ModbusIo(plant, buses, self.clock.steady_s)))
+        modbus = ModbusIo(plant, buses, self.clock.steady_s, lambda: self.records.time_s)
+        held.enter_context(closing(modbus))
+        self.controller.fleet.watchdog_s = modbus.watchdog_s
         self.io = DryRun(plant, modbus) if options.dry_run else modbus
         self.monitor.watch(self.controller, self.alarms, self.log, modbus.budget_s)
 

@@ -57,5 +57,6 @@ def _finish(parts: Parts) -> None:
     if parts.io.problems or not parts.controller.seen:
         parts.io.read()  # a device is written only once it has been identified
         parts.io.write(commands)
+    parts.io.release()
     for where, problem in parts.io.problems.items():
         log.warning("At the stop, check %s: %s", where, problem)

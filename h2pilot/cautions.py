@@ -7,7 +7,7 @@ from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
 from plant_model.valuation import fuel_per_kwh
-from plant_model.wiring import is_wired
+from plant_model.wiring import is_wired, overflowing_meters
 
 _NUMBERED_FROM = {"input": 30001, "holding": 40001}
 
@@ -18,6 +18,7 @@ def cautions(plant: Plant) -> list[str]:
         *_no_currency(plant),
         *_no_ballast(plant),
         *_numbered_addresses(plant),
+        *overflowing_meters(plant),
     ]
     found += _out_of_reach(plant) if is_wired(plant) else ()
     return [f"Note: {text}" for text in dict.fromkeys(found)]

@@ -1,9 +1,12 @@
 """Checks the links against the plant, and completes them from each device's ratings."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
+from plant_model.devices.source import Source
 from plant_model.errors import suggest
 from plant_model.modbus.link import Link
 from plant_model.modbus.point import STATE_NAMES, WRITABLE_TABLES, Point
@@ -80,6 +83,8 @@ def check_links(plant: Plant, mistakes: Mistakes) -> None:
                     _check_reach(device, channel, _completed(plant, device, channel, point))
             with mistakes.noted(*path):
                 _check_bus(plant, link)
+                if link.sleeps and not isinstance(device, Source):
+                    raise SettingError("sleeps", "applies only to sources", "Remove it.")
                 _check_writes(device, link, plant.bus[link.bus_name].endpoint, writers)
 
 
@@ -98,8 +103,8 @@ def _check_channel(device: Device, channel: str, point: Point) -> None:
         raise SettingError((), f"is not a channel of a {device.KIND}", suggest(channel, channels))
     if point.states and channel not in ("state", "mode"):
         raise SettingError("states", "applies only to state and mode", "Remove it.")
-    for key in ("stored", "read_back", "avoid_zero"):
-        if getattr(point, key) and channel not in device.COMMANDS:
+    for key in ("stored", "read_back", "avoid_zero", "release"):
+        if getattr(point, key) != getattr(Point, key) and channel not in device.COMMANDS:
             raise SettingError(key, "applies only to commands", "Remove it.")
     if point.share_of:
         numbers = [key for key, declared in keys_of(type(device)).items() if declared.is_number]
@@ -111,16 +116,41 @@ def _check_channel(device: Device, channel: str, point: Point) -> None:
 
 def _check_reach(device: Device, channel: str, point: Point) -> None:
     """A whole number with no scale, or the wrong one, cannot carry what the channel needs."""
-    if point.is_float or point.scale_factor is not None or point.times is not None or point.plus:
+    if not _has_fixed_range(point) or point.plus:
         return
     if channel in ("soc", "load") and abs(point.scale) > _COARSEST_SHARE:
         cause = f"goes from 0 to 1, but each count of this {point.type} is {abs(point.scale):g}"
         raise SettingError((), cause, "For a register in percent, set scale = 0.01.")
-    low, high = sorted(raw * point.scale + point.offset for raw in point.raw_range)
+    low, high = _range_of(point)
     for needed in device.reach(channel):
         if not low <= needed <= high:
             cause = f"must reach {needed:.5g}, but this {point.type} holds {low:g} to {high:g}"
             raise SettingError((), cause, "Check its type and its scale.")
+
+
+def _has_fixed_range(point: Point) -> bool:
+    return not point.is_float and point.scale_factor is None and point.times is None
+
+
+def _range_of(point: Point) -> list[float]:
+    parts = 1 + len(point.plus)
+    return sorted(parts * raw * point.scale + point.offset for raw in point.raw_range)
+
+
+def overflowing_meters(plant: Plant) -> Iterator[str]:
+    """A power beyond its register's range wraps round, and may then look plausible."""
+    links = links_of(plant)
+    for device in plant.devices:
+        if device.name in links and (point := links[device.name].points.get("power_kw")):
+            rating_kw = getattr(device, "rated_power_kw", 0.0)
+            if isinstance(device, Exchange):
+                rating_kw = max(map(abs, device.limits_kw))
+            most_kw = max(map(abs, _range_of(point)))
+            if _has_fixed_range(point) and not point.layouts and rating_kw > most_kw:
+                yield (
+                    f"{plant.table_of[device.name]} can reach {rating_kw:g} kW, but its power_kw "
+                    f"point holds only {most_kw:g}. Use a wider register, or check the scale."
+                )
 
 
 def _check_writes(
@@ -132,9 +162,10 @@ def _check_writes(
         if point.table not in WRITABLE_TABLES:
             cause = f"is written, but the {point.table} table is read-only"
             raise SettingError(path, cause, 'Use table = "holding" or "coil".')
-        if point.plus or point.times is not None:
+        if any(len(choice.starts) > 1 for choice in point.choices):
             raise SettingError(path, "is written, so it cannot be a sum or a product")
-        if point.stored and (link.watchdog_s or link.refresh_s) and not link.heartbeat:
+        is_refreshed = path[0] == "points" and (link.watchdog_s or link.refresh_s)
+        if point.stored and is_refreshed and not link.heartbeat:
             cause = "is stored in flash, so it cannot be refreshed"
             raise SettingError(path, cause, "Use a volatile register, or add a heartbeat.")
         for address in range(point.address, point.address + point.width):

@@ -67,6 +67,14 @@ def test_every_command_and_option_that_is_shown_exists():
         assert {word for word in arguments if word.startswith("-")} <= flags, (page, name)
 
 
+def test_sudo_over_ssh_gets_a_terminal_for_its_password():
+    shown = [
+        line for page in PAGES for line in re.findall(r"\bssh .*sudo.*", fenced(text_of(page)))
+    ]
+    assert shown
+    assert [line for line in shown if "-t" not in line.split()] == []
+
+
 def anchors(path):
     headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

@@ -4,14 +4,17 @@ import hashlib
 import socket
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from firmware_runner.devices.ports import Resolver
 from plant_model.errors import InputError
 from plant_model.modbus import Bus
 
 _HAS_ABSTRACT_SOCKETS = sys.platform == "linux"
+_LOOK_UP_S = 4.0
 
 
 def _address(name: str) -> str:
@@ -48,10 +51,19 @@ def is_claimed(name: str) -> bool:
 
 
 def _bus_names(buses: Mapping[str, Bus]) -> dict[str, Bus]:
-    return {
-        f"bus {Path(bus.serial_port).resolve() if bus.serial_port else bus.endpoint.lower()}": bus
-        for bus in buses.values()
-    }
+    """A bus goes by its own spelling, and by all that this stands for."""
+    until_s = time.monotonic() + _LOOK_UP_S
+    return {f"bus {name}": bus for bus in buses.values() for name in _spellings(bus, until_s)}
+
+
+def _spellings(bus: Bus, until_s: float) -> Iterator[str]:
+    if bus.serial_port:
+        yield str(Path(bus.serial_port).resolve())
+        return
+    yield bus.endpoint
+    with suppress(OSError):  # the runner must start while the network is down
+        for *_, (host, *_) in Resolver(bus).addresses(until_s):
+            yield f"{host.removeprefix('::ffff:')}:{bus.port}"
 
 
 def are_claimed(buses: Mapping[str, Bus]) -> bool:

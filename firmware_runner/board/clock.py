@@ -7,14 +7,17 @@ import select
 import signal
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Protocol
 
+from firmware_runner.board.timekeeping import Timekeeping
 from firmware_runner.sensing.observation import CLOCK_STEP_S, Now
 from plant_model.units import DAY_S, format_duration
 
 _EARLIEST_TIME_S = 1_767_225_600.0  # the start of 2026: a clock that shows less is not set
-_SYNCHRONIZED = Path("/run/systemd/timesync/synchronized")
+_RESUMED = (
+    "no time server or battery clock has confirmed it since the boot, so it may be behind by the "
+    "length of a power cut, and tariffs, the sun and maintenance with it"
+)
 
 log = logging.getLogger("h2pilot")
 
@@ -78,12 +81,21 @@ class BoardClock:
 class TimeOfDay:
     """A board without a battery boots into the past, and stays there until its clock is set."""
 
-    def __init__(self, saved_s: float, earliest_s: float | None = None) -> None:
+    def __init__(
+        self, saved_s: float, earliest_s: float | None = None, system: Timekeeping | None = None
+    ) -> None:
         """`saved_s` is the last time that a runner knew. A rig gives its own `earliest_s`."""
-        self._saved_s, self._asks_system = saved_s, earliest_s is None
+        self._saved_s = saved_s
+        self._system = system or (Timekeeping() if earliest_s is None else None)
+        self._is_resumed = bool(self._system and self._system.resumes_saved_time)
         self._earliest_s = _EARLIEST_TIME_S if earliest_s is None else earliest_s
         self._offset_s = self._believed_offset_s = self._began_s = math.nan
         self.is_valid = True
+
+    @property
+    def doubt(self) -> str:
+        """Why a time that is believed, for want of a better one, may be wrong."""
+        return _RESUMED if self._is_resumed and self.is_valid else ""
 
     def believed(self, now: Now) -> Now:
         """While the clock is wrong, time runs on from when it was last known."""
@@ -94,8 +106,9 @@ class TimeOfDay:
         elif abs(step_s := offset_s - self._offset_s) > CLOCK_STEP_S:
             way = "forward" if step_s > 0 else "back"
             log.info("The clock was set %s by %s", way, format_duration(abs(step_s)))
-            self._saved_s = -math.inf
+            self._saved_s, self._is_resumed = -math.inf, False
         self._offset_s = offset_s
+        self._is_resumed = self._is_resumed and not self._is_vouched_for(now)
         behind = now.time_s < self._saved_s - CLOCK_STEP_S and not self._saved_was_wrong(now)
         self.is_valid = now.time_s >= self._earliest_s and not behind
         if self.is_valid:
@@ -104,5 +117,7 @@ class TimeOfDay:
         return Now(now.steady_s + self._believed_offset_s, now.steady_s)
 
     def _saved_was_wrong(self, now: Now) -> bool:
-        synchronized = self._asks_system and os.access(_SYNCHRONIZED, os.F_OK)
-        return synchronized or now.steady_s - self._began_s > DAY_S
+        return self._is_vouched_for(now) or now.steady_s - self._began_s > DAY_S
+
+    def _is_vouched_for(self, now: Now) -> bool:
+        return bool(self._system and self._system.vouches_for(now.time_s))

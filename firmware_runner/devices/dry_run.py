@@ -50,6 +50,9 @@ class DryRun:
         logged = self._logged.get(channel, math.nan)
         return not math.isclose(value, logged, rel_tol=_NOTABLE_CHANGE, abs_tol=0.01)
 
+    def release(self) -> None:
+        pass
+
     def refresh(self) -> float:
         return math.inf
 

@@ -1,6 +1,7 @@
 """One request and its reply on a connection, in the frames of Modbus TCP or of RTU."""
 
 import errno
+import math
 import os
 import struct
 import time
@@ -57,9 +58,13 @@ class Connection:
         self._port: Port | None = None
         self._received = b""
         self._timeouts = 0
+        self._ended_s = -math.inf
 
     def exchange(self, unit_id: int, request: bytes, reply_bytes: int, limit_s: float) -> bytes:
         """The reply's PDU, by the monotonic time `limit_s`. Raises `ModbusError`."""
+        if (wait_s := self._ended_s + (self.bus.pause_s or 0.0) - time.monotonic()) > 0:
+            self._deadline_s(limit_s, wait_s)
+            time.sleep(wait_s)
         while True:
             was_open = self._port is not None
             try:
@@ -68,6 +73,8 @@ class Connection:
                 self.close()
                 if not was_open:  # else it may only have been idle for too long: try a new one
                     raise NoReplyError(self._explained(error)) from None
+            finally:
+                self._ended_s = time.monotonic()
 
     def close(self) -> None:
         if self._port:

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from firmware_runner.devices.client import Client, RefusedError, SunSpecWalk
+from firmware_runner.devices.client import Client, RefusedError
 from firmware_runner.devices.device import watchdog_trouble
 from firmware_runner.devices.framing import ModbusError
 from firmware_runner.devices.io import connections_for
+from firmware_runner.devices.locating import Search
 from plant_model.devices.base import Device
 from plant_model.modbus import Bus, Check, Link, Point
 from plant_model.modbus.point import ADDRESSES, STATE_NAMES, Registers, UnknownValueError
@@ -35,7 +36,7 @@ def probe(plant: Plant, buses: Mapping[str, Bus] | None = None) -> Report:
     try:
         for device in plant.devices:
             if link := links.get(device.name):
-                client = Client(connections[link.bus_name], link.unit_id)
+                client = Client(connections[link.bus_name], link)
                 endpoint = client.connection.bus.endpoint
                 rows = list(_rows(device, link, client))
                 lines.append(f"{device.name}: unit id {link.unit_id} on {endpoint}")
@@ -53,15 +54,16 @@ def probe(plant: Plant, buses: Mapping[str, Bus] | None = None) -> Report:
 
 def _rows(device: Device, link: Link, client: Client) -> Iterator[_Reading]:
     try:
-        starts = SunSpecWalk(client, link.models).model_starts()
-        if starts:
-            models = ", ".join(f"{model} at {start}" for model, start in starts.items())
+        found = Search(client, link).finish()
+        if found.models:
+            models = ", ".join(f"{model} at {at.start}" for model, at in found.models.items())
             yield _Reading(f"SunSpec models {models}", True)
-        for path, point in link.located(starts).every_point():
+        yield from (_Reading(f"{name:<18} {text}", False) for name, text in found.lacking.items())
+        for path, point in found.link.every_point():
             name = str(path[-1])
             judged = path[0] == "checks" or (path[0] == "points" and name in device.MEASUREMENTS)
             try:
-                registers = client.read(point.table, point.span)
+                registers = client.fetch(point)
             except RefusedError as error:
                 # A command's register may be write-only.
                 raw, reading = "", _Reading(str(error), not judged and path[0] != "watchdog")
@@ -115,7 +117,7 @@ def _hints(name: str, point: Point, client: Client) -> Iterator[str]:
         guesses[f'table = "{other}"'] = replace(point, table=other)
     for change, guess in guesses.items():
         try:
-            registers = client.read(guess.table, guess.span)
+            registers = client.fetch(guess)
         except ModbusError:
             continue
         reading = _interpret(name, guess, registers)

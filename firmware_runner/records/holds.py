@@ -2,6 +2,9 @@
 
 The commands write it and the runner only reads it, so it holds whether or not a runner is up, and
 whoever may write to the state folder is an operator.
+
+A full disk has no room for content, but still takes names. There holds.json is left empty, and an
+empty file beside it stands for each hold. A release that knows nothing of those pauses altogether.
 """
 
 import fcntl
@@ -10,12 +13,14 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 from plant_model.errors import InputError
 from plant_model.files import replacing
 
 FORMAT = 1
 _NAME = "holds.json"
+_PAUSED, _OUT = "held.paused", "held.unit."
 
 
 class Holds(NamedTuple):
@@ -27,7 +32,11 @@ class Holds(NamedTuple):
 def read_holds(folder: Path) -> Holds:
     """If they cannot be read, somebody may be working on a unit, and so control pauses."""
     try:
-        saved = json.loads((folder / _NAME).read_bytes())
+        content = (folder / _NAME).read_bytes()
+        if not content and (names := _marks(folder)):
+            units = (name.removeprefix(_OUT) for name in names - {_PAUSED})
+            return Holds(_PAUSED in names, frozenset(map(unquote, units)))
+        saved = json.loads(content or (folder / _NAME).read_bytes())  # it may just have got room
         if saved["format"] == FORMAT:
             return Holds(bool(saved["paused"]), frozenset(map(str, saved["out_of_service"])))
     except (FileNotFoundError, NotADirectoryError):
@@ -44,18 +53,49 @@ def change_holds(folder: Path, change: Callable[[Holds], Holds]) -> Holds:
         try:
             fcntl.flock(turn, fcntl.LOCK_EX)  # two operators at once
             holds = change(read_holds(folder))
-            saved = {"paused": holds.paused, "out_of_service": sorted(holds.out_of_service)}
-            with replacing(folder / _NAME) as draft:
-                draft.write_text(json.dumps({"format": FORMAT, **saved}) + "\n", encoding="utf-8")
-                draft.chmod(0o644)  # the runner may be another user
+            try:
+                _save_as_content(folder, holds)
+            except OSError:
+                _save_as_names(folder, holds)
             os.fsync(turn)
         finally:
             os.close(turn)
     except OSError as error:
-        remedy = "Nothing has changed. Use sudo, or make room; stopping the runner stops the units."
+        remedy = "Nothing has changed. Use sudo, or stop the runner, which stops the units."
         cause = f"cannot be written ({error.strerror})"
         raise InputError(cause, remedy=remedy, file=folder / _NAME) from None
     return holds
+
+
+def _marks(folder: Path) -> set[str]:
+    return {path.name for path in folder.iterdir() if path.name.startswith((_PAUSED, _OUT))}
+
+
+def _save_as_content(folder: Path, holds: Holds) -> None:
+    saved = {"paused": holds.paused, "out_of_service": sorted(holds.out_of_service)}
+    _replace(folder, json.dumps({"format": FORMAT, **saved}) + "\n")
+    for name in _marks(folder):
+        (folder / name).unlink()
+
+
+def _save_as_names(folder: Path, holds: Holds) -> None:
+    """At no moment is less held than both before and after."""
+    names = {_OUT + quote(unit, safe="") for unit in holds.out_of_service}
+    names |= {_PAUSED} if holds.paused else set()
+    for name in names:
+        (folder / name).touch()
+    if not names:
+        (folder / _NAME).unlink(missing_ok=True)
+    for name in _marks(folder) - names:
+        (folder / name).unlink()
+    if names:
+        _replace(folder, "")  # a new file even if it was empty, so that a watcher looks again
+
+
+def _replace(folder: Path, text: str) -> None:
+    with replacing(folder / _NAME) as draft:
+        draft.write_text(text, encoding="utf-8")
+        draft.chmod(0o644)  # the runner may be another user
 
 
 class HoldsWatcher:

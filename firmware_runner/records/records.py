@@ -1,6 +1,7 @@
 """All that a runner keeps in its state folder, and tells the controller from it."""
 
 import logging
+import math
 from collections.abc import Mapping
 
 from firmware_runner.board.clock import TimeOfDay
@@ -37,9 +38,15 @@ class Records:
         self.holds = Holds()
 
     @property
+    def time_s(self) -> float:
+        """This cycle's UTC, or NaN if it is not known."""
+        return self._now.time_s if self._now and self._time_of_day.is_valid else math.nan
+
+    @property
     def problems(self) -> dict[str, str]:
         failed = self._disk.problems.copy().items()
         problems = {f"{what} file": f"it cannot be written: {why}" for what, why in failed}
+        problems |= {"clock": doubt} if (doubt := self._time_of_day.doubt) else {}
         return problems | ({"holds": self.holds.problem} if self.holds.problem else {})
 
     def before_cycle(self, tick: Now) -> Now:

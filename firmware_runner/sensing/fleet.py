@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from firmware_runner.sensing.observation import Image, Now
@@ -128,6 +128,9 @@ class Fleet:
         self.reserved_kw = 0.0
         self.twins = _identical_groups(plant)
         """The indices of each group of two or more identical units."""
+        declared_s = {name: link.watchdog_s for name, link in plant.links.items()}
+        self.watchdog_s: Callable[[str], float] = lambda name: declared_s.get(name) or math.inf
+        """By a unit's name. A runner puts in what the devices themselves have shown."""
 
     def observe(self, now: Now, image: Image, levels: Mapping[str, float]) -> None:
         elapsed_s = 0.0 if self._last_s is None else now.steady_s - self._last_s
@@ -177,11 +180,9 @@ class Fleet:
                 member.heard, member.was_on = False, bool(member.mode)
             elif member.was_on and not member.reserved_kw:
                 member.reserved_kw = _drawn_kw(None, unit)
-        link = self._plant.links.get(unit.name)
-        watchdog_s = (link and link.watchdog_s) or math.inf
         if power_kw is not None:
             member.reserved_kw = _drawn_kw(power_kw, unit)
-        elif now.steady_s - member.lost_s > watchdog_s:
+        elif now.steady_s - member.lost_s > self.watchdog_s(unit.name):
             member.reserved_kw = 0.0
 
     @staticmethod

@@ -7,11 +7,13 @@ from typing import Any
 from plant_model.devices import KINDS
 from plant_model.errors import suggest
 from plant_model.modbus import Link
+from plant_model.modbus.point import Place
 from plant_model.schema import (
     Mistakes,
     SettingError,
     expect_table,
     inside,
+    keys_of,
     read_table,
     require_format,
 )
@@ -22,6 +24,9 @@ PROFILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.tom
 
 _REMOVABLE = ("heartbeat", "watchdog", "watchdog_s", "refresh_s")
 _NAMED_POINTS = ("points", "checks", "constants")
+# Whoever places a point means that place, and what the profile knows of its own no longer holds.
+_PLACING = frozenset(keys_of(Place))
+_OF_ONE_REGISTER = ["release", "unknown_if_zero"]
 
 
 def inline_profiles(document: dict[str, Any], folder: Path, mistakes: Mistakes) -> None:
@@ -37,7 +42,7 @@ def inline_profiles(document: dict[str, Any], folder: Path, mistakes: Mistakes) 
                 del device["modbus"]  # if its profile is wrong, so would be all that it lacks
                 with mistakes.noted(kind, name, "modbus", "profile"):
                     profile = _read_profile(_find(link.pop("profile"), folder), kind)
-                    device["modbus"] = _without_removed(_merged(profile, link))
+                    device["modbus"] = _laid_over(profile, link)
 
 
 def _find(profile: object, folder: Path) -> Path:
@@ -66,7 +71,8 @@ def _read_profile(path: Path, kind: str) -> dict[str, Any]:
             with inside(key):
                 if key not in KINDS:
                     raise SettingError((), "is not a kind of device", suggest(key, KINDS))
-                read_table(Link, {"bus": "", "unit_id": 1, **expect_table(table)})
+                tables[key] = _with_base(dict(expect_table(table)), key)
+                read_table(Link, {"bus": "", "unit_id": 1, **tables[key]})
     for parent in KINDS[kind].__mro__:
         if (key := getattr(parent, "KIND", "")) in tables:
             return dict(tables[key])
@@ -74,8 +80,25 @@ def _read_profile(path: Path, kind: str) -> dict[str, Any]:
     raise SettingError((), cause, f"It has them for: {', '.join(tables) or 'nothing'}.")
 
 
+def _with_base(table: dict[str, Any], kind: str) -> dict[str, Any]:
+    """A profile may build on a shipped one, as a plant file does."""
+    if (base := table.pop("profile", None)) is None:
+        return table
+    with inside("profile"):
+        if str(base) not in PROFILES:
+            cause = f"'{base}' is not a shipped profile"
+            raise SettingError((), cause, suggest(str(base), PROFILES))
+        return _laid_over(_read_profile(PROFILES[base], kind), table)
+
+
+def _laid_over(profile: Mapping[str, Any], link: Mapping[str, Any]) -> dict[str, Any]:
+    return _without_removed(_merged(profile, link))
+
+
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+    is_moved = "address" in base and not _PLACING.isdisjoint(changes)
+    dropped = ["layouts"] * is_moved + _OF_ONE_REGISTER * ("address" in changes)
+    merged = {key: value for key, value in base.items() if key not in dropped}
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if both_tables and key != "states" else value

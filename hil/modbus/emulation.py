@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from hil.modbus import registers as codec
 from plant_model.devices.base import Device
 from plant_model.modbus import Link, Point
 from plant_model.modbus.link import SUNSPEC_BASES, SUNSPEC_END, SUNSPEC_MARKER
-from plant_model.modbus.point import STATE_NAMES, UnknownValueError, listed
+from plant_model.modbus.point import STATE_NAMES, listed
 from plant_model.network import WORKING, State
 
 Memory = dict[str, dict[int, int]]
@@ -16,10 +17,11 @@ Memory = dict[str, dict[int, int]]
 _SUNSPEC_LENGTHS = {1: 66, 101: 50, 102: 50, 103: 50, 123: 24, 802: 62}
 _SUNSPEC_LENGTHS |= dict.fromkeys((201, 202, 203, 204), 105)
 _FINEST_EXPONENT, _COARSEST_EXPONENT = -2, 10
+_FACTORS_TRIED = 50
 
 
-def lay_out_sunspec(memory: Memory, links: list[Link]) -> dict[int, int]:
-    """Writes the chain of the models that the links need, and returns where each starts."""
+def lay_out_sunspec(memory: Memory, links: list[Link]) -> dict[int, range]:
+    """Writes the chain of the models that the links need, and returns where each lies."""
     lengths = {1: _SUNSPEC_LENGTHS[1]}
     for link in links:
         for _, point in link.every_point():
@@ -28,12 +30,13 @@ def lay_out_sunspec(memory: Memory, links: list[Link]) -> dict[int, int]:
                 lengths[model] = max(known, point.span.stop - 2)
     if not any(link.models for link in links):
         return {}
-    words, starts = [*SUNSPEC_MARKER], {}
+    words, places = [*SUNSPEC_MARKER], {}
     for model, length in sorted(lengths.items()):
-        starts[model] = SUNSPEC_BASES[0] + len(words)
+        start = SUNSPEC_BASES[0] + len(words)
+        places[model] = range(start, start + 2 + length)
         words += [model, length, *[0] * length]
     memory["holding"].update(enumerate([*words, SUNSPEC_END, 0], SUNSPEC_BASES[0]))
-    return starts
+    return places
 
 
 class EmulatedDevice:
@@ -60,7 +63,7 @@ class EmulatedDevice:
         self.writable = {
             (point.table, point.address + word)
             for point in filter(None, written)
-            for word in range(point.width)
+            for word in range(codec.width(point))
         }
         self.readable = {
             (block.table, address)
@@ -74,7 +77,9 @@ class EmulatedDevice:
     def show_settings(self) -> None:
         """Puts what does not change by itself into the registers, as the faults have it."""
         for check in self.link.checks.values():
-            self._put(check, check.passing_words())
+            self._put(check, codec.passing(check))
+        if "asleep" in self.faults:
+            self._lapse()
         if point := self.link.watchdog:
             self._put_value(point, self._watchdog_s)
         self.publish(self._image)
@@ -92,41 +97,35 @@ class EmulatedDevice:
             else:
                 self._put_measurement(point, value)
             if self._suffers("swapped-words", channel):
-                self._put(point, point.words(self.memory[point.table])[::-1])
+                self._put(point, codec.words_at(point, self.memory[point.table])[::-1])
         for check in self.link.checks.values():
             if check.otherwise == "fault":
-                words = check.passing_words()
-                while self._shown.get("state") == State.FAULT and not check.failure(
-                    dict(enumerate(words, check.address))
-                ):
-                    words[-1] = (words[-1] + 1) % (2 if check.raw_range[1] == 1 else 0x10000)
-                self._put(check, words)
+                is_faulty = self._shown.get("state") == State.FAULT
+                self._put(check, codec.failing(check) if is_faulty else codec.passing(check))
 
     def note_write(self, table: str, span: range) -> None:
         def touches(point: Point) -> bool:
-            start = point.address
-            return point.table == table and start < span.stop and span.start < start + point.width
+            start, stop = point.address, point.address + codec.width(point)
+            return point.table == table and start < span.stop and span.start < stop
 
         registers, heartbeat = self.memory[table], self.link.heartbeat
         for channel, point in self._commands.items():
             if touches(point):
                 self.writes += 1
                 self._fed_s = self._fed_s if heartbeat else self._clock()
-                try:
-                    self._ordered[channel] = point.decode(registers)
-                except UnknownValueError:
+                if (value := codec.value_at(point, registers)) is None:
                     self._ordered.pop(channel, None)
-                if point.avoid_zero and point.raw(point.words(registers)) == 0:
-                    self._ordered.pop(channel, None)
-        if heartbeat and touches(heartbeat) and heartbeat.words(registers) != self._beat:
-            self._beat, self._fed_s = heartbeat.words(registers), self._clock()
+                else:
+                    self._ordered[channel] = value
+        if heartbeat and touches(heartbeat) and codec.words_at(heartbeat, registers) != self._beat:
+            self._beat, self._fed_s = codec.words_at(heartbeat, registers), self._clock()
 
     def commands(self) -> Iterator[tuple[str, float]]:
         if 0 < self._watchdog_s < self._clock() - self._fed_s:
             self._lapse()
         for constant in self.link.constants.values():
-            registers = self.memory[constant.table]
-            if constant.words(registers) != constant.encode(constant.value, registers):
+            held = codec.words_at(constant, self.memory[constant.table])
+            if held != self._words(constant, constant.value):
                 return  # such as a limit that was never enabled
         for channel, value in self._ordered.items():
             yield f"{self.name}.{channel}", value
@@ -156,8 +155,12 @@ class EmulatedDevice:
         start = point.address if address is None else address
         self.memory[point.table].update(enumerate(words, start))
 
+    def _words(self, point: Point, value: float) -> list[int]:
+        raw = codec.to_raw(point, value, self.memory[point.table])
+        return codec.no_value(point) if raw is None else codec.to_words(point, raw)
+
     def _put_value(self, point: Point, value: float) -> None:
-        self._put(point, point.pack(point.to_raw(value, self.memory[point.table])))
+        self._put(point, self._words(point, value))
 
     def _put_scale_factors(self) -> None:
         """The finest that fit, so that they move with the values, as some inverters' do."""
@@ -165,7 +168,7 @@ class EmulatedDevice:
         for channel, point in self._scaled.items():
             value = self._shown.get(channel, self._largest_kw)
             counts = max(abs(value / point.scale), 1.0) if math.isfinite(value) else 1.0
-            exponent = math.ceil(math.log10(counts / min(point.raw_range[1], 32767)))
+            exponent = math.ceil(math.log10(counts / min(codec.limits(point)[1], 32767)))
             place = (point.table, point.scale_factor or 0)
             exponents[place] = max(exponent, exponents.get(place, _FINEST_EXPONENT))
         moved_by = self.faults["scale-factor"].by if "scale-factor" in self.faults else 0
@@ -185,24 +188,30 @@ class EmulatedDevice:
                 return
             works = (each for each in WORKING if STATE_NAMES[each] in point.states)
             value = next(works, State.OFF) if value == State.STARTING else State.OFF
-        try:
-            raw = point.to_raw(value, self.memory[point.table])
-        except UnknownValueError:
+        table = self.memory[point.table]
+        if (raw := codec.to_raw(point, value, table)) is None:
             self._put_no_value(point)
             return
+        if point.unknown_if_zero is not None:
+            table[point.unknown_if_zero] = table[point.unknown_if_zero] or 1
         if point.times is not None:
-            factor = math.ceil(math.sqrt(abs(raw))) or 1
-            self._put(point, point.pack(factor), point.times)
+            factor = _factor_of(raw, is_whole=not codec.is_float(point))
+            self._put(point, codec.to_words(point, factor), point.times)
             raw /= factor
         share = raw / (1 + len(point.plus))
         for address in point.plus:
-            words = point.pack(share)
+            words = codec.to_words(point, share)
             self._put(point, words, address)
-            raw -= point.raw(words)
-        self._put(point, point.pack(raw))
+            raw -= codec.from_words(point, words)
+        self._put(point, codec.to_words(point, raw))
 
     def _put_no_value(self, point: Point) -> None:
-        """Its sentinel or NaN; failing those, all ones or the like, which no plant shows."""
-        low, high = point.raw_range
-        fallback = math.nan if point.is_float else low or high
-        self._put(point, point.pack(next(iter(point.raw_sentinels), fallback)))
+        for address in (point.address, *point.plus):
+            self._put(point, codec.no_value(point), address)
+
+
+def _factor_of(product: float, is_whole: bool) -> int:
+    """One near its root, so that both fit their registers; among whole ones, the most exact."""
+    root = math.ceil(math.sqrt(abs(product))) or 1
+    factors = range(root, root + (_FACTORS_TRIED if is_whole else 1))
+    return min(factors, key=lambda factor: abs(math.remainder(product, factor)))

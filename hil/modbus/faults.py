@@ -51,6 +51,7 @@ class Watchdog(Fault):
 
 FAULTS: dict[str, tuple[type[Fault], str]] = {
     "silent": (Fault, "the device neither hears nor answers"),
+    "asleep": (Fault, "it is silent, as an inverter at night, and forgets its commands"),
     "late": (Late, "its replies are delayed"),
     "short": (Fault, "its replies to reads lack the last value"),
     "wrong-function": (Fault, "its replies carry another function code"),

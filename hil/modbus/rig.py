@@ -30,7 +30,8 @@ class RigServer:
     Over TCP they listen on `host`, on free ports or else from `port` upwards. Over RTU they are on
     new pseudo-terminals, or else on `serial_ports`. `clock` times the devices'
     watchdogs. `timeout_s` replaces the buses' own in `buses`: in lockstep, make it long for a run
-    that must not fail on a busy computer, or short for one with many silences.
+    that must not fail on a busy computer, or short for one with many silences. It also takes
+    their pauses away, which emulated devices do not need.
     """
 
     def __init__(
@@ -78,9 +79,10 @@ class RigServer:
             segment = self._segments.setdefault(endpoint, Segment(self._lock))
             memory = segment.memories[unit_id]
             sharing = [d for d in self._plant.devices if places.get(d.name) == (endpoint, unit_id)]
-            starts = lay_out_sunspec(memory, [links[device.name] for device in sharing])
+            models = lay_out_sunspec(memory, [links[device.name] for device in sharing])
             for device in sharing:
-                emulated = EmulatedDevice(device, links[device.name].located(starts), memory, clock)
+                link = links[device.name].located(models, is_served=lambda point: True)
+                emulated = EmulatedDevice(device, link, memory, clock)
                 segment.devices.append(emulated)
                 self.devices[device.name] = emulated
 
@@ -111,6 +113,7 @@ class RigServer:
         segment = self._segments[endpoint]
         bus = next(bus for bus in self._plant.bus.values() if bus.endpoint == endpoint)
         bus = replace(bus, timeout_s=self._timeout_s or bus.timeout_s, rtu_over_tcp=False)
+        bus = replace(bus, pause_s=0.0 if self._timeout_s else bus.pause_s)
         if serial_port := self._serial_ports.get(endpoint):
             return SerialLine(segment, replace(bus, host="", serial_port=serial_port))
         if self._transport == "rtu":

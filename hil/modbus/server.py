@@ -16,6 +16,7 @@ from hil.modbus.emulation import EmulatedDevice, Memory
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 5: "coil", 15: "coil"}
 _READS = (1, 2, 3, 4)
+_WRITE_REGISTER = 6
 
 
 class Segment:
@@ -30,6 +31,10 @@ class Segment:
 
     def has_fault(self, name: str) -> bool:
         return any(name in device.faults for device in self.devices)
+
+    def takes_single_writes(self, unit_id: int) -> bool:
+        links = (device.link for device in self.devices if device.link.unit_id == unit_id)
+        return any(link.write_function == _WRITE_REGISTER for link in links)
 
     def faults_for(self, unit_id: int, function: int, address: int) -> dict[str, Any]:
         """Those of the devices that own the address, or else of all at the unit id."""
@@ -108,13 +113,16 @@ class _Handler(ServerRequestHandler):
             if not self.server.on_serial_line:
                 self.close()
             return
-        if "silent" in faults or (unit_id not in segment.memories and self.server.rtu):
+        is_absent = unit_id not in segment.memories
+        if faults.keys() & {"silent", "asleep"} or (is_absent and self.server.rtu):
             return
         reply: ModbusPDU
-        if unit_id not in segment.memories:
+        if is_absent:
             reply = ExceptionResponse(function, ExcCodes.GATEWAY_NO_RESPONSE)
         elif "exception" in faults:
             reply = ExceptionResponse(function, faults["exception"].code)
+        elif function == _WRITE_REGISTER and not segment.takes_single_writes(unit_id):
+            reply = ExceptionResponse(function, ExcCodes.ILLEGAL_FUNCTION)
         elif function not in _READS and faults.keys() & {"wrong-echo", "ignored-writes"}:
             address = request.address ^ ("wrong-echo" in faults)
             echo = bytes([function]) + address.to_bytes(2) + self._encoded(request)[3:5]

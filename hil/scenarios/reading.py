@@ -102,8 +102,9 @@ class Scenario:
 def roles_in(plant: Plant) -> dict[str, str]:
     """The devices that a scenario can name without knowing the plant."""
     stores = plant.stores.values()
+    awake = [d for d in plant.devices if not (d.name in plant.links and plant.links[d.name].sleeps)]
     names = {
-        "@vital": (d.name for d in plant.devices if d in plant.sources or d.name in plant.stores),
+        "@vital": (d.name for d in awake if d in plant.sources or d.name in plant.stores),
         "@tank": (s.name for s in stores if s.medium == HYDROGEN and _is_made_into(plant, s.name)),
         "@battery": (store.name for store in plant.planned_bus_stores),
     }

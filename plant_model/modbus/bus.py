@@ -19,6 +19,12 @@ class Bus(Table):
     timeout_s: float = setting(
         "wait for a reply; 0 is a fifth of the cycle, up to 1 s", 0.0, minimum=0, maximum=60
     )
+    pause_s: float | None = setting(
+        "least quiet before a request; by default the longest that its devices ask for",
+        None,
+        minimum=0,
+        maximum=10,
+    )
 
     @property
     def endpoint(self) -> str:

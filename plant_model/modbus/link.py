@@ -1,6 +1,6 @@
 """A `[kind.name.modbus]` table: how to reach one device, and all its points."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -43,11 +43,6 @@ class Check(Point):
             raise SettingError("text", "is empty or not ASCII", "Give the text that it shows.")
         return super().completed()
 
-    def passing_words(self) -> list[int]:
-        if not self.texts:
-            return self.pack(listed(self.equals)[0])
-        return list(self._words.unpack(self.texts[0].encode().ljust(2 * self.width, b"\0")))
-
     def failure(self, registers: Registers) -> str:
         """What is wrong; empty if it passes."""
         words = self.words(registers)
@@ -64,6 +59,12 @@ class Check(Point):
 @dataclass(frozen=True, kw_only=True)
 class Constant(Point):
     value: float = setting("written after the commands, such as 1 to enable a limit")
+    repeat: bool = setting("write it with every command, not only if it reads otherwise", False)
+
+    def completed(self) -> Self:
+        if self.repeat and self.stored:
+            raise SettingError("repeat", "would wear a stored register", "Remove one of the two.")
+        return super().completed()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,9 @@ class Link(Table):
     )
     max_registers: int = setting("in one request", MAX_REGISTERS, minimum=4, maximum=MAX_REGISTERS)
     max_gap: int = setting("unused registers that a request may cover", 0, minimum=0)
+    pause_s: float = setting("quiet that it needs before a request", 0.0, minimum=0, maximum=10)
+    write_function: int = setting("with which one register is written", 6, choices=(6, 16))
+    sleeps: bool = setting("a source that stops answering when it has no power", False)
 
     def completed(self) -> Self:
         if self.profile:  # the laptop replaces it with its keys
@@ -111,11 +115,16 @@ class Link(Table):
                 yield (key,), point
 
     def with_each_point(self, change: Callable[[Any], Any]) -> Self:
+        """Those that are changed to None are left out."""
+
+        def changed(points: Mapping[str, Point]) -> dict[str, Any]:
+            return {name: new for name, point in points.items() if (new := change(point))}
+
         return replace(
             self,
-            points={name: change(point) for name, point in self.points.items()},
-            checks={name: change(point) for name, point in self.checks.items()},
-            constants={name: change(point) for name, point in self.constants.items()},
+            points=changed(self.points),
+            checks=changed(self.checks),
+            constants=changed(self.constants),
             heartbeat=self.heartbeat and change(self.heartbeat),
             watchdog=self.watchdog and change(self.watchdog),
         )
@@ -135,15 +144,29 @@ class Link(Table):
 
     @property
     def models(self) -> list[tuple[int, ...]]:
-        """The SunSpec models that it needs, each with its alternatives."""
-        return sorted({listed(point.model) for _, point in self.every_point() if point.model})
+        """The SunSpec models that it looks for, each with its alternatives."""
+        return sorted({models_of(point) for _, point in self.every_point() if point.model})
 
-    def located(self, model_starts: dict[int, int]) -> Self:
-        """With wire addresses throughout, given where each SunSpec model starts."""
+    def located(self, models: Mapping[int, range], is_served: Callable[[Point], bool]) -> Self:
+        """With wire addresses, in the layouts that the device has. What it lacks is left out.
 
-        def locate(point: Point) -> Point:
-            starts = (model_starts[model] for model in listed(point.model) if model in model_starts)
-            return point.shifted(next(starts)) if point.model else point
+        `models` holds the addresses of each SunSpec model that was found.
+        """
+
+        def fits(point: Point) -> bool:
+            return len(point.span) <= self.max_registers
+
+        def locate(point: Point) -> Point | None:
+            if not point.model:
+                *better, own = point.choices
+                return next((x for x in better if fits(x) and is_served(x)), own)
+            for choice in point.choices:
+                for place in (models[model] for model in listed(choice.model) if model in models):
+                    # A model with a block for each input ends where the device's inputs do.
+                    plus = tuple(part for part in choice.plus if part < len(place))
+                    if fits(found := replace(choice, plus=plus).shifted(place.start)):
+                        return found
+            return None
 
         return self.with_each_point(locate)
 
@@ -160,6 +183,10 @@ class Link(Table):
                     continue
             blocks.append(Block(point.table, point.span))
         return blocks
+
+
+def models_of(point: Point) -> tuple[int, ...]:
+    return tuple(model for choice in point.choices for model in listed(choice.model))
 
 
 class Block(NamedTuple):

@@ -3,12 +3,12 @@
 import math
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
 from plant_model.errors import suggest
-from plant_model.schema import SettingError, Table, setting
+from plant_model.schema import SettingError, Table, inside, setting
 
 STATE_NAMES = ("off", "producing", "standby", "generating", "starting", "fault")
 """In the order of the codes of `State`."""
@@ -44,29 +44,49 @@ def listed(codes: int | tuple[int, ...]) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point(Table):
-    """value = raw × scale × 10^(scale factor) + offset, or else the state that raw stands for."""
+class Place(Table):
+    """What differs between two layouts of one value."""
 
-    table: str = setting("Modbus table", "holding", choices=("holding", "input", *BIT_TABLES))
     address: int = setting("address on the wire, from 0", minimum=0, maximum=ADDRESSES - 1)
     model: int | tuple[int, ...] = setting(
         "SunSpec model, or several to look for; addresses then count from its ID", (), minimum=1
     )
     type: str = setting("encoding", "u16", choices=tuple(_FORMATS))
-    word_order: str = setting("of a value in several registers", "high-first", choices=_ORDERS)
-    byte_order: str = setting("within a register", "high-first", choices=_ORDERS)
     plus: tuple[int, ...] = setting("addresses of like values to add to it", (), minimum=0)
     times: int | None = setting("address of a like value to multiply it by", None, minimum=0)
-    scale: float = setting("size of one count, in the channel's unit", 1.0)
     scale_factor: int | None = setting("address of a power of ten to scale by", None, minimum=0)
+    sentinels: tuple[float, ...] = setting("raw values that mean 'no value', as NaN does", ())
+    unknown_if_zero: int | None = setting(
+        "address of a register that reads 0 while there is no value", None, minimum=0
+    )
+
+    def shifted(self, by: int) -> Self:
+        keys = ("address", "times", "scale_factor", "unknown_if_zero")
+        moved = {key: old + by for key in keys if (old := getattr(self, key)) is not None}
+        return replace(self, **moved, plus=tuple(address + by for address in self.plus))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Place):
+    factor: float = setting("multiplies the point's scale", 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Place):
+    """value = raw × scale × 10^(scale factor) + offset, or else the state that raw stands for."""
+
+    table: str = setting("Modbus table", "holding", choices=("holding", "input", *BIT_TABLES))
+    layouts: tuple[Layout, ...] = setting("where other devices have the same value", ())
+    word_order: str = setting("of a value in several registers", "high-first", choices=_ORDERS)
+    byte_order: str = setting("within a register", "high-first", choices=_ORDERS)
+    scale: float = setting("size of one count, in the channel's unit", 1.0)
     share_of: str = setting("a key of the device that multiplies the scale", "")
     offset: float = setting("added after scaling", 0.0)
     states: dict[str, int | tuple[int, ...]] = setting("the device's codes for each state", {})
     other_codes: str = setting(
         "what any other code means", "unknown", choices=("unknown", *STATE_NAMES)
     )
-    sentinels: tuple[float, ...] = setting("raw values that mean 'no value', as NaN does", ())
-    sentinel_means: str = setting("how to take one", "unknown", choices=("unknown", "zero"))
+    sentinel_means: str = setting("how to take a sentinel", "unknown", choices=("unknown", "zero"))
     minimum: float = setting("least plausible value, or least to write", -math.inf)
     maximum: float = setting("greatest plausible value, or greatest to write", math.inf)
     max_age_s: float | None = setting(
@@ -79,6 +99,7 @@ class Point(Table):
     stored: bool = setting("the device keeps the command in flash, which writing wears", False)
     writes_per_day: int = setting("most writes of a stored command", 48, minimum=2)
     avoid_zero: bool = setting("write one count for 0, which the device takes as 'none'", False)
+    release: int | None = setting("raw value that hands control back to the device", None)
 
     def completed(self) -> Self:
         if self.scale == 0:
@@ -100,7 +121,27 @@ class Point(Table):
         for sentinel in self.sentinels:
             if not self.is_float and not self.raw_range[0] <= sentinel < 2 ** (16 * self.width):
                 raise SettingError("sentinels", f"{sentinel:g} does not fit in {self.type}")
+        if self.release is not None and not self.raw_range[0] <= self.release <= self.raw_range[1]:
+            raise SettingError("release", f"{self.release} does not fit in {self.type}")
+        for index, layout in enumerate(self.layouts):
+            with inside("layouts", index):
+                if bool(layout.model) != bool(self.model):
+                    raise SettingError("model", "must be given for all layouts of a point, or none")
+                self._laid_out(layout).completed()
         return self
+
+    def _laid_out(self, layout: Layout) -> Self:
+        place = {each.name: getattr(layout, each.name) for each in fields(Place)}
+        return replace(self, **place, scale=self.scale * layout.factor, layouts=())
+
+    @cached_property
+    def choices(self) -> tuple[Self, ...]:
+        """Itself in each layout, the best first. Its own place is the one that most devices have.
+
+        A SunSpec device lists what it has. Any other can only be asked, and so gets that one last.
+        """
+        own, others = replace(self, layouts=()), map(self._laid_out, self.layouts)
+        return (own, *others) if self.model else (*others, own)
 
     @cached_property
     def width(self) -> int:
@@ -115,12 +156,9 @@ class Point(Table):
     @cached_property
     def span(self) -> range:
         """The addresses that one request must cover, so that all parts are of one instant."""
-        starts = list(self.starts)
-        ends = [start + self.width for start in starts]
-        if self.scale_factor is not None:
-            starts.append(self.scale_factor)
-            ends.append(self.scale_factor + 1)
-        return range(min(starts), max(ends))
+        singles = [each for each in (self.scale_factor, self.unknown_if_zero) if each is not None]
+        ends = [start + self.width for start in self.starts] + [each + 1 for each in singles]
+        return range(min(*self.starts, *singles, self.address), max(ends))
 
     @cached_property
     def is_float(self) -> bool:
@@ -166,13 +204,7 @@ class Point(Table):
         return tuple(self._format.unpack(pattern.to_bytes(size))[0] for pattern in patterns)
 
     def shifted(self, by: int) -> Self:
-        return replace(
-            self,
-            address=self.address + by,
-            plus=tuple(address + by for address in self.plus),
-            times=None if self.times is None else self.times + by,
-            scale_factor=None if self.scale_factor is None else self.scale_factor + by,
-        )
+        return replace(super().shifted(by), layouts=tuple(x.shifted(by) for x in self.layouts))
 
     def place(self) -> str:
         """Such as 'input 7508'."""
@@ -203,15 +235,21 @@ class Point(Table):
             raise UnknownValueError(f"its scale factor reads {exponent}")
         return self.scale * 10.0**exponent
 
+    def raws(self, registers: Registers) -> dict[int, float]:
+        """By address, of the parts that have a value."""
+        found = ((start, self.raw(self.words(registers, start))) for start in self.starts)
+        return {at: raw for at, raw in found if not (math.isnan(raw) or raw in self.raw_sentinels)}
+
     def decode(self, registers: Registers) -> float:
         """Raises `UnknownValueError`. It does not apply the plausible range."""
-        raws = [self.raw(self.words(registers, start)) for start in self.starts]
-        for raw in raws:
-            if math.isnan(raw) or raw in self.raw_sentinels:
-                if self.sentinel_means == "zero":
-                    return 0.0
-                raise UnknownValueError("the device says that it has no value")
-        raw = sum(raws) if self.times is None else sum(raws[:-1]) * raws[-1]
+        raws = self.raws(registers)
+        parts = [raws[start] for start in (self.address, *self.plus) if start in raws]
+        is_void = self.unknown_if_zero is not None and not registers[self.unknown_if_zero]
+        if is_void or not parts or not (self.times is None or self.times in raws):
+            if self.sentinel_means == "zero":
+                return 0.0
+            raise UnknownValueError("the device says that it has no value")
+        raw = sum(parts) if self.times is None else sum(parts) * raws[self.times]
         if not math.isfinite(raw):
             raise UnknownValueError("it reads infinity")
         if not self.states:

@@ -86,12 +86,22 @@ def test_an_enapter_in_error_is_faulty_even_if_it_says_that_it_is_idle():
         assert wire.cycle()["el-2.state"] == 5
 
 
-def test_a_sunspec_device_without_the_model_is_named_and_left_alone():
+def test_a_sunspec_device_without_any_of_the_models_is_named_and_left_alone():
     with wired(text=PROFILED) as wire:
-        wire.registers("roof", "holding")[40122] = 124
+        wire.registers("roof", "holding").update({40070: 120, 40122: 124})
         assert "roof.power_kw" not in wire.cycle(PROFILED_COMMANDS)
-        assert "no SunSpec model 123 (it has 1, 103, 124)" in wire.io.problems["roof"]
+        assert "no SunSpec model 103 or" in wire.io.problems["roof"]
+        assert "(it has 1, 120, 124)" in wire.io.problems["roof"]
         assert wire.rig.devices["roof"].writes == 0
+
+
+def test_an_inverter_that_is_asleep_is_silent_and_forgets_its_limit():
+    with wired(text=PROFILED) as wire:
+        wire.cycle(PROFILED_COMMANDS)
+        wire.rig.inject("asleep", "roof")
+        assert wire.cycle(after_s=30)["roof.power_kw"] == 0
+        wire.rig.clear()
+        assert "roof.limit_kw" not in wire.rig.commands()
 
 
 @pytest.mark.parametrize("base", [0, 50000])

@@ -36,7 +36,8 @@ class Board:
         self.rig.publish(self.image)
 
     def _command(self, arguments):
-        state = [] if arguments[0] == "probe" or "--state" in arguments else ["--state", self.state]
+        has_none = arguments[0] in ("probe", "release") or "--state" in arguments
+        state = [] if has_none else ["--state", self.state]
         return [sys.executable, "-IS", self.bundle, *arguments, *state]
 
     def do(self, *arguments, status=0):

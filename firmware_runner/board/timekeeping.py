@@ -13,11 +13,12 @@ _SYNCHRONIZED = "run/systemd/timesync/synchronized"
 _BATTERY_CLOCK = "sys/class/rtc/rtc0/since_epoch"
 _TIME_ERROR = 5  # of adjtimex(2): the clock is not synchronised
 _TIMEX_BYTES = 512  # more than its struct takes on any CPU; all zeros, it only asks
+_C_LIBRARY = ctypes.CDLL(None)
 
 
 def kernel_is_synchronized() -> bool:
     """Any time daemon sets this flag, chrony and ntpd too."""
-    adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
+    adjtimex = getattr(_C_LIBRARY, "adjtimex", None)
     return bool(adjtimex and 0 <= adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES)) < _TIME_ERROR)
 
 

@@ -9,6 +9,7 @@ from plant_model.network import State
 from plant_model.units import DAY_S
 
 STOPS = (State.OFF, State.STANDBY)
+_EXACT_LOANS = 4  # after these, a descent is cut short, or it would write in every cycle
 
 
 class WriteBudget:
@@ -35,7 +36,7 @@ class WriteBudget:
 
     @property
     def is_overdrawn(self) -> bool:
-        return self._left <= -self._burst
+        return self._left < 1 - min(self._burst, _EXACT_LOANS)
 
 
 class Command:
@@ -106,7 +107,8 @@ class Command:
         if value * self._before < 0:
             value = 0.0  # the rest of the way is a rise
         elif self.budget.is_overdrawn and not self._is_mode:
-            value = math.copysign(min(abs(value), self._least), value)  # ends a slow descent
+            halved = max(abs(self._before) / 2, self._least)
+            value = math.copysign(min(abs(value), halved), value)
         return value, self._words(value)
 
     def _words(self, value: float) -> list[int]:

@@ -53,12 +53,12 @@ def test_a_slow_descent_is_never_exceeded_and_yet_takes_few_writes():
         for power_w in range(5000, 1000, -40):
             on.cycle(run_at(power_w / 1000))
             assert 1000 <= unit.holding[SETPOINT] <= power_w  # its least load is 1 kW
-    assert len(unit.written(SETPOINT)) <= 8 + 1
+    assert len(unit.written(SETPOINT)) <= 4 + 4 + 3  # its burst, its loans, and the halvings
 
 
 def test_a_spent_budget_does_not_hold_back_standby():
     with bench(cell(mode=STORED), {1: (unit := plc())}) as on:
-        spend(on, ({"cell.mode": mode} for mode in (0, 1, 2, 1, 3)))
+        spend(on, ({"cell.mode": mode} for mode in (1, 2, 1, 3, 1)))
         on.cycle({"cell.mode": State.STANDBY})
     assert unit.holding[MODE] == State.STANDBY
 

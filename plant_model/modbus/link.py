@@ -99,6 +99,8 @@ class Link(Table):
             if len(point.span) > self.max_registers:
                 cause = f"spans {len(point.span)} registers, which one request cannot read"
                 raise SettingError(path, cause, f"The limit is {self.max_registers}.")
+            if point.release is not None and path[0] != "points":
+                raise SettingError((*path, "release"), "applies only to commands", "Remove it.")
         if self.watchdog and not self.watchdog_s:
             raise SettingError("watchdog_s", "is missing", "Add the time that it should show.")
         return self

@@ -110,6 +110,7 @@ def test_blocks_cover_each_point_whole_within_the_limit(addresses, max_registers
         (f"{CELL}.sleeps = true", "only to sources"),
         (f"{CELL}.write_function = 15", "cannot be 15"),
         (f"{CELL}.points.power_kw.release = 0", "only to commands"),
+        (f"{CELL}.heartbeat = {{ address = 9, release = 0 }}", "only to commands"),
         (f"{CELL}.points.mode.release = -1", "does not fit"),
         (f"{CELL}.points.state.layouts = [{{ address = 1, model = 1 }}]", "all layouts"),
         (f"{CELL}.points.mode.layouts = [{{ address = 7, plus = [8] }}]", "cannot be a sum"),

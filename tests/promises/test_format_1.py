@@ -63,7 +63,8 @@ def test_the_scenario_passes(folder):
 
 def test_the_bundle_opens_as_the_plant_that_it_was_built_from(folder):
     bundle = open_bundle(folder / "bundle")
-    assert repr(bundle.plant) == repr(open_plant(folder))
+    as_built = ["load.yard.modbus.pause_s=0"]  # the meter's shipped profile had no pause
+    assert repr(bundle.plant) == repr(open_plant(folder, as_built))
     [planner] = bundle.solvers
     assert (planner.name, planner.inputs["step_h"], planner.outputs["mode"]) == ("planner", 24, 48)
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from firmware_runner.devices.ports import Resolver
 from plant_model.errors import InputError
 from plant_model.modbus import Bus
+from plant_model.modbus.resolver import Resolver
 
 _HAS_ABSTRACT_SOCKETS = sys.platform == "linux"
 _LOOK_UP_S = 4.0

@@ -6,8 +6,9 @@ import os
 import struct
 import time
 
-from firmware_runner.devices.ports import Port, Resolver, SerialPort, TcpPort
+from firmware_runner.devices.ports import Port, SerialPort, TcpPort
 from plant_model.modbus import Bus
+from plant_model.modbus.resolver import Resolver
 
 _MBAP = struct.Struct(">HHHB")  # transaction id, protocol id, length, unit id
 _MAX_FRAME_BYTES = 256

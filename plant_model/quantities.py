@@ -24,6 +24,8 @@ class Quantity:
     """The longest gap that is bridged by default."""
     fair: float | None = None
     """For weather: its value on a good day."""
+    total: tuple[str, float] | None = None
+    """If it adds up: the unit of its total, and how much of that an hour at 1 makes."""
 
     def screened(self, value: float) -> float:
         """NaN if it is impossible, and zero if it is a sensor's offset."""
@@ -43,7 +45,11 @@ class Quantity:
 
 
 _POWER = Quantity(
-    "kW", {"W": 1e-3, "MW": 1e3, "GW": 1e6}, {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}, lowest=-1e9
+    "kW",
+    {"W": 1e-3, "MW": 1e3, "GW": 1e6},
+    {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3},
+    lowest=-1e9,
+    total=("kWh", 1.0),
 )
 _KG_H = 1 / KG_H_PER_G_MIN
 
@@ -68,6 +74,7 @@ QUANTITIES = {
         lowest=-50.0,
         highest=1800.0,  # the edge of a cloud can lift it well above the solar constant
         fair=850.0,
+        total=("kWh/m²", 1e-3),
     ),
     "hydrogen_demand_g_min": Quantity(
         "g/min",
@@ -80,6 +87,7 @@ QUANTITIES = {
             "Nm³/h": HYDROGEN_KG_PER_NM3 * _KG_H,
         },
         {"g": 1 / 60, "kg": _KG_H},
+        total=("kg", KG_H_PER_G_MIN),
     ),
     "load_kw": _POWER,
     "price_per_kwh": Quantity(
@@ -88,8 +96,21 @@ QUANTITIES = {
 }
 
 _FLOW = Quantity(
-    "m³/h", {"L/h": 1e-3, "L/min": 0.06, "L/s": 3.6, "m³/d": 1 / 24}, {"m³": 1.0, "L": 1e-3}
+    "m³/h",
+    {"L/h": 1e-3, "L/min": 0.06, "L/s": 3.6, "m³/d": 1 / 24},
+    {"m³": 1.0, "L": 1e-3},
+    total=("m³", 1.0),
 )
+
+
+def key_of(series: str) -> str:
+    """Its name without the device: `load_kw`, for that and for `laundry.load_kw`."""
+    return series.rpartition(".")[2]
+
+
+def follows_weather(series: str) -> bool:
+    """Whether it is weather or a source's offer, and not a price, a load or a demand."""
+    return key_of(series) == "available_kw" or quantity(series).fair is not None
 
 
 def quantity_of(series: str) -> Quantity | None:

@@ -14,14 +14,13 @@ from typing import Any
 
 from plant_model.files import write_text
 from plant_model.plant import Plant
+from plant_model.quantities import follows_weather
 from plant_model.series import Series
 from plant_model.settings.forecasts import FeedSettings
 from plant_model.units import DAY_S, HOUR_S
 
 FIRST_RETRY_S = 60.0
 ALARM_FAILURES = 3
-SCHEDULES = ("price_per_kwh", "load_kw", "hydrogen_demand_g_min")
-"""These are settled ahead, so unlike weather they do not age."""
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +34,13 @@ class FeedSeries:
     """Since its values last changed."""
 
     def trust(self, column: str) -> float:
-        """1 while it is fresh, falling in a line to 0 when it is stale."""
+        """1 while it is fresh, falling in a line to 0 when it is stale.
+
+        Prices, loads and demands are settled ahead, so unlike weather they do not age.
+        """
         fresh_s, stale_s = HOUR_S * self.settings.fresh_h, HOUR_S * self.settings.stale_h
         share = (stale_s - self.age_s) / (stale_s - fresh_s)
-        return 1.0 if column in SCHEDULES else min(1.0, max(0.0, share))
+        return min(1.0, max(0.0, share)) if follows_weather(column) else 1.0
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from plant_model.devices.pv import Pv
 from plant_model.devices.wind import Wind
 from plant_model.errors import InputError, suggest
 from plant_model.plant import Plant
+from plant_model.quantities import key_of
 from plant_model.site import Site
 
 _STEADY_VALUE = {
@@ -21,6 +22,7 @@ _TO_USE = {
     "hydrogen_demand_g_min": "tank",
     "price_per_kwh": "grid with market_price = true",
 }
+_MOST_STRAYS = 3
 
 
 def needed_series(plant: Plant) -> list[str]:
@@ -43,7 +45,7 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
     lacking = [name for name in needed if name in plant.signals or unknown]
     if lacking:
         others = [
-            _STEADY_VALUE.get(name.rpartition(".")[2], "give available_kw")
+            _STEADY_VALUE.get(key_of(name), "give available_kw")
             for name in lacking
             if name != "available_kw"
         ]
@@ -52,12 +54,12 @@ def check_complete(plant: Plant, given: Collection[str]) -> None:
         raise InputError(cause, remedy=f"{', or '.join(dict.fromkeys(ways))}.")
 
 
-def notes_on_unused(plant: Plant, given: Collection[str]) -> Iterator[str]:
+def notes_on_unused(plant: Plant, given: Collection[str], by: str = "input") -> Iterator[str]:
     for name in (name for name in _TO_USE if name in given and name not in plant.signals):
         if own := [series for series, each in plant.signals.items() if each.key == name]:
-            yield f"The input's {name} is not used. Say whose it is: {' or '.join(own)}."
+            yield f"The {by}'s {name} is not used. Say whose it is: {' or '.join(own)}."
         else:
-            yield f"The input's {name} is not used, as the plant has no {_TO_USE[name]}."
+            yield f"The {by}'s {name} is not used, as the plant has no {_TO_USE[name]}."
 
 
 def fit_to_plant(reading: Reading, plant: Plant) -> None:
@@ -70,13 +72,7 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
         if from_m != to_m:
             note = f"wind at {from_m:g} m is scaled to the plant's measurement_height_m of {to_m:g}"
             reading.notes.append(note)
-    if (offer := reading.columns.get("available_kw")) and plant.sources:
-        peak_kw = np.fmax.reduce(offer.values, initial=0.0)
-        if peak_kw and not 0.002 < peak_kw / plant.source_rating_kw < 1.5:
-            reading.notes.append(
-                f"available_kw peaks at {peak_kw:,.6g}, and the sources are rated at "
-                f"{plant.source_rating_kw:,.6g} kW; check the unit"
-            )
+    reading.notes += [*_unlikely_offers(reading, plant), *_stray_columns(reading, plant)]
     if (irradiance := reading.columns.get("irradiance_w_m2")) and plant.site:
         if reading.in_plane and any(pv.tilt_deg is not None for pv in plant.all(Pv)):
             cause = "has irradiance on a tilted plane, and the PV's tilt_deg needs horizontal"
@@ -86,6 +82,44 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
                 f"{share:.0%} of its sunshine falls in the night at [site]; "
                 "check the location and input.time_zone"
             )
+
+
+def _unlikely_offers(reading: Reading, plant: Plant) -> Iterator[str]:
+    ratings = [("available_kw", "the sources are", plant.source_rating_kw)]
+    ratings += [(f"{s.name}.available_kw", f"{s.name} is", s.rated_power_kw) for s in plant.sources]
+    for name, whose, rating_kw in ratings:
+        if (offer := reading.columns.get(name)) and rating_kw:
+            peak_kw = np.fmax.reduce(offer.values, initial=0.0)
+            if peak_kw and not 0.002 < peak_kw / rating_kw < 1.5:
+                yield (
+                    f"{name} peaks at {peak_kw:,.6g}, and {whose} rated at "
+                    f"{rating_kw:,.6g} kW; check the unit"
+                )
+
+
+def _stray_columns(reading: Reading, plant: Plant) -> list[str]:
+    """Notes on the columns that bear a device's name, and yet are no series of it."""
+    # Only a trace or a history has the units' states, and most of its columns are results.
+    if any(key_of(header) == "state" for header in reading.ignored):
+        return []
+    own = [heading for heading in plant.series_by_heading if "." in heading]
+    lacking = [name for name in own if plant.series_by_heading[name] not in reading.columns]
+    notes = []
+    for header in reading.ignored:
+        spelled = header.lower().removeprefix("'")
+        devices = [
+            name
+            for name, table in plant.table_of.items()
+            if spelled.startswith((f"{name.lower()}.", f"{table.lower()}."))
+        ]
+        if devices and not any(f"'{header}'" in note for note in reading.notes):
+            meant = [name for name in lacking if name.rpartition(".")[0] in devices]
+            meant += [name for name in lacking if key_of(name) == key_of(spelled)]
+            hint = f"; it may be meant as {' or '.join([*dict.fromkeys(meant)][:3])}"
+            notes.append(f"the column '{header}' is not used{hint if meant else ''}")
+    if notes[_MOST_STRAYS + 1 :]:
+        notes[_MOST_STRAYS:] = [f"nor are {len(notes) - _MOST_STRAYS} more columns of devices"]
+    return notes
 
 
 def _name_as_the_plant_does(reading: Reading, plant: Plant) -> None:

@@ -5,17 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from plant_model.quantities import QUANTITIES
+from plant_model.quantities import quantity
 from plant_model.series import Series
-from plant_model.units import HOUR_S, KG_H_PER_G_MIN, format_duration, format_time
-
-# For the series that add up: the unit of their total, and its size in their unit times an hour.
-_TOTALS = {
-    "available_kw": ("kWh", 1.0),
-    "load_kw": ("kWh", 1.0),
-    "irradiance_w_m2": ("kWh/m²", 1e-3),
-    "hydrogen_demand_g_min": ("kg", KG_H_PER_G_MIN),
-}
+from plant_model.units import HOUR_S, format_duration, format_time
 
 
 @dataclass(frozen=True)
@@ -48,9 +40,9 @@ class Inputs:
         if not len(known):
             return "no readings"
         low, high, mean = (_figure(each) for each in (known.min(), known.max(), known.mean()))
-        text = f"{low} to {high} {QUANTITIES[name].unit}, mean {mean}"
-        if name in _TOTALS:
-            unit, size = _TOTALS[name]
+        text = f"{low} to {high} {quantity(name).unit}, mean {mean}"
+        if total := quantity(name).total:
+            unit, size = total
             text += f", total {_figure(known.sum() * size * self.series.step_s / HOUR_S)} {unit}"
         if len(known) < len(values):
             unknown_s = (len(values) - len(known)) * self.series.step_s

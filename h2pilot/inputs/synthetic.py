@@ -13,6 +13,7 @@ from h2pilot.inputs.reading import MAX_ROWS, NOMINAL_START_S, Floats
 from h2pilot.inputs.result import Inputs
 from plant_model.errors import InputError
 from plant_model.plant import Plant
+from plant_model.quantities import key_of
 from plant_model.series import Series
 from plant_model.units import DAY_S, HOUR_S, KG_H_PER_G_MIN
 
@@ -49,8 +50,8 @@ class _World:
 
     def series(self, name: str, among: list[str]) -> Floats:
         """Devices that have the same kind of series share it, each with its own chance."""
-        key = name.rpartition(".")[2]
-        alike = [each for each in among if each.rpartition(".")[2] == key]
+        key = key_of(name)
+        alike = [each for each in among if key_of(each) == key]
         world = replace(self, seed=self.seed + alike.index(name)) if alike[1:] else self
         return np.asarray(getattr(world, key, np.zeros_like(self.elapsed_s)) / len(alike))
 

@@ -49,7 +49,7 @@ class Body:
 def read(sheet: Sheet, settings: FileSettings) -> Reading:
     headers, first_line, width = _find_headers(sheet, settings)
     layout = find_layout(headers, settings, width)
-    _check_layout(layout, headers)
+    _check_layout(layout, headers, settings.own_series)
     body = _collect(sheet, layout, headers, first_line, width)
     notes = [*layout.notes, *_drop_footer(body, layout)]
     mark = settings.decimal_mark or find_decimal_mark(
@@ -114,7 +114,7 @@ def _find_headers(sheet: Sheet, settings: FileSettings) -> tuple[list[str], int,
     return headers, line, len(headers)
 
 
-def _check_layout(layout: Layout, headers: list[str]) -> None:
+def _check_layout(layout: Layout, headers: list[str], own_series: tuple[str, ...]) -> None:
     shown = ", ".join(repr(header[:40]) for header in headers[:12] if header)
     found = f"its columns are {shown}" if headers else "it has no header"
     if not layout.times:
@@ -122,7 +122,9 @@ def _check_layout(layout: Layout, headers: list[str]) -> None:
         raise InputError(f"has no time column: {found}", remedy=f"Call one 'time' or, {hint}")
     if not layout.series:
         hint = mapping_hint("load_kw", Place(1, layout.ignored[0] if layout.ignored else ""))
-        remedy = f"Use the headings {', '.join(QUANTITIES)}, or name a column: for example, {hint}"
+        named = own_series if any("." in header for header in headers) else ()
+        known = ", ".join([*named, *QUANTITIES])
+        remedy = f"Use the headings {known}, or name a column: for example, {hint}"
         raise InputError(f"has no known series: {found}", remedy=remedy)
 
 

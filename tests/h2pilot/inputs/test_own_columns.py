@@ -2,11 +2,15 @@
 
 import pytest
 
+from firmware_runner.forecasting.feeds import FeedSeries
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
 from h2pilot.runs.setup import RunOptions, set_up
 from plant_model.errors import InputError
 from plant_model.plain_csv import read_plain_csv, write_plain_csv
+from plant_model.series import Series
+from plant_model.settings.forecasts import FeedSettings
+from tests.bundles import h2pilot
 
 
 def table(tmp_path, header, row):
@@ -65,3 +69,52 @@ def test_the_board_reads_them_as_a_forecast(tmp_path):
     series = load_inputs(table(tmp_path, header, "1,2,3"), plant).series
     write_plain_csv(tmp_path / "forecast.csv", series)
     assert read_plain_csv(tmp_path / "forecast.csv", plant.series_by_heading) == series
+
+
+def test_check_gives_each_its_unit_and_total(tmp_path):
+    [path] = table(tmp_path, "roof.available_kw,essentials.load_kw,laundry.load (W)", "1,2,500")
+    assert "laundry.load_kw: 0.5 to 0.5 kW, mean 0.5, total 1.5 kWh" in h2pilot(
+        "check", "hut", "--input", path
+    )
+
+
+def test_a_sources_own_column_in_the_wrong_unit_is_noted(tmp_path):
+    paths = table(tmp_path, "roof.available_kw", "5000")
+    [note] = load_inputs(paths, open_plant("hut"), complete=False).notes
+    assert "roof is rated at 8 kW; check the unit" in note
+
+
+@pytest.mark.parametrize(
+    ("column", "trust"),
+    [
+        ("laundry.load_kw", 1),
+        ("boiler.heat_demand_kw", 1),
+        ("fresh.demand_m3_h", 1),
+        ("price_per_kwh", 1),
+        ("roof.available_kw", 0),
+        ("wind_speed_m_s", 0),
+    ],
+)
+def test_only_a_forecast_of_weather_ages(column, trust):
+    old = FeedSeries("old", FeedSettings(file="old.csv"), Series(0, 1, {}), age_s=1e9)
+    assert old.trust(column) == trust
+
+
+@pytest.mark.parametrize(
+    ("header", "notes"),
+    [
+        (
+            "laundry.power_kw",
+            ["'laundry.power_kw' is not used; it may be meant as laundry.load_kw"],
+        ),
+        ("bundle.load_kw", ["bundle.hydrogen_demand_g_min or essentials.load_kw or laundry.load"]),
+        ("laundry.load_kv", ["resembles laundry.load_kw"]),
+        ("cell.a,cell.b,cell.c,cell.d,cell.e", ["cell.a", "cell.b", "cell.c", "2 more columns"]),
+        ("laundry.power_kw,module.state,battery.soc", []),  # as in a trace or a history
+        ("outside.temperature_c", []),
+    ],
+)
+def test_a_devices_column_that_is_not_used_is_noted(tmp_path, header, notes):
+    paths = table(tmp_path, f"available_kw,{header}", "1,1" + ",1" * header.count(","))
+    found = load_inputs(paths, open_plant("hut"), complete=False).notes
+    assert all(words in note for words, note in zip(notes, found, strict=True)), found

@@ -3,12 +3,14 @@
 Each price is scaled from the plant, so that any size works untuned.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from statistics import fmean
+from typing import NamedTuple, Self
 
 from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
-from plant_model.network import ELECTRICITY, HYDROGEN, State, Store
+from plant_model.network import ELECTRICITY, HYDROGEN, Medium, State, Store
 from plant_model.planning import StoreTerms, Terms
 from plant_model.plant import Plant
 
@@ -38,6 +40,20 @@ EXPORT_PREFERENCE = 1e-4
 _USUAL_KWH_KG = 55.0
 
 
+class Rates(NamedTuple):
+    """All that a ledger takes from a plant's defaults. Runs that are ranked together share them."""
+
+    product: Medium
+    product_value: float
+    kwh_each: float
+    """To make a unit of the product."""
+    replacement_per_kg: float
+    stored_per_kwh: float
+    typical_per_kwh: float
+    dearest_per_kwh: float
+    energies_kwh: dict[str, tuple[Medium, tuple[float, float]]]
+
+
 class Valuation:
     """In money. In a plant that has no price at all, the currency is a unit of its product.
 
@@ -58,13 +74,15 @@ class Valuation:
         midway_per_kwh = max(fmean([*buy, *sell]), 0.0) if buy else min(fuelled, default=0.0) / 2
         # Without sources there is no surplus, and all that is made is bought.
         bought_per_kwh = max(fmean(buy), 0.0) if buy and not plant.sources else midway_per_kwh
-        self._replacement = bought_per_kwh * self._kwh_each
+        demands = (each.demand for each in plant.stores.values() if each.medium == HYDROGEN)
+        is_demanded = any(demand and demand.is_expected for demand in demands)
+        self._replacement = bought_per_kwh * self._kwh_each * is_demanded
 
         value = plant.controller.hydrogen_value_per_kg if plant.product == HYDROGEN else None
         self._tank_tilt = 0.0
         if value is None:
             # Hydrogen that is dearer than the fuel that it saves would never be burnt.
-            burners = [unit for unit in plant.units if unit.full_output_kg_h < 0 and not buy]
+            burners = [u for u in plant.units if u.backs_up and u.full_output_kg_h < 0 and not buy]
             kwh_each = min(
                 [self._kwh_each, *(-u.full_power_kw / u.full_output_kg_h for u in burners)]
             )
@@ -100,6 +118,39 @@ class Valuation:
             shed_price_per_kwh=self.shed_per_kwh,
         )
 
+    @property
+    def rates(self) -> Rates:
+        stores = self._plant.stores
+        return Rates(
+            self._plant.product,
+            self.product_value,
+            self._kwh_each,
+            self._replacement,
+            self._stored_per_kwh,
+            self.typical_per_kwh,
+            self._dearest_per_kwh,
+            {name: (stores[name].medium, kwh) for name, kwh in self._energies_kwh.items()},
+        )
+
+    def at(self, rates: Rates | None) -> Self:
+        """For a ledger: with other rates in place of its defaults. Stated prices stand."""
+        plant, other = self._plant, copy.copy(self)
+        if not rates or rates.product != plant.product:
+            return self
+        if plant.product != HYDROGEN:
+            other.product_value = rates.product_value
+        elif plant.controller.hydrogen_value_per_kg is None:
+            other.product_value = other.hydrogen_value_per_kg = rates.product_value
+        other._replacement, other._stored_per_kwh = rates.replacement_per_kg, rates.stored_per_kwh
+        other.typical_per_kwh, other._dearest_per_kwh = rates.typical_per_kwh, rates.dearest_per_kwh
+        other.shed_per_kwh = _SHED * rates.dearest_per_kwh
+        other._energies_kwh = _energies_kwh(plant, rates.kwh_each) | {
+            name: kwh
+            for name, (medium, kwh) in rates.energies_kwh.items()
+            if name in plant.stores and plant.stores[name].medium == medium
+        }
+        return other
+
     def worth(self, store: Store) -> float:
         """Of a unit of its contents. What a demand will take is worth what it costs to replace."""
         if store.medium == ELECTRICITY:
@@ -107,9 +158,7 @@ class Valuation:
         put_in = self._energies_kwh[store.name][0] * self.typical_per_kwh
         if store.medium != HYDROGEN:
             return put_in
-        demands = (each.demand for each in self._plant.stores.values() if each.medium == HYDROGEN)
-        is_demanded = any(demand and demand.is_expected for demand in demands)
-        return put_in + max(self.hydrogen_value_per_kg, self._replacement * is_demanded)
+        return put_in + max(self.hydrogen_value_per_kg, self._replacement)
 
     def unmet_price(self, store: Store) -> float:
         if store.unmet_price is not None:

@@ -72,7 +72,7 @@ def compare(
 
     runs = []
     contenders = comparison.contenders(plants, strategy, overrides)
-    for label, prepared in comparison.set_up_alike(contenders, run_options_from(**given)):
+    for label, prepared in comparison.set_up_alike(contenders, run_options_from(**given)).items():
         with progress_bar(label, prepared.timing.steps) as progress:
             runs.append(replace(execute.simulate(prepared, progress), label=label))
     if as_json:

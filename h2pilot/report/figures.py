@@ -22,7 +22,7 @@ GROUPS = {
         Figure("hydrogen_kg", "Hydrogen made", "kg"),
         Figure("hydrogen_net_kg", "Net of start costs", "kg"),
         Figure("levelised_cost_per_kg", "Levelised cost", "per kg"),
-        Figure("hydrogen_used_kg", "Burnt in fuel cells", "kg"),
+        Figure("hydrogen_used_kg", "Hydrogen used", "kg"),
         Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
         Figure("tank_final_kg", "Final tank level", "kg"),
     ),
@@ -58,7 +58,7 @@ GROUPS = {
 }
 RANK = Figure("rank", "Rank by full cost", is_count=True)
 _LISTED = {figure.key: figure for figures in GROUPS.values() for figure in figures}
-_PARTS = {"stored": "drawn down", "unmet": "demand not met", "unserved": "not served"}
+_PARTS = {"unmet": "demand not met", "unserved": "not served"}
 _UNITS = {"kwh": "kWh", "kg": "kg", "m3": "m³", "l": "L"}
 
 
@@ -117,16 +117,26 @@ def figure_rows(summaries: Sequence[Mapping[str, Any]]) -> dict[str, list[Row]]:
     others = filter(None, map(_spelled_out, keys))
     groups = {
         group: [
-            figure_row(figure, values)
+            figure_row(figure, [summary.get(figure.key) for summary in summaries])
             for figure in figures
-            for values in [[summary.get(figure.key) for summary in summaries]]
-            if any(x is not None and (x or figure.key != "hydrogen_used_kg") for x in values)
+            if any(_tells(figure.key, summary) for summary in summaries)
         ]
         for group, figures in (GROUPS | {"Energy": (*GROUPS["Energy"], *others)}).items()
     }
     groups["Ledger"].extend(_ledger_rows(summaries))
     groups["Control"].extend(_solve_rows([each.get("solve_ms") or {} for each in summaries]))
     return {group: rows for group, rows in groups.items() if rows}
+
+
+def _tells(key: str, summary: Mapping[str, Any]) -> bool:
+    """Not if it only repeats another figure, or is zero for want of a device."""
+    if summary.get(key) is None:
+        return False
+    if key == "hydrogen_net_kg":
+        return bool(summary[key] != summary.get("hydrogen_kg"))
+    if key in ("energy_available_kwh", "energy_curtailed_kwh"):
+        return bool(summary.get("energy_available_kwh") or not summary.get("grid_import_kwh"))
+    return bool(summary[key]) or key != "hydrogen_used_kg"
 
 
 def _ledger_rows(summaries: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
@@ -139,12 +149,19 @@ def _ledger_rows(summaries: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
         if max(map(abs, values)) > 1e-5 * largest:
             figure = Figure(
                 part,
-                f"· {device}: {_PARTS.get(what, what)}",
+                f"· {device}: {_part_name(what, values)}",
                 is_trouble=what in ("unmet", "unserved"),
             )
             yield figure_row(figure, values, beside=largest)
     if summaries[1:] and any(ledgers):
         yield figure_row(RANK, ranks(summaries))
+
+
+def _part_name(what: str, values: Sequence[float]) -> str:
+    if what != "stored":
+        return _PARTS.get(what, what)
+    ways = {"drawn down": max(values) > 0, "gained": min(values) < 0}
+    return " or ".join(way for way, happened in ways.items() if happened)
 
 
 def _solve_rows(timings: Sequence[Mapping[str, Mapping[str, float]]]) -> Iterator[Row]:

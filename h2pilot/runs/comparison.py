@@ -1,11 +1,11 @@
 """What `compare` sets side by side: the strategies of one plant, or several plant files."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from h2pilot.plants import open_plant
-from h2pilot.runs.setup import RunOptions, Setup, set_up
+from h2pilot.runs.setup import RunOptions, Setup, rates_of, set_up
 from plant_model.plant import Plant
 from plant_model.strategies import strategies_for
 
@@ -28,12 +28,17 @@ def contenders(
     }
 
 
-def set_up_alike(plants: Mapping[str, Plant], options: RunOptions) -> Iterator[tuple[str, Setup]]:
-    """Synthetic weather and loads are sized to a plant, so all get those of the first."""
-    inputs = None
+def set_up_alike(plants: Mapping[str, Plant], options: RunOptions) -> dict[str, Setup]:
+    """Synthetic input and a ledger's defaults follow a plant, so all get those of the first.
+
+    For the ledger, that is the first which says what hydrogen is worth, if any does.
+    """
+    inputs, setups = None, {}
     for label, plant in plants.items():
-        setup = set_up(plant, options, inputs)
+        setup = setups[label] = set_up(plant, options, inputs)
         if setup.inputs.synthetic:
             duration_s = setup.timing.steps * setup.timing.step_s
             inputs, options = setup.inputs, replace(options, duration_s=duration_s)
-        yield label, setup
+    first = min(setups.values(), key=lambda x: x.plant.controller.hydrogen_value_per_kg is None)
+    rates = rates_of(first)
+    return {label: replace(setup, rates=rates) for label, setup in setups.items()}

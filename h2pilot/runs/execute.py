@@ -73,7 +73,7 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
         "start": format_time(timing.start_s),
         "duration_h": len(trace) * timing.step_s / HOUR_S,
         "cycle_s": timing.cycle_s,
-        **totals(simulated, trace),
+        **totals(simulated, trace, setup.rates),
         "input_quality": setup.inputs.quality,
         "notes": setup.notes,
     }

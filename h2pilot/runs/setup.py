@@ -1,6 +1,7 @@
 """Works out a run's input, timing and forecast from its options."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,10 +15,12 @@ from plant_model.planning import reach_s
 from plant_model.plant import Plant
 from plant_model.series import Series
 from plant_model.units import DAY_S, format_duration, format_time
+from plant_model.valuation import Rates, Valuation
 
 # On synthetic weather, a run lasts a week unless that would take more cycles than this.
 _DEFAULT_CYCLES = 3600
 _MAX_STEPS = 40_000_000
+_MOST_PRICED_STEPS = 200_000  # of a longer run, a sample tells the mean price
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Setup:
     timing: Timing
     known_forecast: Series | None
     notes: list[str]
+    rates: Rates | None = None
+    """For its ledger, if it is ranked with other runs. Control keeps the plant's own."""
 
 
 def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> Setup:
@@ -70,6 +75,21 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
             "known; --board-cycle shows the probing."
         )
     return Setup(plant, options, inputs, timing, forecast, [*inputs.notes, *notes])
+
+
+def rates_of(setup: Setup) -> Rates:
+    """Those by which its own ledger would go, worked out without running it."""
+    plant, timing, series = setup.plant, setup.timing, setup.inputs.series
+    conditions: dict[str, array[float]] = {}
+    for exchange in (each for each in plant.exchanges if each.CONDITIONS):
+        columns = [conditions.setdefault(key, array("d")) for key in exchange.CONDITIONS]
+        for step in range(0, timing.steps, 1 + timing.steps // _MOST_PRICED_STEPS):
+            time_s = timing.start_s + step * timing.step_s
+            given = (series.row(time_s).get(name, 0.0) for name in plant.series_of[exchange.name])
+            values = exchange.conditions(time_s, *(0.0 if math.isnan(x) else x for x in given))
+            for column, value in zip(columns, values, strict=True):
+                column.append(value)
+    return Valuation(plant, conditions).rates
 
 
 def _step_s(cycle_s: float, input_step_s: float, keep_cycle: bool) -> float:
@@ -134,5 +154,6 @@ def _forecast(
     note = f"{given.label} forecasts {', '.join(columns)} for {coverage} of the run."
     return Series(series.start_s, series.step_s, columns), [
         *given.notes,
+        *notes_on_unused(plant, given.series.columns, "forecast"),
         f"{note} The rest is persistence.",
     ]

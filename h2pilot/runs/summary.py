@@ -12,12 +12,12 @@ from hil.trace import Trace
 from plant_model.network import HYDROGEN
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
-from plant_model.valuation import Valuation
+from plant_model.valuation import Rates, Valuation
 
 _YEAR_H = 8766.0
 
 
-def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
+def totals(simulated: SimulatedPlant, trace: Trace, rates: Rates | None = None) -> dict[str, Any]:
     plant, starts = simulated.plant, simulated.ledger.starts
     figures = _of_flows(simulated, trace) | _of_stores(simulated)
     units_kw = np.array([trace.columns[f"{unit.name}.power_kw"] for unit in plant.units])
@@ -25,7 +25,7 @@ def totals(simulated: SimulatedPlant, trace: Trace) -> dict[str, Any]:
     works = states == np.array([[unit.work] for unit in plant.units])
     return {
         **figures,
-        **_of_money(simulated, trace, figures),
+        **_of_money(simulated, trace, figures, rates),
         "starts": sum(starts.values()),
         "starts_of": {
             kind: sum(starts[unit.name] for unit in plant.units if kind == unit.KIND)
@@ -92,7 +92,7 @@ def _of_flows(simulated: SimulatedPlant, trace: Trace) -> dict[str, float]:
 
 
 def _of_money(
-    simulated: SimulatedPlant, trace: Trace, figures: Mapping[str, float]
+    simulated: SimulatedPlant, trace: Trace, figures: Mapping[str, float], rates: Rates | None
 ) -> dict[str, Any]:
     """`cost` is only what changes hands. `full_cost` is the whole ledger."""
     plant, ledger, money = simulated.plant, simulated.ledger, dict[str, Any]()
@@ -103,7 +103,7 @@ def _of_money(
     is_sold = value_per_kg is not None and "tank_final_kg" not in figures
     if is_sold or not plant.is_island or plant.has_running_costs:
         money["cost"] = paid - is_sold * (value_per_kg or 0.0) * figures.get("hydrogen_kg", 0.0)
-    parts = ledger.cost_parts(plant, Valuation(plant, trace.columns), simulated.levels)
+    parts = ledger.cost_parts(plant, Valuation(plant, trace.columns).at(rates), simulated.levels)
     return money | {"full_cost": sum(parts.values(), 0.0), "cost_parts": parts}
 
 

@@ -16,6 +16,7 @@ from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from plant_model.errors import InputError
 from plant_model.plantfile import read_plant
+from plant_model.valuation import Rates
 from plant_model.version import __version__
 
 _CONNECT_TIMEOUT_S = 10
@@ -26,6 +27,7 @@ class Job:
     document: Mapping[str, Any]
     """The plant file's tables, with nothing left in other files."""
     options: RunOptions
+    rates: Rates | None = None
 
 
 class Outcome(NamedTuple):
@@ -40,7 +42,8 @@ def files_of(options: RunOptions) -> list[Path]:
 
 def run_job(job: Job) -> Outcome:
     try:
-        return Outcome(simulate(set_up(read_plant(job.document), job.options)).summary)
+        setup = set_up(read_plant(job.document), job.options)
+        return Outcome(simulate(replace(setup, rates=job.rates)).summary)
     except InputError as error:
         return Outcome({}, str(error))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 from codegen.toolchain import cache_folder
 from h2pilot.plants import open_plant
 from h2pilot.report.figures import ranks
-from h2pilot.runs.setup import RunOptions, set_up
+from h2pilot.runs.setup import RunOptions, rates_of, set_up
 from h2pilot.studies import jobs
 from h2pilot.studies.axes import Axis, combinations
 from h2pilot.studies.journal import Journal, conditions_of, fingerprint
@@ -71,13 +72,17 @@ class Sweep:
         self.cases = [Case(values) for values in combinations(axes)]
         self.goals: list[Goal] = []
         self._jobs: dict[str, jobs.Job] = {}
-        conditions, refusals = "", []
+        conditions, refusals, rates = "", [], None
+        # One valuation for all: the unvaried plant's, or if that cannot run, the first that can.
+        with suppress(InputError):
+            rates = rates_of(set_up(open_plant(plant, overrides), options))
         for case in self.cases:
             varied = [f"{key}={value}" for key, value in case.values.items()]
             try:
                 opened = open_plant(plant, [*overrides, *varied])
                 if not conditions:
-                    set_up(opened, options)
+                    setup = set_up(opened, options)
+                    rates = rates or rates_of(setup)
                     conditions = conditions_of(options)
             except InputError as error:
                 if error.file == "--set" and not any(o.startswith(error.key) for o in overrides):
@@ -85,8 +90,8 @@ class Sweep:
                 refusals.append(error)
                 case.error = str(error)
             else:
-                case.run = fingerprint(conditions, opened.document)
-                self._jobs[case.run] = jobs.Job(opened.document, options)
+                case.run = fingerprint(conditions, opened.document, rates)
+                self._jobs[case.run] = jobs.Job(opened.document, options, rates)
         if not self._jobs:
             raise refusals[0]
         self._keeps_journal = folder is not None

@@ -52,12 +52,11 @@ def save_sweep(folder: Path, sweep: Sweep) -> Path:
     from h2pilot.studies.sweep_plots import pictures
 
     keys, cases = sweep.figure_keys, sweep.cases
-    rows: list[list[object]] = [["run", *cases[0].values, "verdict", *keys, "error"]]
+    rows: list[list[object]] = [["run", *cases[0].values, "verdict", *keys, "error", "rank"]]
     for number, case in enumerate(cases, start=1):
         figures = map(case.figures.get, keys)
-        rows.append(
-            [number, *map(_typed, case.values.values()), case.verdict, *figures, case.error]
-        )
+        values = map(_typed, case.values.values())
+        rows.append([number, *values, case.verdict, *figures, case.error, case.rank])
     with writing_into(folder):
         with replacing(folder / "sweep.csv") as draft:
             draft.write_bytes(text_rows(rows))

@@ -18,6 +18,7 @@ from hil.loop import Timing
 from plant_model.devices.grid import Grid
 from plant_model.devices.storage import Battery
 from plant_model.devices.tank import Tank
+from plant_model.devices.unit import Unit
 from plant_model.devices.water import WaterTank
 from plant_model.errors import InputError
 from plant_model.network import State
@@ -33,6 +34,7 @@ FULL_LOAD = 0.99
 _MOST_TRIALS = 6
 # Producers below this share of the sources' rating would be no plant for those sources.
 _SMALLEST = 0.01
+_VAST_KG = 1e9
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ def propose(
     if not producers(plant):
         cause = "has neither an electrolyzer nor a line whose water leaves the plant"
         remedy = "Its demands set its output, so try sizes with `h2pilot sweep`."
+        raise InputError(cause, remedy=remedy, key=plant.name)
+    if not plant.sources:
+        cause = "has no wind, wave, pv or other source, and `size` fits a plant to its sources"
+        remedy = "Try sizes with `h2pilot sweep`, such as --vary on a rated_power_kw."
         raise InputError(cause, remedy=remedy, key=plant.name)
     setup = set_up(plant, options)
     record_h = setup.timing.steps * setup.timing.step_s / HOUR_S
@@ -150,9 +156,20 @@ def _confirmed_autonomy_h(plant: Plant, load_kw: float, wanted_h: float) -> floa
     lasted_h = min(blackout_h(plant, load_kw, 2 * wanted_h, out) for out in [[], *supplies])
     if lasted_h < wanted_h - 1e-9:
         cause = f"cannot be met: without power, full load lasted only {lasted_h:.3g} h"
-        remedy = "Check the units' start-up times, the tanks' marks and the stores' limits."
+        remedy = "Check the tanks' marks and the stores' limits, or give --autonomy 0."
         raise InputError(cause, remedy=remedy, key="--autonomy")
     return lasted_h
+
+
+def _vast(tank: Tank) -> dict[str, float]:
+    """The keys of a half-full tank that never fills or empties, at the same pressures."""
+    sizes = {
+        "min_level_kg": tank.min_level_kg,
+        "max_level_kg": tank.max_level_kg,
+        "initial_level_kg": (tank.min_level_kg + tank.max_level_kg) / 2,
+        **({"volume_m3": tank.volume_m3} if tank.volume_m3 else {}),
+    }
+    return {key: size * _VAST_KG / tank.max_level_kg for key, size in sizes.items()}
 
 
 def blackout_h(
@@ -161,7 +178,8 @@ def blackout_h(
     """For how long the producers hold full load once the sources fail, and some units stop.
 
     The battery begins full, and each water tank at its low mark. A ladder of one stage runs the
-    test, since the plant's own strategy would shed load to last longer.
+    test, since the plant's own strategy would shed load to last longer. A blackout finds the
+    units warm and at work, so here they take no time to get there.
     """
     document = copy.deepcopy(dict(plant.document))
     ever = {"start": "1970-01-01T00:00Z", "end": "2970-01-01T00:00Z"}
@@ -171,18 +189,22 @@ def blackout_h(
     document["ladder"] = {"stages": [names], "enter_dod": [0.999], "leave_dod": [1.0]}
     for device in plant.devices:
         table = document.get(device.KIND, {}).get(plant.table_of[device.name], {})
-        if isinstance(device, Battery):
+        if isinstance(device, Unit):
+            for key in ("startup_s", "startup_power_kw", "warm_up", "ramp_kw_s"):
+                table.pop(key, None)
+        elif isinstance(device, Battery):
             table["initial_soc"] = device.max_soc
         elif isinstance(device, WaterTank):
             range_m3 = device.max_level_m3 - device.min_level_m3
             table["initial_level_m3"] = device.min_level_m3 + device.low_fill * range_m3
         elif isinstance(device, Tank):  # whether the hydrogen finds a buyer is not on trial
-            table.pop("max_pressure_bar", None)
-            table |= {"max_level_kg": 1e12, "initial_level_kg": 1e11}
+            table |= _vast(device)
+            for key in ("min_pressure_bar", "max_pressure_bar", "reserve_kg"):
+                table.pop(key, None)
         elif isinstance(device, Grid):
             table["max_import_kw"] = 0.0
     step_s = plant.controller.simulation_cycle_s
-    steps = math.ceil((longest_h * HOUR_S + max(u.startup_s for u in plant.units)) / step_s) + 1
+    steps = math.ceil(longest_h * HOUR_S / step_s) + 1
     columns = {"available_kw": array("d", [0.0])}
     for load in plant.loads:
         columns[plant.series_of[load.name][0]] = array("d", [load_kw / len(plant.loads)])

@@ -91,6 +91,7 @@ def test_the_blackout_finds_a_store_that_is_too_small(override, stopped):
         ("platform", ["--autonomy=soon"], "not a duration"),
         ("platform", ["--duration=1d", SMALL_TANK], "best of the sizes tried"),
         ("demi-water", [], "Its demands set its output"),
+        ("station", [], "has no wind, wave, pv or other source"),
     ],
 )
 def test_what_cannot_be_met_is_refused(example, more, words, record, tmp_path):
@@ -103,3 +104,12 @@ def test_a_persons_plant_file_is_not_overwritten(record, tmp_path):
     (tmp_path / "plant.toml").write_text("mine")
     assert size("platform", record, tmp_path).exit_code == 2
     assert (tmp_path / "plant.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("example", ["hut", "alkaline"])
+def test_start_up_warm_up_and_a_pressure_gauge_do_not_spoil_the_blackout(example, tmp_path):
+    result = invoke(
+        "size", example, "--duration=1d", "--strategy=rules", "--out", tmp_path, "--json"
+    )
+    assert result.exit_code == 0, result.stderr
+    assert 2 <= json.loads(result.stdout)["autonomy_h"] < 2.5

@@ -9,6 +9,7 @@ from hil.bus import Powers, SimulatedBus
 from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.stores import SimulatedStores
+from hil.tallies import Tallies
 from hil.units import TOLERANCE, Run, SimulatedUnit
 from plant_model.ledger import Ledger
 from plant_model.network import WORKING, State
@@ -51,20 +52,7 @@ class SimulatedPlant:
             for device in plant.devices
             for medium, kwh in device.overheads_kwh.items()
         ]
-        # The trace's columns for what is made of each medium, and for what is used up.
-        media = dict.fromkeys(
-            medium for unit in plant.units for medium in unit.full_flow.made_per_h
-        )
-        self._tallies = {m: (m.rate_key(m.name), m.rate_key(m.name, "used")) for m in media}
-        stored = {store.medium for store in plant.stores.values()}
-        self._untallied = {
-            **{made: 0.0 for m, (made, _) in self._tallies.items() if plant.makers(m)},
-            **{
-                used: 0.0
-                for m, (_, used) in self._tallies.items()
-                if m in stored or not plant.makers(m)
-            },
-        }
+        self._tallies = Tallies(plant)
 
     def measure(self, time_s: float) -> dict[str, float]:
         """The process image as a step begins. What has no point or no input is left out."""
@@ -166,7 +154,8 @@ class SimulatedPlant:
     def _work(
         self, time_s: float, runs: list[Run], kept: list[float], inflow_per_h: Row, row: Row
     ) -> None:
-        tallies, overheads_kw = dict(self._untallied), {meter: 0.0 for meter, *_ in self._overheads}
+        tallies = dict(self._tallies.zeros)
+        overheads_kw = {meter: 0.0 for meter, *_ in self._overheads}
         for simulated, run, share in zip(self.units, runs, kept, strict=True):
             name, worked = simulated.unit.name, run.share * share
             simulated.power_kw = run.mean_kw * share
@@ -174,11 +163,7 @@ class SimulatedPlant:
                 self.ledger.post(name, run.flow, worked * self.step_s / HOUR_S)
                 for store, per_h in run.flow.inflow_per_h.items():
                     inflow_per_h[store] += per_h * worked
-                for medium, per_h in run.flow.made_per_h.items():
-                    is_used = simulated.mode is State.GENERATING
-                    tallies[self._tallies[medium][is_used]] += (
-                        -per_h if is_used else per_h
-                    ) * worked
+                self._tallies.add(tallies, name, run.flow, worked)
                 for meter, medium, kwh in self._overheads:
                     power_kw = kwh * max(run.flow.made_per_h.get(medium, 0.0), 0.0) * worked
                     overheads_kw[meter] += power_kw

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+from h2pilot.shortfalls import shortfalls
 from plant_model.network import State
 from plant_model.plant import Plant
+from plant_model.schema import keys_of
 from plant_model.strategies import strategy_of
+from plant_model.timetable import Period
+from plant_model.toml_file import dotted
 from plant_model.units import HOUR_S
 from plant_model.valuation import fuel_per_kwh
 from plant_model.wiring import is_wired, overflowing_meters
@@ -14,6 +18,9 @@ _NUMBERED_FROM = {"input": 30001, "holding": 40001}
 
 def cautions(plant: Plant) -> list[str]:
     found = [
+        *_unlikely_keys(plant),
+        *shortfalls(plant),
+        *_levels_out_of_range(plant),
         *_small_stores(plant),
         *_no_currency(plant),
         *_no_ballast(plant),
@@ -24,12 +31,37 @@ def cautions(plant: Plant) -> list[str]:
     return [f"Note: {text}" for text in dict.fromkeys(found)]
 
 
+def _unlikely_keys(plant: Plant) -> Iterator[str]:
+    for device in plant.devices:
+        table = dotted(plant.path_of(device))
+        yield from (f"{table}.{text}" for text in device.cautions())
+        for key in keys_of(type(device)):
+            entries = getattr(device, key)
+            for entry in entries if isinstance(entries, tuple) else ():
+                if isinstance(entry, Period) and not entry.days:
+                    yield (
+                        f"{table}.{key} has a period from {entry.start:%H:%M} with no days, so it "
+                        "never applies. For every day, leave days out."
+                    )
+
+
+def _levels_out_of_range(plant: Plant) -> Iterator[str]:
+    for name, store in plant.stores.items():
+        if not -1e-9 <= store.fill(store.initial) <= 1 + 1e-9:
+            first, least, most = (
+                level / store.level_per_reading
+                for level in (store.initial, store.minimum, store.maximum)
+            )
+            yield (
+                f"a simulation begins with the {store.reading} of {plant.table_of[name]} at "
+                f"{first:,.6g}, outside its limits of {least:,.6g} to {most:,.6g}."
+            )
+
+
 def _small_stores(plant: Plant) -> Iterator[str]:
     for name, flows in plant.unit_flows.items() if "planner" in strategy_of(plant).solvers else ():
         modes = (plant.units[i].mode[state] for i, state, per_h in flows if per_h > 0)
-        least_per_h = [
-            m.flow(m.min_load).inflow_per_h[name] for m in modes if m.min_load < m.max_load
-        ]
+        least_per_h = [mode.flow(mode.min_load).inflow_per_h[name] for mode in modes]
         step_h = plant.controller.plan_step_s / HOUR_S
         if min(least_per_h, default=0.0) * step_h > plant.stores[name].span / 2:
             yield (

@@ -73,6 +73,8 @@ class Rule:
     minimum: float | None = None
     maximum: float | None = None
     choices: tuple[object, ...] = ()
+    is_end: bool = False
+    """For a time of day: whether midnight may be written as 24:00."""
 
     def admits(self, number: float) -> bool:
         return (
@@ -222,7 +224,7 @@ def _read_scalar(annotation: type, value: Any, rule: Rule) -> Any:
     if annotation in (float, int):
         value = _read_number(annotation, value, rule)
     elif annotation in (datetime, time):
-        value = _read_time(annotation, value)
+        value = _read_time(annotation, value, rule)
     elif not isinstance(value, annotation):
         wanted = "true or false, without quotes" if annotation is bool else "text in quotes"
         raise SettingError((), f"is {_shown(value)}", f"It must be {wanted}.")
@@ -249,7 +251,11 @@ def _read_number(annotation: type, value: Any, rule: Rule) -> Any:
     return annotation(value)
 
 
-def _read_time(annotation: type, value: object) -> datetime | time:
+def _read_time(annotation: type, value: object, rule: Rule) -> datetime | time:
+    if annotation is time and value in ("24:00", "24:00:00"):
+        if rule.is_end:
+            return time(0)
+        raise SettingError((), f"is {_shown(value)}", 'Write "00:00", with which a day begins.')
     try:
         return parse_time(str(value)) if annotation is datetime else time.fromisoformat(str(value))
     except ValueError:

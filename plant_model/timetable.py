@@ -12,7 +12,7 @@ DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 @dataclass(frozen=True, kw_only=True)
 class Period(Table):
     start: time = setting("time of day at which it begins")
-    end: time = setting("time of day at which it ends; it may pass midnight")
+    end: time = setting("time of day at which it ends; it may pass midnight", is_end=True)
     days: tuple[str, ...] = setting("days on which it begins", DAYS, choices=DAYS)
 
     def covers(self, local: datetime) -> bool:

@@ -1,7 +1,7 @@
 """What every device can be asked. `Source`, `Unit`, `Exchange` and `Load` add a part on the bus."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -119,6 +119,10 @@ class Device(Table):
 
     def reach(self, channel: str) -> tuple[float, ...]:
         """Values that a channel must be able to carry."""
+        return ()
+
+    def cautions(self) -> Iterable[str]:
+        """For `check`: each begins with one of its keys, whose value is valid but unlikely."""
         return ()
 
     def describe(self) -> str:

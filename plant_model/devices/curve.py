@@ -85,19 +85,39 @@ class CurveUnit(Unit):
             curve = table["efficiency_curve"]
             rated_kw = float(table.get("rated_power_kw") or curve["power_kw"][-1])
             least = curve["load"][0] if "load" in curve else curve["power_kw"][0] / rated_kw
-            return {"rated_power_kw": rated_kw, "min_load": min(least, 1.0)}
+            # A wrong point is the curve's mistake, and not that of a key which nobody wrote.
+            return {
+                "rated_power_kw": rated_kw if 0 < rated_kw < 1e15 else 1.0,
+                "min_load": least if 0 < least < 1 else 1.0,
+            }
         except (LookupError, TypeError, ValueError, ZeroDivisionError):
             return {}  # reading the table says what is wrong
 
     def with_curve(self, table: CurveTable) -> Self:
         loads = table.loads(self.rated_power_kw)
         flows_kg_h = table.flows_kg_h([load * self.rated_power_kw for load in loads])
-        if loads[0] > self.min_load + 0.005 or loads[-1] < 0.995:
-            cause = f"covers loads from {loads[0]:.3g} to {loads[-1]:.3g}"
-            remedy = f"It must reach from min_load ({self.min_load:g}) to 1, the rated power."
+        if remedy := self._remedy_for_reach(table, loads[0], loads[-1]):
+            points, unit = (table.load, "") if table.load else (table.power_kw, " kW")
+            cause = f"covers loads from {points[0]:,.6g} to {points[-1]:,.6g}{unit}"
             raise SettingError("efficiency_curve", cause, remedy)
         [written_kg_h] = filter(None, flows_kg_h.values())
         return replace(self, curve_loads=loads, curve_kg_h=tuple(written_kg_h))
+
+    def _remedy_for_reach(self, table: CurveTable, first: float, last: float) -> str:
+        """Empty if a curve between those loads covers the unit's range."""
+        rating = (
+            "1, the rated power" if table.load else f"rated_power_kw ({self.rated_power_kw:,.6g})"
+        )
+        if first > 1.005:
+            return f"It must begin below {rating}." + " Is it in W?" * (first > 10)
+        if last < 0.995:
+            return f"It must reach up to {rating}."
+        if first > self.min_load + 0.005:
+            least_kw = self.min_load * self.rated_power_kw
+            return (
+                f"It must reach from min_load ({self.min_load:g}, or {least_kw:,.6g} kW) upwards."
+            )
+        return ""
 
     def for_planning(self) -> Self:
         """Its curve's best chords, which several units reach by being loaded in turn."""

@@ -1,7 +1,7 @@
 """A hydrogen tank, and the demand that is served from it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -169,6 +169,14 @@ class Tank(Device):
 
     def reach(self, channel: str) -> tuple[float, ...]:
         return (self.gauge_bar(self.max_level_kg),) if channel == "pressure_bar" else ()
+
+    def cautions(self) -> Iterator[str]:
+        if self.reserve_kg and self.reserve_kg <= self.min_level_kg:
+            yield (
+                f"reserve_kg keeps nothing, as the least content is {self.min_level_kg:,.6g} kg. "
+                f"It is a level: for {self.reserve_kg:,.6g} kg above that, write "
+                f"{self.min_level_kg + self.reserve_kg:,.6g}."
+            )
 
     def describe(self) -> str:
         volume = f" in {self.volume_m3:g} m³" if self.volume_m3 else ""

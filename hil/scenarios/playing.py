@@ -7,7 +7,7 @@ from hil.modbus.faults import FAULTS
 from hil.over_modbus import RunnerFailedError
 from hil.scenarios.reading import BUSIEST_UNIT, Expectation, Scenario, roles_in
 from hil.scenarios.results import Result
-from hil.scenarios.stage import Moment, Stage, steady_input
+from hil.scenarios.stage import Moment, Stage, steady_input, steady_levels
 from plant_model.errors import InputError, suggest
 from plant_model.modbus.point import STATE_NAMES
 from plant_model.plant import Plant
@@ -26,12 +26,14 @@ def play(
     result = Result(scenario.name, scenario.title, scenario.unfit)
     if scenario.unfit:
         return result
+    levels = steady_levels(plant) if series is None else {}
     series = steady_input(plant) if series is None else series
     if series.start_s + scenario.cycles * plant.controller.cycle_s > series.end_s:
         raise InputError("lasts longer than the input", file=scenario.file.path, key="duration")
     on_wire = any(fault.kind in FAULTS for fault in scenario.faults)
     timeout_s = _TIMEOUT_WITH_SILENCES_S if on_wire else _TIMEOUT_S
     began_s, stage = time.monotonic(), Stage(plant, bundle, series, transport, timeout_s)
+    stage.simulated.levels.update(levels)
     try:
         with stage.pilot, scenario.file.locating_errors():
             result.verdicts = _play(scenario, stage, result.cycles)

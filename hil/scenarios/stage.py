@@ -59,7 +59,31 @@ def steady_input(plant: Plant) -> Series:
             del values["available_kw"]
         values |= _FAIR_WEATHER
     noon_s = _NOON_S - (plant.site.longitude_deg / 15 * HOUR_S if plant.site else 0.0)
-    return Series(round(noon_s), 1e9, {name: [value] for name, value in values.items()})
+    start_s = _cheapest_s(plant, noon_s) if _must_buy(plant) else noon_s
+    return Series(round(start_s), 1e9, {name: [value] for name, value in values.items()})
+
+
+def steady_levels(plant: Plant) -> dict[str, float]:
+    """Without power to spare, only need starts a unit: the stores with a demand begin empty."""
+    stores = [plant.stores[name] for name in plant.unit_flows if plant.fillers(name)]
+    drawn_on = [store for store in stores if store.demand and store.demand.is_expected]
+    return {store.name: store.minimum for store in drawn_on if _must_buy(plant)}
+
+
+def _must_buy(plant: Plant) -> bool:
+    """Whether its sources are too small to run a unit, and no market's price can be made low."""
+    least_kw = [u.power_range_kw[u.work][0] for u in plant.units if u.work is State.PRODUCING]
+    spare_kw = plant.source_rating_kw - sum(load.load_kw or 0.0 for load in plant.loads)
+    is_short = spare_kw < min(least_kw, default=-math.inf)
+    return is_short and not plant.is_island and "price_per_kwh" not in plant.signals
+
+
+def _cheapest_s(plant: Plant, from_s: float) -> float:
+    """The first time in a week at which import is cheapest, and stays so for an hour."""
+    [grid] = plant.exchanges[len(plant.bus_stores) :]
+    times_s = [from_s + quarter * HOUR_S / 4 for quarter in range(7 * 24 * 4)]
+    prices = [grid.conditions(time_s)[0] for time_s in times_s]
+    return times_s[min(range(len(prices) - 4), key=lambda first: max(prices[first : first + 5]))]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from firmware_runner.devices.probe import probe
 from h2pilot.examples import EXAMPLES
 from h2pilot.plants import open_plant
 from hil.scenarios import SHIPPED, play, read_scenario
+from hil.scenarios.stage import steady_input
 from plant_model.modbus import Bus
 from tests.bundles import h2pilot, h2pilot_json
 
@@ -121,3 +122,14 @@ def test_the_served_rig_prints_its_map_answers_and_sums_up_at_ctrl_c():
             rig.send_signal(signal.SIGINT)
         assert "Hydrogen" in rig.stdout.read()
     assert rig.returncode == 0
+
+
+def test_a_station_on_a_dear_tariff_has_a_unit_running():
+    grid = [
+        "grid.grid.market_price=false",
+        "grid.grid.import_price_per_kwh=0.5",
+        'grid.grid.tariff=[{start="02:00", end="05:00", import_price_per_kwh=0.4}]',
+        "grid.grid.time_zone=UTC",
+    ]
+    assert steady_input(open_plant("station", grid)).start_s % 86400 == 2 * 3600
+    h2pilot("hil", "station", "--scenario=restart", *(f"--set={each}" for each in grid))

@@ -33,7 +33,7 @@ class Cycle(NamedTuple):
 
 def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
     seen, plan = cycle.seen, cycle.plan if cycle.report.follows_plan else None
-    devices = {device.name: _device(device, cycle) for device in plant.devices}
+    devices = {device.name: _device(plant, device, cycle) for device in plant.devices}
     for index, member in enumerate(cycle.members):
         devices[member.unit.name] |= _unit(member, plan, index, cycle)
     for load, wanted_kw in zip(plant.loads, seen.loads_kw, strict=True):
@@ -72,7 +72,7 @@ def _why(plant: Plant, cycle: Cycle) -> str:
     return f"Following simple rules, because {report.reason or 'there is no good plan'}."
 
 
-def _device(device: Device, cycle: Cycle) -> dict[str, Any]:
+def _device(plant: Plant, device: Device, cycle: Cycle) -> dict[str, Any]:
     """`drawn_kw` is negative for what supplies the bus. Without a meter, it is as commanded."""
     name, seen = device.name, cycle.seen
     measured_kw = cycle.image.get(f"{name}.power_kw")
@@ -92,6 +92,11 @@ def _device(device: Device, cycle: Cycle) -> dict[str, Any]:
             store.reading: level / store.level_per_reading,
         }
         described |= {"level": level, "level_unit": store.medium.unit}
+        if (pressure_bar := cycle.image.get(f"{name}.pressure_bar")) is not None:
+            described["pressure_bar"] = pressure_bar
+        if store.demand:
+            demand = plant.drain_per_h(store, seen.series)
+            described |= {"demand": demand, "demand_unit": store.medium.rate_unit}
     if isinstance(device, Exchange):
         described["ways"] = device.WAYS
     return described

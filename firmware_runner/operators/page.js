@@ -3,7 +3,7 @@
 
 const POLL_MS = 1000;
 const UNIT_COLOURS = ["#0072b2", "#56b4e9", "#2f4b7c", "#8fb8de"];
-const STORE_COLOURS = ["#009e73", "#cc79a7", "#7f7f7f"];
+const STORE_COLOURS = ["#009e73", "#cc79a7", "#7f7f7f", "#d55e00", "#8a6fd1"];
 const SUPPLY = "var(--supply)";
 
 const byId = (id) => document.getElementById(id);
@@ -28,13 +28,17 @@ function shape(tag, attributes, ...children) {
 
 function deviceRow(device, largestKw) {
   const kw = device.drawn_kw;
+  // A store of heat is never empty, so its temperature says more than its content.
+  const isHeat = device.temperature_c != null;
   const facts = [
     device.state,
     device.why,
     device.ways && Math.abs(kw) >= 0.005 && device.ways[Number(kw < 0)].replace(/e?$/, "ing"),
     device.available_kw != null && `${power(device.available_kw)} on offer`,
-    device.fill != null && `${Math.round(100 * device.fill)}% full`,
-    device.level != null && `${number(device.level)} ${device.level_unit}`,
+    device.fill != null && (isHeat ? `${number(device.temperature_c)} °C` : `${Math.round(100 * device.fill)}% full`),
+    device.level != null && !isHeat && `${number(device.level)} ${device.level_unit}`,
+    device.pressure_bar != null && `${number(device.pressure_bar)} bar`,
+    device.demand > 0 && `demand ${number(device.demand)} ${device.demand_unit}`,
     device.fill === null && "level unknown",
   ];
   const shown = kw === null ? "" : `${device.is_measured ? "" : "≈ "}${power(Math.abs(kw))}`;
@@ -49,7 +53,7 @@ function deviceRow(device, largestKw) {
   return row;
 }
 
-function drawPlan(plan) {
+function drawPlan(plan, hasSources) {
   const svg = byId("plan");
   const [width, left, top, bottom] = [svg.clientWidth, 54, 10, 130];
   const [storesTop, floor] = plan.stores.length ? [148, 198] : [bottom, bottom];
@@ -67,7 +71,8 @@ function drawPlan(plan) {
   ];
 
   const parts = [...level(y(most), power(most)), ...level(y(0), "0")];
-  const legend = [["available", SUPPLY]];
+  if (y(least) - y(0) > 14) parts.push(...level(y(least), power(least)));
+  const legend = hasSources ? [["available", SUPPLY]] : [];
   // What units draw is stacked upwards, and what they supply downwards.
   const stacks = [Math.max, Math.min].map((clip) => ({ clip, edge: plan.available_kw.map(() => 0) }));
   plan.units.forEach((unit, index) => {
@@ -80,7 +85,7 @@ function drawPlan(plan) {
     }
     legend.push([unit.name, fill]);
   });
-  parts.push(line(steps(plan.available_kw), SUPPLY));
+  if (hasSources) parts.push(line(steps(plan.available_kw), SUPPLY));
   if (plan.stores.length) parts.push(...level(storesTop, "full"), ...level(floor, "empty"));
   plan.stores.forEach((store, index) => {
     const colour = STORE_COLOURS[index % STORE_COLOURS.length];
@@ -119,14 +124,15 @@ function show(status) {
   const alarm = (each) => element("li", "", element("b", "", each.subject), `: ${each.text}`, element("time", "", `since ${moment(each.since)}`));
   byId("alarms").replaceChildren(...status.alarms.map(alarm));
 
-  byId("available").textContent = status.available_kw === null ? "" : `${power(status.available_kw)} available`;
+  const hasSources = status.devices.some((device) => "available_kw" in device);
+  byId("available").textContent = !hasSources || status.available_kw === null ? "" : `${power(status.available_kw)} available`;
   const largestKw = Math.max(...status.devices.map((device) => Math.abs(device.drawn_kw)), 0.01);
   byId("devices").replaceChildren(...status.devices.map((device) => deviceRow(device, largestKw)));
 
   byId("plan-section").hidden = !status.plan;
   const reaches = Object.entries(status.forecast_h).map(([name, hours]) => `forecast ${name}: ${number(hours)} h ahead`);
   byId("forecasts").textContent = reaches.join(" · ");
-  if (status.plan) drawPlan(status.plan);
+  if (status.plan) drawPlan(status.plan, hasSources);
   byId("log").replaceChildren(...status.log.reverse().map((each) => element("li", "", element("time", "", moment(each.time)), each.text)));
   byId("about").textContent =
     `${moment(status.time)} · ${status.cycles.toLocaleString()} cycles, ${status.missed_cycles} missed · ` +

@@ -61,6 +61,11 @@ OVERLAYS = (
     Overlay("Energy in storage", "kWh", "level", _held(ELECTRICITY)),
     Overlay("Grid import so far", "kWh", "level", _imported_kwh),
     Overlay("Fuel burnt so far", "L", "level", _so_far("fuel_used_l_h")),
+    Overlay("Hydrogen used so far", "kg", "level", _so_far("hydrogen_used_kg_h")),
+    Overlay("Load not served so far", "kWh", "level", _so_far("load_unserved_kw")),
+    Overlay("Hydrogen demand not met so far", "kg", "level", _so_far("hydrogen_unmet_kg_h")),
+    Overlay("Water not served so far", "m³", "level", _so_far("water_unmet_m3_h")),
+    Overlay("Heat not served so far", "kWh", "level", _so_far("heat_unmet_kw")),
 )
 
 
@@ -82,6 +87,8 @@ def overlays(runs: Mapping[str, Run]) -> Iterator[Plot]:
             )
             for index, (label, run) in enumerate(runs.items())
         ]
+        if not any((abs(each.values) > 1e-9).any() for each in series):
+            continue  # it never happened in any run
         yield Plot(overlay.title, overlay.unit, series, height_px=180)
         if overlay.against_first and same_cycles:
             first, *others = series

@@ -23,7 +23,7 @@ from h2pilot.report.chart import (
 )
 from h2pilot.report.figures import solver_name
 from plant_model.devices.base import Device
-from plant_model.network import ELECTRICITY, HYDROGEN, WATER, Medium, State
+from plant_model.network import ELECTRICITY, HYDROGEN, WATER, Medium, State, Store
 from plant_model.plant import Plant
 
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
@@ -106,11 +106,13 @@ def power(plant: Plant, columns: Columns) -> Iterator[Panel]:
             areas += columns.area(alike[0].WAYS[1], colours[1], drawn_kw.clip(max=0))
     areas += columns.area("curtailed", _CURTAILED, columns["curtailed_kw"])
     supplied = any((area.values < 0).any() for area in areas)
+    available = columns.series("available", INK, "line", columns["available_kw"])
+    beyond = " on top of the available power" if plant.sources else ""
     yield Plot(
         "Power",
         "kW",
-        [columns.series("available", INK, "line", columns["available_kw"]), *areas],
-        caption="Below zero: what is supplied on top of the available power." if supplied else "",
+        [available, *areas] if plant.sources or not areas else areas,
+        caption=f"Below zero: what is supplied{beyond}." if supplied else "",
         height_px=250,
     )
 
@@ -137,12 +139,19 @@ def flows(plant: Plant, columns: Columns) -> Iterator[Panel]:
         yield Plot(medium.name.capitalize(), medium.rate_unit, series)
 
 
+def _gauge(store: Store) -> tuple[str, str, float]:
+    """What people read a store by: its name, its unit, and how much a unit of level makes."""
+    if store.medium == ELECTRICITY:
+        return "Charge", "%", 100 / store.capacity
+    if store.reading == "temperature_c":
+        return "Temperature", "°C", 1 / store.level_per_reading
+    return "Level", store.medium.unit, 1.0
+
+
 def levels(plant: Plant, columns: Columns) -> Iterator[Panel]:
-    """Electrical storage comes last, and is shown in percent."""
+    """Electrical storage comes last."""
     for store in (*map(plant.stores.__getitem__, plant.unit_flows), *plant.bus_stores):
-        is_charge = store.medium == ELECTRICITY
-        title, unit = ("Charge", "%") if is_charge else ("Level", store.medium.unit)
-        per_level = 100 / store.capacity if is_charge else 1.0
+        title, unit, per_level = _gauge(store)
         scale, (_, colour) = (
             per_level * store.level_per_reading,
             _MEDIA.get(store.medium, _OTHER_MEDIUM),
@@ -190,6 +199,8 @@ def connections(plant: Plant, columns: Columns) -> Iterator[Panel]:
             columns.series(way, colour, "line", columns[f"{way}_price_per_kwh"])
             for way, colour in ((supplies, _IMPORT), (absorbs, _EXPORT))
         ]
+        if not firm.limits_kw[1]:  # it takes nothing
+            powers, prices = powers[:1], prices[:1]
         connection = f"Connection: {firm.describe()}"
         if all(len(np.unique(price.values)) == 1 for price in prices):
             fixed = " and ".join(f"{price.values[0]:.4g} for {price.label}" for price in prices)

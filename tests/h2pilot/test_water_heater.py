@@ -83,7 +83,7 @@ def test_its_heat_adds_up_and_its_demand_is_met(strategy):
     gained_kwh = KWH_PER_K * (temperatures_c[-1] - 65)
     assert sum(trace("boiler.power_kw")) / 4 == pytest.approx(18 + gained_kwh, abs=0.01)
     assert 45 <= min(temperatures_c) <= max(temperatures_c) <= 85
-    assert "boiler" in Path("run/report.html").read_text()
+    assert "Temperature of boiler" in Path("run/report.html").read_text()
 
 
 def test_a_plan_heats_while_power_is_cheap():

@@ -150,6 +150,8 @@ def _why_unit(member: Member, state: str, plan: Plan | None, index: int, cycle: 
         return cycle.report.basis
     if member.mode and member.ready_s > now.steady_s:
         return f"ready in about {_roughly(member.ready_s - now.steady_s)}"
+    if member.mode and state == "off":
+        return f"told to be {member.mode.name.lower()}"
     if member.mode in WORKING and (warm_up := member.unit.warm_up) and member.warmth < 1:
         return f"warming up, so at most {warm_up.max_load(member.warmth):.0%} load"
     if member.must_run(now):

@@ -90,7 +90,8 @@ function drawPlan(plan, hasSources) {
   plan.stores.forEach((store, index) => {
     const colour = STORE_COLOURS[index % STORE_COLOURS.length];
     parts.push(line(store.fill.map((fill, edge) => `${x(edges[edge])},${floor - (floor - storesTop) * fill}`), colour));
-    legend.push([store.name, colour]);
+    const isUnit = plan.units.some((unit) => unit.name === store.name);
+    legend.push([isUnit ? `${store.name}'s store` : store.name, colour]);
   });
   ["start", "middle", "end"].forEach((anchor, index) => {
     const time = begin + ((end - begin) * index) / 2;

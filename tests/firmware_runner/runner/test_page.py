@@ -65,3 +65,15 @@ def test_metrics_parse_and_bad_requests_do_no_harm(board, tmp_path):
     offered_kw = on.image["turbine.available_kw"] + on.image["floats.available_kw"]
     assert round(samples["h2pilot_available_watts",] / 1000) == round(offered_kw)
     assert json.loads(request("GET", "/status.json?t=1")[1])["healthy"]
+
+
+def test_a_station_shows_pressures_and_demand_and_no_sources(board, browser):  # noqa: F811
+    on = board("controller.strategy=rules", "grid.grid.market_price=false", plant="station")
+    on.start("--page", "0")
+    browser.get(on.wait_for(lambda status: status["page"])["page"])
+    browser.wait_for(
+        "document.getElementById('devices').innerText.includes('told to be producing')"
+    )
+    assert "338 bar · demand 6.29 kg/h" in browser.find_element("id", "devices").text
+    assert not browser.find_element("id", "available").text
+    browser.get("about:blank")

@@ -71,6 +71,8 @@ class Parts:
         self._feeds: Feeds | None = None
         solvers = {each.name: self._solver(each) for each in bundle.solvers}
         self.controller = make_controller(plant, cycle_s, self._forecast(persistence), solvers)
+        if options.dry_run:  # nothing would obey
+            self.controller.witness = None
         self.records = Records(
             plant,
             cycle_s,
@@ -84,6 +86,9 @@ class Parts:
         modbus = ModbusIo(plant, buses, self.clock.steady_s, lambda: self.records.time_s)
         held.enter_context(closing(modbus))
         self.controller.fleet.watchdog_s = modbus.watchdog_s
+        self.stale_s = cycle_s + modbus.budget_s
+        """After so long from when a reading began, the process must have stalled."""
+        self.stalls = 0
         self.io = DryRun(plant, modbus) if options.dry_run else modbus
         self.monitor.watch(self.controller, self.alarms, self.log, modbus.budget_s)
 
@@ -125,6 +130,7 @@ class Parts:
         """The process image. Forecasts that have arrived are taken in too."""
         if self._feeds and self.controller.trusts_time:
             self._feeds.poll(now.time_s)
+        self.controller.fleet.troubled = {each.partition(".")[0] for each in self.io.problems}
         if not isinstance(self.clock, RigClock):
             return self.io.read()
         if self.clock.tick.replan:

@@ -11,6 +11,7 @@ from firmware_runner.sensing.observation import Now
 
 # After a restart, one lost reply must not stop units that the last runner left running.
 _PATIENT_CYCLES = 2
+_MOST_STALLS = 2
 
 log = logging.getLogger("h2pilot")
 
@@ -27,10 +28,13 @@ def run(bundle: Bundle, options: Options) -> None:
 
 def _cycle(parts: Parts, tick: Now, patient: bool) -> None:
     began_s = time.thread_time()
-    now = parts.records.before_cycle(tick)
+    now, read_s = parts.records.before_cycle(tick), parts.clock.steady_s()
     image = parts.read(now)
+    if _has_stalled(parts, read_s):
+        return
     commands, report = parts.controller.cycle(now, image, patient)
-    if commands:
+    if commands and not _has_stalled(parts, read_s):
+        parts.stalls = 0
         parts.io.write(commands)
     parts.records.after_cycle(image | commands)
     parts.alarms.update(now, image, report, parts.problems)
@@ -43,6 +47,16 @@ def _cycle(parts: Parts, tick: Now, patient: bool) -> None:
         if parts.clock.in_lockstep:
             parts.disk.flush()  # so that runs repeat exactly
         parts.clock.answer(report)
+
+
+def _has_stalled(parts: Parts, read_s: float) -> bool:
+    """Old readings are not acted on. But a board that is always this slow must still control."""
+    age_s = parts.clock.steady_s() - read_s
+    if age_s > parts.stale_s and parts.stalls < _MOST_STALLS:
+        parts.stalls += 1
+        log.warning("The readings are %.3g s old, so they are read again", age_s)
+        return True
+    return False
 
 
 def _finish(parts: Parts) -> None:

@@ -32,6 +32,8 @@ class SimulatedBus:
             exchanges[: len(plant.bus_stores)],
             exchanges[len(plant.bus_stores) :],
         )
+        self.is_stiff = False
+        """Whether what is firm passes any power, as a real grid does until its fuse blows."""
         self._unsteered = {
             i for i, x in self._stored if is_wired(plant) and not plant.is_steered(x)
         }
@@ -45,7 +47,7 @@ class SimulatedBus:
         if self._stored:
             self._follow_setpoints(powers, commands, broken)
         for index, exchange in self._firm:
-            low_kw, high_kw = exchange.limits_kw
+            low_kw, high_kw = (-math.inf, math.inf) if self.is_stiff else exchange.limits_kw
             powers.exchange_kw[index] = min(max(powers.surplus_kw, low_kw), high_kw)
         powers.delivered_kw -= min(max(powers.surplus_kw, 0.0), powers.delivered_kw)
         for index, exchange in self._stored:

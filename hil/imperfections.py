@@ -2,6 +2,7 @@
 
 import random
 import re
+from collections import deque
 from dataclasses import fields, replace
 from typing import Any
 
@@ -14,11 +15,13 @@ _CAPACITY_KEY = re.compile(r"capacity_\w+|volume_\w+|reserve_kg|(min|max|initial
 
 
 class Imperfections:
-    def __init__(self, model: Plant) -> None:
+    def __init__(self, model: Plant, step_s: float) -> None:
         self._model, self._settings = model, model.simulation
         self._efficiency = 1 + self._settings.efficiency_error
         self._capacity = 1 + self._settings.capacity_error
         self._chance = random.Random(self._settings.seed)
+        self.late_steps = round(self._settings.meter_lag_s / step_s)
+        self._earlier: deque[dict[str, float]] = deque(maxlen=1 + self.late_steps)
         self._modelled = {device.name: device for device in model.devices}
         self.plant = model
         """With its storage and tanks as they really are."""
@@ -64,6 +67,9 @@ class Imperfections:
         return level / store.level_per_reading, device.readings(level)
 
     def misread_powers(self, image: dict[str, float]) -> None:
+        if self.late_steps:
+            self._earlier.append({key: x for key, x in image.items() if key.endswith("_kw")})
+            image |= self._earlier[0]
         if noise := self._settings.power_noise:
             for channel in image:
                 if channel.endswith("_kw"):

@@ -28,18 +28,21 @@ class SimulatedPlant:
     """
 
     def __init__(self, plant: Plant, series: Series, step_s: float, reaction_s: float) -> None:
-        self._imperfections = Imperfections(plant)
+        self._imperfections = Imperfections(plant, step_s)
         plant = self._imperfections.plant
         self.plant, self._series, self.step_s = plant, series, step_s
         self.ledger = Ledger()
         self.units = [SimulatedUnit(unit, step_s, reaction_s) for unit in plant.units]
         self._stores = SimulatedStores(plant, self.ledger, step_s)
         self.levels = self._stores.levels
-        self._bus = SimulatedBus(plant, self.levels, step_s)
+        self.bus = SimulatedBus(plant, self.levels, step_s)
         self._reaction_s = reaction_s
         lag = math.ceil(reaction_s / step_s - 1e-6)
         lag += probes(plant, step_s)  # a meter shows the step before
+        lag += self._imperfections.late_steps
         self._recent_kw: deque[float] = deque(maxlen=1 + lag)
+        self._doubts_zeros = not plant.is_island and step_s <= plant.controller.cycle_s
+        self._flows_kw: deque[list[float]] = deque(maxlen=2 + lag)
         self._slack_kw = TOLERANCE * plant.unit_rating_kw
         self._meters = {f"{each.name}.power_kw": 0.0 for each in (*plant.sources, *plant.exchanges)}
         self._unseen = unseen_channels(plant, series.columns) - {*found_offers(plant, step_s)}
@@ -117,13 +120,17 @@ class SimulatedPlant:
             for source, offer_kw in zip(plant.sources, self._offers_kw, strict=True)
         ]
         drawn_kw = load_kw + sum(run.mean_kw for run in runs)
-        powers = self._bus.settle(sum(allowed_kw), drawn_kw, commands, broken)
+        powers = self.bus.settle(sum(allowed_kw), drawn_kw, commands, broken)
 
         # What is still short starves the units and then the loads; what is over stalls a supplier.
         off_kw = powers.surplus_kw
         cause_kw = sum(abs(run.mean_kw) for run in runs if run.mean_kw * off_kw < 0)
         cut_kw = min(abs(off_kw), cause_kw)
         unknown_kw += max(abs(kw - self._recent_kw[-1]) for kw in self._recent_kw)
+        if self._doubts_zeros:  # a controller waits for a second reading of nothing
+            self._flows_kw.append(flows_kw := [*self._offers_kw, *self._loads_kw.values()])
+            pairs_kw = zip(self._flows_kw[0], flows_kw, strict=True)
+            unknown_kw += sum(before_kw for before_kw, now_kw in pairs_kw if not now_kw)
         # A generator must be allowed to start on a dead bus.
         starting = zip(self.units, runs, strict=True)
         unknown_kw += sum(

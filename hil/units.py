@@ -32,6 +32,7 @@ class SimulatedUnit:
         """The controller's, over which a change of setpoint is judged."""
         self._setpoints_kw = unit.alone.widest_range_kw
         self.faulted = False
+        self.draw_factor = 1.0
         self.mode = State.OFF
         self.load = self.power_kw = self.warmth = 0.0
         self.starts = 0
@@ -121,4 +122,5 @@ class SimulatedUnit:
         if abs(flow.power_kw - before_kw) > self.unit.ramp_kw_s * self._cycle_s + self._slack_kw:
             broken.append(f"{self.unit.name} was ramped too fast")
         self._steady = (self.mode, flow.power_kw)
-        return Run(as_built(flow), share, share * flow.power_kw + (1 - share) * self._waiting_kw)
+        mean_kw = share * flow.power_kw * self.draw_factor + (1 - share) * self._waiting_kw
+        return Run(as_built(flow), share, mean_kw)

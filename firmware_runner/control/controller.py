@@ -1,5 +1,8 @@
 """The control cycle. `simulate` and the board run this same code; only the I/O differs."""
 
+import math
+
+from firmware_runner.checks.witness import Witness
 from firmware_runner.control.dispatch import Dispatcher
 from firmware_runner.control.probing import OfferProbe, probes
 from firmware_runner.control.report import CycleReport
@@ -13,6 +16,8 @@ from firmware_runner.sensing.observation import Image, Now, Observation, Observe
 from firmware_runner.sensing.stocks import Stocks
 from plant_model.plant import Plant
 
+_TRIAL = 0.01  # of the sources' rating
+
 
 class Controller:
     def __init__(
@@ -23,6 +28,9 @@ class Controller:
         self._observer = Observer(plant, cycle_s)
         self._doubt = Doubt(plant, fleet) if plant.stores else None
         self._probe = OfferProbe(plant, cycle_s) if probes(plant, cycle_s) else None
+        # A simulation's long cycle holds many of the board's, and so its feedback has settled.
+        is_on_board = cycle_s <= plant.controller.cycle_s
+        self.witness = Witness(plant, fleet, cycle_s) if is_on_board else None
         self._safe_state = SafeStatePolicy(plant, fleet, cycle_s)
         self._dispatcher = Dispatcher(plant, fleet, cycle_s)
         self.paused = self._has_begun = False
@@ -53,16 +61,23 @@ class Controller:
         report.notes += setpoints.surprises
         if self._probe:
             self._probe.note(setpoints, seen)
-        return self._command(now, setpoints, seen.offers_kw), report
+        curtailed_kw = setpoints.curtailed_kw
+        wanted_kw = seen.available_kw - curtailed_kw if curtailed_kw else math.inf
+        return self._command(now, setpoints, self._limits_kw(setpoints, seen), wanted_kw), report
 
     def _sense(self, now: Now, image: Image) -> Observation:
-        if self._probe:
-            image = {**image, **self._probe.offers(now.steady_s, image)}
-        seen = self._observer.observe(now, image)
+        if self.witness:
+            image = self.witness.glitches.filtered(image)
+        offers = self._probe.offers(now.steady_s, image) if self._probe else {}
+        seen = self._observer.observe(now, {**image, **offers} if offers else image)
         self.fleet.observe(now, image, seen.levels)
         seen.reserved_kw, seen.trusts_time = self.fleet.reserved_kw, self.trusts_time
         if self._doubt:
             seen.doubts = self._doubt.margins(seen)
+        if self.witness:
+            self.witness.correct(image, seen, self._doubt.gains if self._doubt else {})
+            if self.witness.has_news():
+                self.strategy.hurry()
         if not seen.missing:
             self.stocks.observe(seen)
             if self.trusts_time:
@@ -75,12 +90,28 @@ class Controller:
         if self._probe:
             self._probe.forget()
         sources = self._plant.sources
-        commands = self._command(now, self._safe_state.setpoints(seen), [0.0] * len(sources))
-        if self._plant.safe_state.sources == "zero":
-            commands |= {f"{source.name}.limit_kw": 0.0 for source in sources}
-        return commands
+        is_zero = self._plant.safe_state.sources == "zero"
+        limits_kw = [0.0 if is_zero else source.rated_power_kw for source in sources]
+        return self._command(now, self._safe_state.setpoints(seen), limits_kw, 0.0)
 
-    def _command(self, now: Now, setpoints: Setpoints, offers_kw: list[float]) -> dict[str, float]:
+    def _limits_kw(self, setpoints: Setpoints, seen: Observation) -> list[float]:
+        """On an island the sources curtail themselves. Elsewhere they must be told to."""
+        plant, offer_kw = self._plant, sum(seen.offers_kw) or 1.0
+        share = 1.0 if plant.is_island else 1 - setpoints.curtailed_kw / offer_kw
+        if share < 1 - 1e-4:
+            return [share * own_kw for own_kw in seen.offers_kw]
+        if self.witness and self.witness.feedback.offer_kw and not plant.is_island:
+            # An offer that is only inferred may be larger: let through what the grid could take.
+            room_kw = plant.firm_intake_kw - sum(setpoints.exchange_kw[len(plant.bus_stores) :])
+            share += (room_kw + _TRIAL * plant.source_rating_kw) / offer_kw
+            return [share * own_kw for own_kw in seen.offers_kw]
+        pairs = zip(plant.sources, seen.offers_kw, strict=True)
+        return [max(source.rated_power_kw, own_kw) for source, own_kw in pairs]
+
+    def _command(
+        self, now: Now, setpoints: Setpoints, limits_kw: list[float], wanted_kw: float
+    ) -> dict[str, float]:
+        """`wanted_kw` is the least that the sources are to deliver, if they have it."""
         plant, commands, loads = self._plant, {}, []
         self.strategy.carried_out(setpoints)
         for member, mode, power_kw in zip(
@@ -102,9 +133,8 @@ class Controller:
         for sheddable, served in zip(plant.loads, setpoints.served, strict=True):
             if sheddable.sheddable:
                 commands[f"{sheddable.name}.relay"] = float(served)
-        # On an island the sources curtail themselves. Elsewhere they must be told to.
-        cut = 0.0 if plant.is_island else setpoints.curtailed_kw / (sum(offers_kw) or 1.0)
-        for source, offer_kw in zip(plant.sources, offers_kw, strict=True):
-            free_kw = max(source.rated_power_kw, offer_kw)
-            commands[f"{source.name}.limit_kw"] = (1 - cut) * offer_kw if cut > 1e-4 else free_kw
+        for source, limit_kw in zip(plant.sources, limits_kw, strict=True):
+            commands[f"{source.name}.limit_kw"] = limit_kw
+        if self.witness:
+            self.witness.accounts.commanded(commands, setpoints.served, wanted_kw, now.steady_s)
         return commands

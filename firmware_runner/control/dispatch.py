@@ -11,11 +11,14 @@ from plant_model.network import State, Store
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
-OFF, GENERATING = State.OFF, State.GENERATING
+OFF, STANDBY, GENERATING = State.OFF, State.STANDBY, State.GENERATING
 
 # Storage may be smaller or lossier than its model. So one cycle leaves this share of the way to a
 # limit for the next, but no more than that share of the whole range.
 _LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, 0.02
+
+_STUBBORN = Worth(1e-13, 1e9)
+"""A unit that draws more than it is told may not follow, so the others are moved first."""
 
 _Stop = tuple[int, str]
 """A unit that must stop, and why."""
@@ -64,6 +67,9 @@ class Dispatcher:
 
     @staticmethod
     def _allowed_mode(member: Member, wanted: State, seen: Observation) -> State:
+        if member.is_paused:  # it is left to resume, while there would be power for that
+            least_kw = member.unit.power_range_kw[member.mode][0]
+            return member.mode if least_kw <= seen.available_kw - seen.load_kw else OFF
         if wanted:
             return wanted if member.may_run(seen.now) else OFF
         return member.mode if member.must_run(seen.now) else OFF
@@ -131,6 +137,8 @@ class Dispatcher:
                 continue
             member = self._members[index]
             wait_s, drawn_kw = member.wait_for(mode, seen.now)
+            if member.is_paused and mode is member.mode:
+                wait_s, drawn_kw = math.inf, member.unit.power_range_kw.get(STANDBY, (0.0,))[0]
             if wait_s >= self._cycle_s - 1e-3:
                 waiting_kw[index] = drawn_kw
                 continue
@@ -146,6 +154,8 @@ class Dispatcher:
             elif wait_s > 0 and drawn_kw > low_kw:  # there must be room for its start-up too
                 waiting_kw[index] = drawn_kw - low_kw
             levers[index] = Lever(target.unit_kw[index], low_kw, high_kw, target.unit_worth[index])
+            if member.overdraws and mode is member.mode:
+                levers[index] = Lever(member.power_kw, low_kw, high_kw, _STUBBORN)
         return levers, waiting_kw, shares
 
     def _exchange_levers(
@@ -169,6 +179,7 @@ class Dispatcher:
                         low_kw, max(exchange.power_range_kw(0, spare, span_h)[0], -lacking_kw)
                     )
                 lacking_kw = max(lacking_kw + low_kw, 0.0)
+            low_kw = max(low_kw, -seen.supply_limits_kw.get(exchange.name, math.inf))
             absorbed = Lever(kw, 0.0, high_kw, Worth(gain, gain))
             levers.append((absorbed, Lever(kw, low_kw, 0.0, Worth(loss, loss))))
         return levers
@@ -210,10 +221,11 @@ class Dispatcher:
     ) -> int:
         """One that has not started yet, or else one free to stop: the smallest that is enough."""
 
-        def reluctance(index: int) -> tuple[bool, bool, bool, float, float]:
+        def reluctance(index: int) -> tuple[float, ...]:
             member, enough = self._members[index], frees_kw[index] >= needed_kw
             size_kw = frees_kw[index] if enough else -frees_kw[index]
-            return bool(member.mode), member.must_run(seen.now), not enough, size_kw, -member.run_s
+            is_bound = bool(member.mode), member.must_run(seen.now), member.overdraws
+            return *is_bound, not enough, size_kw, -member.run_s
 
         return min(frees_kw, key=reluctance)
 

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from firmware_runner.control.controller import Controller
 from firmware_runner.control.report import CycleReport
+from firmware_runner.sensing.fleet import LEFT_OFF_S
 from firmware_runner.sensing.observation import Image, Now
 from plant_model.network import State
 from plant_model.plant import Plant
+from plant_model.units import format_duration
 
 _STOPPING_S = 120.0  # a unit may take this long to wind down
 _STARTING_S = 15.0  # or this long to show that it has started
+_LEFT_OFF = format_duration(LEFT_OFF_S)
 _SHORT_TERM = "short term: "
 _PRICE_STAND_IN = "; plans use yesterday's prices, and else the last one known"
 _PAST_LIMIT = 0.01  # of a store's range
@@ -35,7 +38,9 @@ class Alarms:
     def update(
         self, now: Now, image: Image, report: CycleReport, others: Mapping[str, str]
     ) -> None:
-        found = {**dict(self._of_control(report)), **dict(self._of_units(now, image)), **others}
+        witness = self._controller.witness
+        found = dict(self._of_control(report)) | (witness.alarms if witness else {})
+        found |= {**dict(self._of_units(now, image)), **others}
         before = self.active
         self.active = {
             subject: Alarm(text, before[subject].since_s if subject in before else now.time_s)
@@ -81,8 +86,10 @@ class Alarms:
             if member.lost_s is not None:
                 kept = f"; {member.reserved_kw:.4g} kW is kept for it" * bool(member.reserved_kw)
                 yield subject, f"it is lost{kept}"
-            elif image[f"{member.unit.name}.state"] == State.FAULT:
+            elif image.get(f"{member.unit.name}.state") == State.FAULT:
                 yield subject, "it reports a fault"
+            elif member.left_off_why:
+                yield subject, f"{member.left_off_why}, so it is left off for {_LEFT_OFF}"
             elif member.reserved_kw and now.steady_s - member.switched_s > _STOPPING_S:
                 yield subject, "it runs, although it is told to stop"
             elif member.unresponsive_s >= _STARTING_S:

@@ -46,6 +46,7 @@ class Records:
     def problems(self) -> dict[str, str]:
         failed = self._disk.problems.copy().items()
         problems = {f"{what} file": f"it cannot be written: {why}" for what, why in failed}
+        problems |= self._state.problems
         problems |= {"clock": doubt} if (doubt := self._time_of_day.doubt) else {}
         return problems | ({"holds": self.holds.problem} if self.holds.problem else {})
 
@@ -54,6 +55,8 @@ class Records:
         now, controller = self._time_of_day.believed(tick), self._controller
         if self._now is None:
             self._state.restore(now)
+            if not self._read_only:
+                self._state.begin()
         before, self._now, self.holds = self.holds.out_of_service, now, self._watcher.current()
         for name in sorted(before ^ self.holds.out_of_service):
             log.info("By an operator, %s is %s service", name, "in" if name in before else "out of")
@@ -71,6 +74,6 @@ class Records:
 
     def close(self) -> None:
         if self._now and not self._read_only:
-            self._state.save(self._now)
+            self._state.save(self._now, is_last=True)
             if self._history:
                 self._history.close()

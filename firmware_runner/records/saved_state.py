@@ -3,7 +3,9 @@
 import json
 import logging
 import math
+import os
 from collections import deque
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -17,7 +19,11 @@ from plant_model.network import State
 from plant_model.units import DAY_S
 
 FORMAT = 1
-_LATER = "state.later.json"
+_LATER, _PREVIOUS, _DAMAGED = "state.later.json", "state.previous.json", "state.damaged.json"
+_UNSAVED = "state.unsaved"
+"""An empty file, which is there for as long as a runner may know more than state.json does."""
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_DAMAGE_ALARM_S = 3600.0
 
 # To spare an SD card. A switch that was not saved in time shows when the unit is next heard.
 _AFTER_A_SWITCH_S = 60.0
@@ -46,19 +52,37 @@ class SavedState:
         self._saved_s = -math.inf
         self._switches: list[float] = []
         self._has_tidied = False
-        self._is_later = False
+        self._set_aside_as = self._damage = ""
+        self._damage_ends_s = math.inf
         self.time_s = -math.inf
         """When the last runner saved it."""
+        self._read()
+
+    def _read(self) -> None:
         try:
             self._load(json.loads(self._path.read_bytes()))
-        except FileNotFoundError:
-            pass
-        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as why:
-            log.warning("%s cannot be read (%s). Run hours and starts begin anew", self._path, why)
+            return
+        except (FileNotFoundError, NotADirectoryError):
+            return
+        except _UNREADABLE as why:
+            cause = f"{self._path} cannot be read ({why})"
+        outcome = "Run hours and starts begin anew"
+        if not self._set_aside_as:
+            self._set_aside_as = _DAMAGED
+            with suppress(*_UNREADABLE):
+                self._load(json.loads(self._path.with_name(_PREVIOUS).read_bytes()))
+                outcome = "The one before it is used"
+            self._damage = f"it was damaged, and is kept as {_DAMAGED}. {outcome}"
+        log.warning("%s. %s", cause, outcome)
+
+    @property
+    def problems(self) -> dict[str, str]:
+        is_recent = self._damage and self._saved_s < self._damage_ends_s
+        return {"saved state": self._damage} if is_recent else {}
 
     def _load(self, saved: Any) -> None:
         if saved["format"] > FORMAT:  # after a rollback: control must go on, and lose nothing
-            self._is_later = True
+            self._set_aside_as = _LATER
             raise ValueError(f"format {saved['format']} needs a later h2pilot; see {_LATER}")
         if saved["format"] != FORMAT:
             raise ValueError(f"its format is {saved['format']}")
@@ -93,7 +117,10 @@ class SavedState:
     def restore(self, now: Now) -> None:
         """Call it before the first cycle. If the time is in doubt, none has passed."""
         saved_s = now.steady_s - max(now.time_s - self.time_s, 0.0)
+        self._damage_ends_s = now.steady_s + _DAMAGE_ALARM_S
+        is_behind = bool(self._set_aside_as) or os.path.lexists(self._path.with_name(_UNSAVED))
         for member in self._members:
+            member.may_have_run = is_behind
             if unit := self._units.get(member.unit.name):
                 member.was_on, member.run_s = unit.on, unit.run_s
                 member.switched_s = saved_s - unit.switched_ago_s
@@ -103,13 +130,22 @@ class SavedState:
                         unit.warmth, State.OFF, now.steady_s - saved_s
                     )
 
+    def begin(self) -> None:
+        """Call it before the first command. If it leaves no mark, the last runner may have none."""
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._path.with_name(_UNSAVED).touch()
+        except OSError:
+            for member in self._members:
+                member.may_have_run = True
+
     def save_if_due(self, now: Now) -> None:
         switched = self._switches != [member.switched_s for member in self._members]
         hurried = switched or "state" in self._disk.problems
         if now.steady_s - self._saved_s >= (_AFTER_A_SWITCH_S if hurried else _OTHERWISE_S):
             self.save(now)
 
-    def save(self, now: Now) -> None:
+    def save(self, now: Now, is_last: bool = False) -> None:
         """A unit that has left the plant file is kept, for a rollback."""
         self._saved_s = now.steady_s
         self._switches = [member.switched_s for member in self._members]
@@ -124,28 +160,39 @@ class SavedState:
                 for name, day in self._persistence.history.items()
             },
         }
-        self._disk.do("state", lambda: self._write(saved))
+        self._disk.do("state", lambda: self._write(saved, is_last))
 
-    def _write(self, saved: dict[str, Any]) -> None:
+    def _write(self, saved: dict[str, Any], is_last: bool) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         if not self._has_tidied:  # only once: each glob interns a string, and that table grows
             for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
                 draft.unlink()
             self._has_tidied = True
-        if self._is_later and self._path.exists():
-            self._path.replace(self._path.with_name(_LATER))
-        self._is_later = False
+        if self._set_aside_as and self._path.exists():
+            self._path.replace(self._path.with_name(self._set_aside_as))
+        self._set_aside_as = ""
+        if self._path.exists():
+            with suppress(OSError):  # a link costs no write, and state.json is there throughout
+                self._path.with_name(_PREVIOUS).unlink(missing_ok=True)
+                self._path.with_name(_PREVIOUS).hardlink_to(self._path)
         write_text(self._path, json.dumps(saved) + "\n")
+        # The rest of a unit that was never heard is still owed.
+        if is_last and not any(member.may_have_run for member in self._members):
+            self._path.with_name(_UNSAVED).unlink(missing_ok=True)
 
 
 def _saved(member: Member, now: Now) -> _Unit:
     return _Unit(
         bool(member.mode if member.heard else member.was_on),
         member.run_s,
-        min(now.steady_s - member.switched_s, _LONG_AGO_S),
+        min(now.steady_s - _rests_from_s(member), _LONG_AGO_S),
         [now.steady_s - start_s for start_s in member.starts_s if start_s > now.steady_s - DAY_S],
         member.warmth,
     )
+
+
+def _rests_from_s(member: Member) -> float:
+    return member.switched_s if member.mode else max(member.switched_s, member.seen_on_s)
 
 
 def _number(value: object) -> float:

@@ -4,6 +4,7 @@ A noisy or coarse gauge, or a wrong model, widens the margin that is kept from t
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
@@ -22,17 +23,19 @@ class Doubt:
         self._last: Observation | None = None
         self._loads: Sequence[float] = ()
         self._exchange_kw: Sequence[float] = ()
+        self.gains: dict[str, float] = {}
+        """What the last cycle's commands should have added to each store."""
 
     def commanded(self, loads: Sequence[float], exchange_kw: Sequence[float]) -> None:
         self._loads, self._exchange_kw = loads, exchange_kw
 
     def margins(self, seen: Observation) -> dict[str, float]:
         """For each store, in its own unit. Call it once a cycle, before the commands."""
-        last, self._last = self._last, seen
+        last, self._last, self.gains = self._last, replace(seen, levels={**seen.levels}), {}
         if last and not (last.missing or seen.missing):
             for name, expected in self._expected(last, seen.now.steady_s).items():
                 store = self._plant.stores[name]
-                span = store.span
+                span, self.gains[name] = store.span, expected - last.levels[name]
                 margin = min(_TIMES_WORST * abs(seen.levels[name] - expected), _MOST * span)
                 margin = max(margin, _KEPT_EACH_CYCLE * self._margins[name])
                 self._margins[name] = margin if margin > _LEAST * span else 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from firmware_runner.sensing.observation import Image, Now
@@ -21,6 +21,9 @@ _RUNNING = (State.PRODUCING, State.STANDBY, State.GENERATING)
 # A unit that shows "off" for this long after it was told to run has tripped.
 _TRIP_CYCLES = 3
 _TRIP_S = 30.0
+
+LEFT_OFF_S = 1800.0
+"""For a unit that went off by itself: someone may be at it, but a plant must not wait for ever."""
 
 # A reading stands in for a few cycles, so a unit may have missed that many commands unnoticed.
 _UNSURE_CYCLES = 4
@@ -54,12 +57,29 @@ class Member:
     heard: bool = False
     was_on: bool | None = None
     """Before it was lost, or before the runner restarted."""
+    may_have_run: bool = False
+    """Since the state was saved. If so, it takes its rest in full."""
     unresponsive_s: float = 0.0
     lost_s: float | None = None
     """Since when its state has been unknown."""
     reserved_kw: float = 0.0
     """What it may be drawing although it was told to stop."""
     recent_kw: deque[float] = field(default_factory=lambda: deque(maxlen=_UNSURE_CYCLES))
+    showed_on: bool = False
+    """When it was last heard."""
+    is_paused: bool = False
+    """It is told to work, and stands by of its own accord, as at full pressure."""
+    has_worked: bool = False
+    overdraws: bool = False
+    underdraws: bool = False
+    troubled_s: float = -math.inf
+    """When its watchdog last had cause to stop it."""
+    left_off_why: str = ""
+    left_off_s: float = -math.inf
+
+    def leave_off(self, now: Now, why: str) -> None:
+        self.left_off_why, self.left_off_s = why, now.steady_s
+        self.healthy = self.available = False
 
     def power_range_kw(self, mode: State) -> tuple[float, float]:
         """At its least and at its greatest load, as warm as it is."""
@@ -125,6 +145,8 @@ class Fleet:
         self._last_s: float | None = None
         self.members = [Member(unit) for unit in plant.units]
         self.out_of_service: frozenset[str] = frozenset()
+        self.troubled: Collection[str] = ()
+        """The devices that may be missing their commands."""
         self.reserved_kw = 0.0
         self.twins = _identical_groups(plant)
         """The indices of each group of two or more identical units."""
@@ -147,7 +169,9 @@ class Fleet:
                 self.reserved_kw += member.reserved_kw
                 continue
             member.lost_s, member.reserved_kw = None, 0.0
-            member.healthy = state != State.FAULT and name not in self.out_of_service
+            self._follow_hand(member, state, now, elapsed_s)
+            is_held = name in self.out_of_service or bool(member.left_off_why)
+            member.healthy = state != State.FAULT and not is_held
             member.available = member.healthy and not self._plant.in_maintenance(
                 name, now.time_s, cycle_ends_s
             )
@@ -159,9 +183,18 @@ class Fleet:
                 member.seen_on_s = now.steady_s
             if not member.heard and state != State.FAULT:
                 self._take_over(member, now, State(int(state)), image.get(f"{name}.power_kw"))
-            if not member.mode and state == State.PRODUCING:
-                member.reserved_kw = _drawn_kw(image.get(f"{name}.power_kw"), member.unit)
+            power_kw = image.get(f"{name}.power_kw")
+            if not member.mode and (
+                state == State.PRODUCING or (state == State.FAULT and power_kw)
+            ):
+                member.reserved_kw = _drawn_kw(power_kw, member.unit)
                 self.reserved_kw += member.reserved_kw
+            stands_by = state == State.STANDBY and member.mode in WORKING
+            member.is_paused = stands_by and member.has_worked and member.available
+            member.has_worked = member.mode in WORKING and (
+                member.is_paused or state == member.mode
+            )
+            member.available &= not member.is_paused
             ignored = member.mode and state == State.OFF and now.steady_s >= member.ready_s
             member.unresponsive_s = member.unresponsive_s + elapsed_s if ignored else 0.0
             # One that has stopped by itself must rest, and the standing command would restart it.
@@ -170,6 +203,24 @@ class Fleet:
             if tripped or (member.mode and dropped_out and member.unit.min_off_time_min):
                 member.record(now, State.OFF, 0.0)
 
+    def _follow_hand(self, member: Member, state: float, now: Now, elapsed_s: float) -> None:
+        """A unit that is switched off behind our back is not fought over."""
+        is_on = state not in (State.OFF, State.FAULT)
+        name = member.unit.name
+        if not member.heard or name in self.troubled or elapsed_s >= self.watchdog_s(name):
+            member.troubled_s = now.steady_s
+        was_kept_alive = now.steady_s > member.troubled_s + _UNSURE_CYCLES * self._cycle_s
+        has_run = member.showed_on and member.seen_on_s > member.switched_s
+        if member.mode and state == State.OFF and has_run and was_kept_alive:
+            member.leave_off(now, "it was switched off by hand, or stopped by itself")
+        elif member.left_off_why and is_on and not (member.showed_on or member.mode):
+            member.left_off_why, member.heard, member.was_on = "", False, False
+        elif now.steady_s > member.left_off_s + LEFT_OFF_S:
+            member.left_off_why = ""
+        if name in self.out_of_service:  # so that `in-service` ends the wait
+            member.left_off_why = ""
+        member.showed_on = is_on
+
     def _lose(self, member: Member, now: Now, power_kw: float | None) -> None:
         """A unit that cannot be heard may go on as it was, until its own watchdog stops it."""
         unit = member.unit
@@ -177,7 +228,9 @@ class Fleet:
             member.lost_s, member.healthy, member.available = now.steady_s, False, False
             member.reserved_kw = max([member.reserved_kw, *member.recent_kw])
             if member.heard:
-                member.heard, member.was_on = False, bool(member.mode)
+                # It may never have heard a stop.
+                was_on = bool(member.mode) or member.showed_on or any(member.recent_kw)
+                member.heard, member.was_on = False, was_on
             elif member.was_on and not member.reserved_kw:
                 member.reserved_kw = _drawn_kw(None, unit)
         if power_kw is not None:
@@ -189,6 +242,9 @@ class Fleet:
     def _take_over(member: Member, now: Now, state: State, power_kw: float | None) -> None:
         """A unit that is running when it is first heard from, or heard again, keeps running."""
         member.heard = True
+        if member.may_have_run and not state:
+            member.seen_on_s = now.steady_s
+        member.may_have_run = False
         if member.was_on not in (None, bool(state)):  # it switched unseen: take the latest time
             member.switched_s = now.steady_s
             member.starts_s.extend([now.steady_s] * bool(state))

@@ -41,7 +41,9 @@ class Observation:
     """The measurements without which the plant cannot be controlled."""
     trusts_time: bool = True
     reserved_kw: float = 0.0
-    """What units that are out of the controller's hands may be drawing."""
+    """What is drawn out of the controller's hands: by units, or without any explanation."""
+    supply_limits_kw: Mapping[str, float] = field(default_factory=dict)
+    """For storage that gives less than it is asked."""
     doubts: Mapping[str, float] = field(default_factory=dict)
     """How far each level may be from its reading."""
     stocks: Mapping[str, float] = field(default_factory=dict)

@@ -32,10 +32,29 @@ class Cut(Fault):
     kept: float = setting("the share of the file that is left", 0.0, minimum=0, maximum=1)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Scaled(Fault):
+    factor: float = setting("on its power readings; -1 reverses them", minimum=-1e6, maximum=1e6)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draws(Fault):
+    factor: float = setting("on the power that it is told to draw", minimum=0, maximum=10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByHand(Fault):
+    load: float = setting("the share of its rating that it holds; 0 is off", minimum=0, maximum=1)
+
+
 # Each with its details, and what its `device` must be.
 OTHER_FAULTS: dict[str, tuple[type[Fault], str]] = {
     "unit-fault": (Fault, "unit"),
     "out-of-service": (Fault, "unit"),
+    "meter-frozen": (Fault, "any"),
+    "meter-scaled": (Scaled, "any"),
+    "unit-draws": (Draws, "unit"),
+    "by-hand": (ByHand, "any"),
     "level": (Level, "store"),
     "power": (Power, ""),
     "input": (Input, ""),

@@ -43,6 +43,10 @@ _NEEDS: dict[str, Callable[[Plant], object]] = {
     "units that stop in the safe state": lambda plant: (
         plant.safe_state.units == plant.safe_state.backup == "off"
     ),
+    "a metered grid": lambda plant: not plant.is_island and "power_kw" in plant.exchanges[-1].wired,
+    "one source that shows its offer": lambda plant: (
+        len(plant.sources) == 1 and "available_kw" in plant.sources[0].wired
+    ),
     "a backup": lambda plant: (
         plant.is_island and plant.loads and any(u.backs_up for u in plant.units)
     ),
@@ -106,6 +110,7 @@ def roles_in(plant: Plant) -> dict[str, str]:
     names = {
         "@vital": (d.name for d in awake if d in plant.sources or d.name in plant.stores),
         "@tank": (s.name for s in stores if s.medium == HYDROGEN and _is_made_into(plant, s.name)),
+        "@source": (source.name for source in plant.sources),
         "@battery": (store.name for store in plant.planned_bus_stores),
     }
     return {role: name for role, each in names.items() if (name := next(each, ""))}

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from firmware_runner.control.report import CycleReport
 from firmware_runner.records.holds import change_holds
 from hil.loop import Timing
+from hil.misconduct import Misconduct
 from hil.modbus.faults import FAULTS
 from hil.over_modbus import ModbusPilot
 from hil.scenarios.reading import NO_RUNNER
@@ -96,6 +97,15 @@ class _Tampered(Series):
         return row | self.values
 
 
+def _grid_excess(plant: Plant, row: dict[str, float]) -> float:
+    """By how much a grid is past a limit, as a share of the plant's rating."""
+    excess_kw = 0.0
+    for exchange in plant.exchanges[len(plant.bus_stores) :]:
+        drawn_kw = exchange.METER_SIGN * row[f"{exchange.name}.power_kw"]
+        excess_kw += max(exchange.limits_kw[0] - drawn_kw, drawn_kw - exchange.limits_kw[1], 0.0)
+    return excess_kw / max(plant.source_rating_kw, plant.unit_rating_kw)
+
+
 class Stage:
     """Enter `pilot`, and then call `step` for each cycle."""
 
@@ -113,6 +123,7 @@ class Stage:
         self._series = _Tampered(series.start_s, series.step_s, series.columns)
         self.simulated = SimulatedPlant(plant, self._series, cycle_s, 0.0)
         self._units = {each.unit.name: each for each in self.simulated.units}
+        self._misconduct = Misconduct(plant)
         timing = Timing(series.start_s, 0, cycle_s, cycle_s)
         self.pilot = ModbusPilot(
             plant, bundle, timing, None, transport, timeout_s=timeout_s, options=options
@@ -128,8 +139,9 @@ class Stage:
     def step(self) -> Moment:
         simulated, units = self.simulated, self._units.values()
         before = [bool(each.mode) for each in units]
-        commands, reports = self.pilot.exchange(self.time_s, simulated.measure(self.time_s))
-        row, broken = simulated.advance(self.time_s, commands)
+        image = self._misconduct.misread(simulated.measure(self.time_s))
+        commands, reports = self.pilot.exchange(self.time_s, image)
+        row, broken = simulated.advance(self.time_s, self._misconduct.misheard(commands))
         self.time_s += simulated.step_s
         report = reports[0] if reports else CycleReport(NO_RUNNER)
         after = [bool(each.mode) for each in units]
@@ -142,6 +154,7 @@ class Stage:
                 row[f"{load.name}.unserved_kw"] > 1e-9 and not load.sheddable
                 for load in simulated.plant.loads
             ),
+            "grid_excess": _grid_excess(simulated.plant, row),
             "violations": len(broken),
             "alarms": len(report.alarms),
         }
@@ -166,6 +179,8 @@ class Stage:
         match kind:
             case "unit-fault":
                 self._units[device].faulted = on
+            case "meter-frozen" | "meter-scaled" | "unit-draws" | "by-hand":
+                self._set_misconduct(kind, device, details, on)
             case "level" if on:
                 self._set_level(device, details.fill)
             case "power":
@@ -192,6 +207,22 @@ class Stage:
             case "solver-crash" | "solver-hang" | "solver-nan" | "disk-full":
                 pilot.faults = [each for each in pilot.faults if each != kind] + [kind] * on
                 pilot.replan |= on and kind != "disk-full"  # or it might not be met for an hour
+
+    def _set_misconduct(self, kind: str, device: str, details: Any, on: bool) -> None:
+        misconduct, self.simulated.bus.is_stiff = self._misconduct, True
+        match kind:
+            case "meter-frozen" if on:
+                misconduct.frozen[device] = {}
+            case "meter-frozen":
+                misconduct.frozen.pop(device, None)
+            case "meter-scaled":
+                misconduct.factors[device] = details.factor if on else 1.0
+            case "unit-draws":
+                self._units[device].draw_factor = details.factor if on else 1.0
+            case "by-hand" if on:
+                misconduct.by_hand[device] = details.load
+            case "by-hand":
+                misconduct.by_hand.pop(device, None)
 
     def _set_level(self, name: str, fill: float) -> None:
         store = self.simulated.plant.stores[name]

@@ -103,7 +103,8 @@ class TankCompressor(Unit):
                     raise SettingError("specific_energy_kwh_kg", cause, remedy)
             unit = replace(self, tanks=tanks)._at_ends(0, 1e15)
         others = [unit if device.name == self.name else device for device in devices]
-        return Unit.among(Unit.completed(unit), others)
+        # A unit's checks need its work, so they waited for the first time that this was known.
+        return Unit.among(unit if self.work_kwh_kg > 0 else Unit.completed(unit), others)
 
     def describe(self) -> str:
         flows = f"{self.min_load * self.max_flow_kg_h:,.4g} to {self.max_flow_kg_h:,.4g} kg/h"

@@ -14,6 +14,12 @@ from plant_model.units import HOUR_S
 class ControllerSettings(Table):
     strategy: str = setting("what the controller aims at; `check` lists those that fit", "economic")
     cycle_s: float = setting("time between cycles on the board", 5.0, minimum=0.05, maximum=HOUR_S)
+    settle_s: float = setting(
+        "longest that a device takes to follow a command, and its meter to show that",
+        5.0,
+        minimum=0,
+        maximum=120,
+    )
     simulation_cycle_s: float = setting(
         "time between cycles in `simulate` and lockstep; by default a plan step", AUTO, minimum=0.05
     )

@@ -19,6 +19,7 @@ class SimulationSettings(Table):
     power_noise: float = setting(
         "standard deviation of each power reading, as a share of it", 0.0, minimum=0, maximum=0.2
     )
+    meter_lag_s: float = setting("how late the power readings are", 0.0, minimum=0, maximum=120)
     level_noise: float = setting(
         "that of each charge or level, as a share of the capacity", 0.0, minimum=0, maximum=0.2
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from firmware_runner.sensing.doubt import Doubt
+from h2pilot.examples import EXAMPLES
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from hil.simulation import SimulatedPlant
@@ -31,6 +32,12 @@ def readings_gained(*overrides):
     simulated.advance(0.0, {"module-1.mode": 1, "module-1.load": 1, "battery.setpoint_kw": 2})
     after = simulated.measure(3600.0)
     return [after[name] - before[name] for name in ("battery.soc", "tank.level_kg")]
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_every_example_can_be_built_otherwise_than_its_file_says(example):
+    late = "simulation.meter_lag_s=2"
+    assert run_example(example, *errors(0.1, -0.1), *NOISE, late, duration_s=60).trace.columns
 
 
 def test_the_errors_change_how_fast_the_gauges_move():

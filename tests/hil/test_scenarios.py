@@ -60,7 +60,7 @@ def test_the_workshop_passes(workshop, name, transport):
 def test_the_networks_pass_every_scenario_that_fits(example, tmp_path):
     results = h2pilot_json("hil", example, "--scenario", "all", "--out", tmp_path)
     assert results["failed"] == 0
-    assert results["passed"] >= len(SHIPPED) - 4
+    assert results["passed"] >= 22
 
 
 @pytest.mark.parametrize("example", EXAMPLES)

@@ -41,6 +41,7 @@ class Loop:
             image = self.simulated.measure(self.time_s) | readings
             image = {key: x for key, x in image.items() if not key.startswith(cut_off)}
             now = Now(self.time_s, self.time_s)
+            self.controller.fleet.troubled = {deaf}
             commands, report = self.controller.cycle(now, image, patient)
             unheard = cut_off, deaf
             self.commands |= {key: x for key, x in commands.items() if not key.startswith(unheard)}
@@ -74,6 +75,20 @@ def test_a_rest_counts_from_when_a_deaf_unit_really_stopped(told_to_stop):
         loop.commands |= {"large-1.mode": 0.0, "large-1.setpoint_kw": 0.0}  # as its watchdog does
         loop.run(2, deaf="large-1")
     loop.run(14)
+    assert loop.commands["large-1.mode"] == 1
+    assert not [text for text in loop.broken if "rest" in text]
+
+
+def test_a_stop_that_was_never_heard_does_not_begin_a_rest():
+    loop = Loop("offshore", "electrolyzer.large.min_off_time_min=1", "controller.strategy=rules")
+    loop.run(3)
+    loop.controller.fleet.out_of_service = {"large-1"}
+    loop.run(1, deaf="large-1")
+    loop.controller.fleet.out_of_service = set()
+    loop.run(8, cut_off="large-1")
+    loop.commands |= {"large-1.mode": 0.0, "large-1.setpoint_kw": 0.0}  # as its watchdog does
+    loop.run(2, cut_off="large-1")
+    loop.run(20)
     assert loop.commands["large-1.mode"] == 1
     assert not [text for text in loop.broken if "rest" in text]
 

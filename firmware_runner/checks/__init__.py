@@ -1,0 +1,1 @@
+"""Holds the readings against each other and against the commands. See `docs/meters.md`."""

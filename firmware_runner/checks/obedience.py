@@ -1,0 +1,100 @@
+"""Whether each unit and each storage draws what it was told."""
+
+from collections.abc import Iterator
+
+from firmware_runner.checks.accounts import Account, Accounts
+from firmware_runner.checks.balance import Suspect
+from firmware_runner.checks.spans import Lasting, Span
+from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.observation import Now, Observation
+from plant_model.network import WORKING
+
+_TOLERANCE_OF_RATING, _TOLERANCE_OF_SETPOINT = 0.04, 0.16
+_NOTHING = 0.15  # of its setpoint
+_TRIAL = 1.5  # tolerances beyond what a storage gave, so that it can show that it has recovered
+
+
+def _tolerance_kw(account: Account, told_kw: float) -> float:
+    rating_kw = max(map(abs, account.reach))
+    return _TOLERANCE_OF_RATING * rating_kw + _TOLERANCE_OF_SETPOINT * abs(told_kw)
+
+
+def _excess_kw(account: Account, told: Span) -> float:
+    """What it draws beyond anything that it was lately told, unless it is on its way there."""
+    if not account.is_metered:
+        return 0.0
+    told_kw = told.nearest(account.shown_kw)
+    excess_kw, moved_kw = account.shown_kw - told_kw, account.shown_kw - account.history_kw[0]
+    is_settling = moved_kw * excess_kw < 0 and abs(moved_kw) > _tolerance_kw(account, 0.0) / 8
+    return 0.0 if is_settling or abs(excess_kw) <= _tolerance_kw(account, told_kw) else excess_kw
+
+
+class _Conduct:
+    def __init__(self, account: Account, alarm_cycles: int) -> None:
+        self.account, self.words = account, ""
+        self.strays, self.idles = Lasting(alarm_cycles), Lasting(alarm_cycles)
+        self.overdraws = Lasting(2)
+
+    def note(self, excess_kw: float) -> None:
+        if excess_kw:
+            shown_kw = self.account.shown_kw
+            self.words = (
+                f"it does not obey: it draws {shown_kw:z.3g} kW, and was told"
+                f" {shown_kw - excess_kw:z.3g} kW. Is it in manual?"
+            )
+        self.strays.note(bool(excess_kw))
+
+
+class Obedience:
+    def __init__(self, fleet: Fleet, accounts: Accounts) -> None:
+        self._members = fleet.members
+        self._units = [_Conduct(each, accounts.alarm_cycles) for each in accounts.units]
+        self._storage = [_Conduct(each, accounts.alarm_cycles) for each in accounts.followers]
+        self._short: set[str] = set()
+
+    def alarms(self) -> Iterator[tuple[str, str]]:
+        for each in (*self._units, *self._storage):
+            name = each.account.device.name
+            if each.strays.holds:
+                yield f"{'unit' if each in self._units else 'storage'} {name}", each.words
+
+    def update(self, seen: Observation, suspect: Suspect | None) -> None:
+        """A device whose meter is suspected is not judged by it."""
+        for member, conduct in zip(self._members, self._units, strict=True):
+            is_judged = not (suspect and suspect.account is conduct.account)
+            self._judge_unit(member, conduct, seen.now, is_judged)
+        for conduct in self._storage:
+            is_judged = not (suspect and suspect.account is conduct.account)
+            self._judge_storage(conduct, seen, is_judged)
+
+    @staticmethod
+    def _judge_unit(member: Member, conduct: _Conduct, now: Now, is_judged: bool) -> None:
+        account = conduct.account
+        runs_on = member.reserved_kw and member.lost_s is None
+        told = Span(0.0, 0.0) if runs_on else account.told.span
+        conduct.note(excess_kw := _excess_kw(account, told) * is_judged)
+        member.overdraws = conduct.overdraws.note(excess_kw > 0) or (
+            member.overdraws and conduct.strays.holds
+        )
+        member.underdraws = conduct.strays.holds and excess_kw < 0
+        told_kw = account.shown_kw - excess_kw
+        is_idle = abs(account.shown_kw) < _NOTHING * abs(told_kw) and member.mode in WORKING
+        if conduct.idles.note(is_idle) and is_idle:
+            member.leave_off(now, "it said that it ran, and drew nothing")
+
+    def _judge_storage(self, conduct: _Conduct, seen: Observation, is_judged: bool) -> None:
+        """One that falls short is counted on for what it gives, and asked for a little more."""
+        account, name = conduct.account, conduct.account.device.name
+        conduct.note(excess_kw := _excess_kw(account, account.told.span) * is_judged)
+        trial_kw, lack_kw = _TRIAL * _tolerance_kw(account, 0.0), account.shown_kw - account.told_kw
+        if conduct.overdraws.note(excess_kw > 0) and excess_kw > 0:
+            self._short.add(name)
+        elif not account.is_metered or (abs(account.told_kw) > trial_kw / 2 > 1.5 * lack_kw):
+            self._short.discard(name)
+        if name in self._short:
+            seen.supply_limits_kw = {
+                **seen.supply_limits_kw,
+                name: trial_kw - min(account.shown_kw, 0.0),
+            }
+            told_kw = max(account.told_kw, -seen.supply_limits_kw[name])
+            seen.reserved_kw += max(account.shown_kw - told_kw, 0.0)

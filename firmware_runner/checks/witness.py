@@ -1,0 +1,52 @@
+"""All the cross-checks of one cycle."""
+
+from collections.abc import Mapping
+
+from firmware_runner.checks.accounts import Accounts
+from firmware_runner.checks.balance import FROZEN, Balance
+from firmware_runner.checks.feedback import Feedback
+from firmware_runner.checks.gauges import Gauges
+from firmware_runner.checks.glitches import Glitches
+from firmware_runner.checks.obedience import Obedience
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.observation import Image, Observation
+from plant_model.plant import Plant
+
+
+class Witness:
+    def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
+        self.glitches = Glitches(plant, fleet)
+        self.accounts = accounts = Accounts(plant, fleet, cycle_s)
+        self.feedback = Feedback(plant, fleet, accounts, cycle_s)
+        self._balance, self._obedience = Balance(plant, accounts), Obedience(fleet, accounts)
+        self._gauges = Gauges(plant)
+        self._notable_kw = plant.controller.replan_deviation * plant.unit_rating_kw
+        self._told_kw = 0.0
+
+    def has_news(self) -> bool:
+        """Whether the disturbance has moved far enough for a new plan, since this last said so."""
+        now_kw = self.feedback.load_kw - self.feedback.offer_kw
+        if is_news := abs(now_kw - self._told_kw) > self._notable_kw:
+            self._told_kw = now_kw
+        return is_news
+
+    @property
+    def alarms(self) -> dict[str, str]:
+        parts = (self._obedience, self._balance, self._gauges, self.glitches)
+        return {subject: text for part in parts for subject, text in part.alarms()}
+
+    def correct(self, image: Image, seen: Observation, gains: Mapping[str, float]) -> None:
+        """Changes the observation as far as the other readings prove it wrong."""
+        balance, feedback = self._balance, self.feedback
+        thaws = bool(balance.suspect and balance.suspect.cause == FROZEN)
+        self.accounts.read(image, seen)
+        if seen.missing:
+            return
+        balance.update(feedback.proved_short)
+        self._obedience.update(seen, balance.suspect)
+        if balance.trusts_holders:
+            feedback.update(thaws)
+        else:
+            feedback.forget()
+        feedback.apply(seen)
+        self._gauges.update(seen, gains)

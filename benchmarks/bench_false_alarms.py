@@ -52,7 +52,8 @@ def main(hours="6", *examples):
         (alarms, starts), (_, plain_starts) = (run(example, float(hours), on) for on in (1, 0))
         rows.append([example, str(len(alarms)), str(starts), str(plain_starts)])
         raised += [f"{example}: {alarm}" for alarm in alarms[:3]]
-    print_table(["Example", "Alarms", "Starts", "Starts without the checks"], rows)
+    header = ["Example", "Alarms", "Starts", "Starts without the checks"]
+    print_table(f"Healthy plants, for {hours} h", header, rows)
     print(*raised, sep="\n")
 
 

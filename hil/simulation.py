@@ -40,6 +40,8 @@ class SimulatedPlant:
         lag = math.ceil(reaction_s / step_s - 1e-6)
         lag += probes(plant, step_s)  # a meter shows the step before
         lag += self._imperfections.late_steps
+        if any(x.is_inferred for x in plant.sources) and not found_offers(plant, step_s):
+            lag += 2 + math.ceil(plant.controller.settle_s / step_s)
         self._recent_kw: deque[float] = deque(maxlen=1 + lag)
         self._doubts_zeros = not plant.is_island and step_s <= plant.controller.cycle_s
         self._flows_kw: deque[list[float]] = deque(maxlen=2 + lag)

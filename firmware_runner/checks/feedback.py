@@ -24,6 +24,7 @@ class Feedback:
         self._plant, self._members, self._accounts = plant, fleet.members, accounts
         self._kept = math.exp(-cycle_s / _FORGETS_S)
         self._cautious_step = 1 - math.exp(-cycle_s / _CAUTIOUS_S)
+        self._cover_kw = max(plant.firm_supply_kw, _NOISE * accounts.rating_kw)
         self.load_kw = self.offer_kw = 0.0
         """What is drawn, and what the sources offer, beyond what the readings say."""
         self.proved_short = False
@@ -53,15 +54,36 @@ class Feedback:
         if -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0 or self._grows_with_units(error_kw):
             error_kw *= self._cautious_step
         self._move(error_kw)
+        self._reach_further()
         self.proved_short |= error_kw > deadband_kw and held_kw < -deadband_kw
         if abs(self.load_kw) + self.offer_kw < _DEADBAND_OF_RATING * accounts.rating_kw / 2:
             self.load_kw = self.offer_kw = 0.0
             self.proved_short = False
         self._recent.note(self.load_kw - self.offer_kw)
 
+    def _reach_further(self) -> None:
+        """Sources that have held their limit may have more: count on what the grid can cover."""
+        allowed = self._accounts.allowed.span
+        left_kw = self._plant.source_rating_kw - allowed.high
+        if self._is_limited() and allowed.high - allowed.low < self._cover_kw / 2:
+            self.offer_kw = max(self.offer_kw, self._room_kw() + min(self._cover_kw, left_kw))
+
+    def _is_limited(self) -> bool:
+        is_curtailed = self._accounts.wanted.span.low < self._plant.source_rating_kw
+        return is_curtailed and self.offer_kw > 0.8 * self._room_kw() > 0
+
     def _grows_with_units(self, by_kw: float) -> bool:
         """Units that overdraw make a load that comes back as soon as they are given its power."""
         return -self.load_kw < by_kw < 0 and any(each.overdraws for each in self._members)
+
+    def lifted_limit_kw(self, offer_kw: float) -> float:
+        """An offer that is only inferred may be larger, so its limit is lifted step by step."""
+        plant, accounts = self._plant, self._accounts
+        if plant.is_island or not self.offer_kw:
+            return math.inf
+        exported_kw = sum(each.shown.span.high for each in accounts.holders)
+        room_kw = plant.firm_intake_kw - exported_kw + _DEADBAND_OF_RATING * accounts.rating_kw
+        return max(accounts.allowed.each()[-1].high + room_kw / (2 * accounts.cycles), offer_kw)
 
     def apply(self, seen: Observation) -> None:
         seen.reserved_kw += self.load_kw
@@ -117,7 +139,10 @@ class Feedback:
         accounts, room_kw = self._accounts, self._room_kw()
         undone_kw = min(by_kw, -self.load_kw, key=abs) if by_kw * self.load_kw < 0 else 0.0
         self.load_kw, by_kw = self.load_kw + undone_kw, by_kw - undone_kw
-        if by_kw:
+        if by_kw > 0 and self._is_limited():  # so that the limit is raised, before all else
+            self.load_kw += by_kw
+            self.offer_kw = min(self.offer_kw, room_kw + self._cover_kw)
+        elif by_kw:
             delivered_kw = min(self.offer_kw, room_kw)
             offer_kw = min(max(delivered_kw - by_kw, 0.0), room_kw)
             self.load_kw += by_kw + offer_kw - delivered_kw

@@ -16,8 +16,6 @@ from firmware_runner.sensing.observation import Image, Now, Observation, Observe
 from firmware_runner.sensing.stocks import Stocks
 from plant_model.plant import Plant
 
-_TRIAL = 0.01  # of the sources' rating
-
 
 class Controller:
     def __init__(
@@ -98,12 +96,11 @@ class Controller:
         """On an island the sources curtail themselves. Elsewhere they must be told to."""
         plant, offer_kw = self._plant, sum(seen.offers_kw) or 1.0
         share = 1.0 if plant.is_island else 1 - setpoints.curtailed_kw / offer_kw
-        if share < 1 - 1e-4:
-            return [share * own_kw for own_kw in seen.offers_kw]
-        if self.witness and self.witness.feedback.offer_kw and not plant.is_island:
-            # An offer that is only inferred may be larger: let through what the grid could take.
-            room_kw = plant.firm_intake_kw - sum(setpoints.exchange_kw[len(plant.bus_stores) :])
-            share += (room_kw + _TRIAL * plant.source_rating_kw) / offer_kw
+        is_limited = share < 1 - 1e-4
+        if self.witness and not is_limited:
+            share = self.witness.feedback.lifted_limit_kw(offer_kw) / offer_kw
+            is_limited = share * offer_kw < plant.source_rating_kw
+        if is_limited:
             return [share * own_kw for own_kw in seen.offers_kw]
         pairs = zip(plant.sources, seen.offers_kw, strict=True)
         return [max(source.rated_power_kw, own_kw) for source, own_kw in pairs]

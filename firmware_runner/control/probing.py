@@ -34,9 +34,10 @@ def probes(plant: Plant, cycle_s: float) -> bool:
 
 
 def found_offers(plant: Plant, cycle_s: float) -> list[str]:
-    """The channels that a simulation shows in place of probing, though they have no point."""
-    probed = () if probes(plant, cycle_s) else filter(is_probed, plant.sources)
-    return [f"{source.name}.available_kw" for source in probed]
+    """The channels that a simulation shows in place of a search, though they have no point."""
+    sought = (source for source in plant.sources if is_probed(source) or source.is_inferred)
+    is_long = cycle_s > plant.controller.cycle_s
+    return [f"{source.name}.available_kw" for source in sought if is_long]
 
 
 class OfferProbe:

@@ -136,4 +136,6 @@ def _measured(device: Device, image: Image) -> dict[str, float]:
 def _offer_kw(source: Source, image: Image, time_s: float) -> float:
     """From the source's own point, or else from measured weather; NaN if there is neither."""
     offer_kw = image.get(f"{source.name}.available_kw")
+    if offer_kw is None and source.is_inferred:
+        return 0.0  # and the feedback finds the rest
     return source.modelled_kw(_measured(source, image), time_s) if offer_kw is None else offer_kw

@@ -1,12 +1,15 @@
 """Sources of power, which offer what the weather allows and can be curtailed."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 from plant_model.devices.base import Device
+from plant_model.devices.exchange import Exchange
 from plant_model.schema import setting
+
+_OWN_POINTS = ("available_kw", "power_kw")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +27,8 @@ class Source(Device):
     """Whether its offer follows the day, so that yesterday is a fair forecast."""
 
     rated_power_kw: float = setting("greatest output", above=0)
+    is_inferred: bool = False
+    """It has no point, and what it delivers is taken from the grid's meter."""
 
     def available_kw(self, weather: Mapping[str, float], time_s: float) -> float:
         raise NotImplementedError
@@ -38,7 +43,12 @@ class Source(Device):
         return bool(self.WEATHER) and self.wired.issuperset(self.WEATHER)
 
     def needed_channels(self) -> list[tuple[str, ...]]:
-        return [] if self.has_weather_points else [("available_kw", "power_kw")]
+        return [] if self.has_weather_points or self.is_inferred else [_OWN_POINTS]
+
+    def among(self, devices: Sequence[Device]) -> Self:
+        firm = (each for each in devices if isinstance(each, Exchange) and not each.store())
+        is_unknown = self.wired.isdisjoint(_OWN_POINTS) and not self.has_weather_points
+        return replace(self, is_inferred=is_unknown and any("power_kw" in x.wired for x in firm))
 
     def describe(self) -> str:
         return f"{self.rated_power_kw:,.6g} kW"

@@ -86,6 +86,7 @@ class TankCompressor(Unit):
         return {**self.power_range_kw, self.work: (min(lows_kw), max(highs_kw))}
 
     def completed(self) -> Self:
+        self.require_one_start_cost()
         if self.inlet_pressure_bar and self.outlet_pressure_bar:
             self.require_order("inlet_pressure_bar", "outlet_pressure_bar", strictly=True)
         return self
@@ -103,8 +104,9 @@ class TankCompressor(Unit):
                     raise SettingError("specific_energy_kwh_kg", cause, remedy)
             unit = replace(self, tanks=tanks)._at_ends(0, 1e15)
         others = [unit if device.name == self.name else device for device in devices]
-        # A unit's checks need its work, so they waited for the first time that this was known.
-        return Unit.among(unit if self.work_kwh_kg > 0 else Unit.completed(unit), others)
+        if math.isnan(self.start_cost + self.start_cost_kg):  # a unit's checks waited for its work
+            unit = Unit.completed(unit)
+        return Unit.among(unit, others)
 
     def describe(self) -> str:
         flows = f"{self.min_load * self.max_flow_kg_h:,.4g} to {self.max_flow_kg_h:,.4g} kg/h"

@@ -86,9 +86,12 @@ class Unit(Device):
             return self.resume_s, self.power_range_kw[before][0]
         return 0.0, 0.0
 
-    def completed(self) -> Self:
+    def require_one_start_cost(self) -> None:
         if not math.isnan(self.start_cost + self.start_cost_kg):
             raise SettingError("start_cost", "repeats start_cost_kg", "Remove one.")
+
+    def completed(self) -> Self:
+        self.require_one_start_cost()
         if self.resume_s and State.STANDBY not in self.mode:
             raise SettingError("resume_s", "is given, but the unit has no standby", "Remove it.")
         if self.startup_power_kw and not self.startup_s:

@@ -19,7 +19,7 @@ LIMIT_KW = 10.0
 
 
 class Field:
-    def __init__(self, strategy, *, battery=True, lag_s=0, noise=0.0, ramp_kw_s=99.0, **settings):
+    def __init__(self, strategy, *, battery=True, lag_s=0, noise=0.0, ramp_kw_s=99.0, **tables):
         unit = {"count": 3, "rated_power_kw": 30, "min_load": 0.2, "min_off_time_min": 1}
         grid = {"max_import_kw": LIMIT_KW, "max_export_kw": LIMIT_KW, "import_price_per_kwh": 0.3}
         document = {
@@ -30,7 +30,7 @@ class Field:
             "electrolyzer": {"unit": unit},
             "grid": {"grid": grid | {"export_price_per_kwh": 0.02}},
         }
-        document["controller"] |= settings
+        document |= tables
         if battery:
             document["battery"] = {"battery": {"capacity_kwh": 30, "rated_power_kw": 30}}
         self.plant = plant = read_plant(document)
@@ -43,6 +43,7 @@ class Field:
         self.sun_kw, self.house_kw, self.soc, self.time_s = 105.0, 15.0, 0.93, 1.78e9
         self.told = defaultdict(float, {"sun.limit_kw": 150.0})
         self.states, self.units_kw = dict.fromkeys(UNITS, 0), dict.fromkeys(UNITS, 0.0)
+        self.unmetered = ()
         self.lies, self.habits = {}, {}
         """A function of the truth by channel; and by device, of what it was told."""
         self.starts, self.alarms, self.import_kw, self.battery_kw = 0, [], 0.0, 0.0
@@ -84,6 +85,7 @@ class Field:
         for _ in range(cycles):
             now = Now(self.time_s, self.time_s)
             image = {key: self._reading(key, value) for key, value in self._truth().items()}
+            image = {key: x for key, x in image.items() if not key.startswith(self.unmetered)}
             commands, report = self.controller.cycle(now, image)
             self._alarms.update(now, image, report, {})
             self.told |= commands

@@ -179,6 +179,27 @@ def test_an_inverter_that_regulates_the_grids_meter_is_not_fought(strategy):
     assert field.starts <= 3
 
 
+def test_a_grid_meter_is_enough(strategy):
+    def modbus(unit_id, point):
+        return {"modbus": {"bus": "b", "unit_id": unit_id, "points": {point: {"address": 0}}}}
+
+    grid = {"max_import_kw": LIMIT_KW, "max_export_kw": LIMIT_KW, "import_price_per_kwh": 0.3}
+    field = Field(
+        strategy,
+        battery=False,
+        bus={"b": {"host": "127.0.0.1"}},
+        source={"sun": {"rated_power_kw": 150, **modbus(1, "limit_kw")}},
+        load={"house": {"load_kw": 5}},
+        grid={"grid": grid | modbus(2, "power_kw")},
+    )
+    field.unmetered = ("sun", "house", "battery", *(f"{name}.power_kw" for name in UNITS))
+    for sun_kw, house_kw, least_kw in [(90, 15, 65), (50, 15, 25), (0, 8, 0), (140, 20, 85)]:
+        field.sun_kw, field.house_kw = sun_kw, house_kw
+        assert max(map(abs, field.run(180)[10:])) < LIMIT_KW + SLACK_KW, sun_kw
+        assert sum(field.units_kw.values()) >= least_kw
+        assert (field.alarms, field.basis == "safe state") == ([], False)
+
+
 def test_a_frozen_charge_is_reckoned_from_the_flows(strategy):
     field = Field(strategy)
     field.soc, field.sun_kw, field.house_kw = 0.3, 0.0, 38.0

@@ -37,7 +37,8 @@ def readings_gained(*overrides):
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_every_example_can_be_built_otherwise_than_its_file_says(example):
     late = "simulation.meter_lag_s=2"
-    assert run_example(example, *errors(0.1, -0.1), *NOISE, late, duration_s=60).trace.columns
+    run = run_example(example, *errors(0.1, -0.1), *NOISE, late, duration_s=60)
+    assert run.summary["fallbacks"] == 0
 
 
 def test_the_errors_change_how_fast_the_gauges_move():

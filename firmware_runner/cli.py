@@ -96,11 +96,12 @@ def run(
 @click.pass_obj
 def probe(bundle: Bundle) -> None:
     """Read every point once, and hint at what may be declared wrongly. It writes nothing."""
+    from firmware_runner.checks.snapshot import balance_lines
     from firmware_runner.devices.probe import probe as read_every_point
 
     with claim_buses(bundle.plant.bus):
         report = read_every_point(bundle.plant)
-    click.echo("\n".join(report.lines))
+    click.echo("\n".join([*report.lines, *balance_lines(bundle.plant, report.image)]))
     sys.exit(0 if report.ok else 1)
 
 

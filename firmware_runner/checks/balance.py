@@ -10,7 +10,7 @@ from plant_model.plant import Plant
 _TOLERANCE_OF_RATING, _TOLERANCE_OF_FLOW = 0.03, 0.12
 _MODEL_ERROR = 0.15  # of what a device without a meter was told
 FROZEN, REVERSED = "frozen", "reversed"
-_SLIPS = {-1.0: REVERSED, 1000.0: "1,000 times too small"}
+SLIPS = {-1.0: REVERSED, 1000.0: "1,000 times too small"}
 
 
 class Suspect(NamedTuple):
@@ -123,7 +123,7 @@ def _is_reversed(account: Account, tolerance_kw: float) -> bool:
 
 
 def _slip(account: Account, books: Span, tolerance_kw: float, could_be: Span) -> Suspect | None:
-    for factor, cause in _SLIPS.items():
+    for factor, cause in SLIPS.items():
         true_kw, error_kw = factor * account.shown_kw, (1 - factor) * account.shown_kw
         misses_kw = books.nearest(error_kw) - error_kw, could_be.nearest(true_kw) - true_kw
         if max(map(abs, misses_kw)) <= tolerance_kw < abs(error_kw):

@@ -22,17 +22,19 @@ _OTHER_ORDER = {"high-first": "low-first", "low-first": "high-first"}
 class Report(NamedTuple):
     lines: list[str]
     ok: bool
+    image: Mapping[str, float] = {}
 
 
 class _Reading(NamedTuple):
     text: str
     ok: bool
+    measured: Mapping[str, float] = {}
 
 
 def probe(plant: Plant, buses: Mapping[str, Bus] | None = None) -> Report:
     connections, links = connections_for(plant, buses), links_of(plant)
     lines: list[str] = []
-    failed = []
+    failed, image = [], dict[str, float]()
     try:
         for device in plant.devices:
             if link := links.get(device.name):
@@ -42,6 +44,7 @@ def probe(plant: Plant, buses: Mapping[str, Bus] | None = None) -> Report:
                 lines.append(f"{device.name}: unit id {link.unit_id} on {endpoint}")
                 for row in rows:
                     lines += f"  {'ok ' if row.ok else 'BAD'} {row.text}".split("\n")
+                    image |= {f"{device.name}.{key}": x for key, x in row.measured.items()}
                 failed += [] if all(row.ok for row in rows) else [device.name]
     finally:
         for connection in connections.values():
@@ -49,7 +52,8 @@ def probe(plant: Plant, buses: Mapping[str, Bus] | None = None) -> Report:
     if not links:
         return Report(["No device has a modbus table."], False)
     verdict = f"Check: {', '.join(failed)}." if failed else "Every point was read."
-    return Report([*lines, "", f"Addresses are those on the wire, from 0. {verdict}"], not failed)
+    lines += ["", f"Addresses are those on the wire, from 0. {verdict}"]
+    return Report(lines, not failed, image)
 
 
 def _rows(device: Device, link: Link, client: Client) -> Iterator[_Reading]:
@@ -77,7 +81,7 @@ def _rows(device: Device, link: Link, client: Client) -> Iterator[_Reading]:
                     reading = _Reading(f"{reading.text} (written by the controller)", True)
             hints = list(_hints(name, point, client)) if judged and not reading.ok else []
             row = f"{name:<18} {point.place():<14} {raw:<19} {reading.text}"
-            yield _Reading("\n      hint: ".join([row, *hints]), reading.ok)
+            yield _Reading("\n      hint: ".join([row, *hints]), reading.ok, reading.measured)
     except ModbusError as error:
         yield _Reading(str(error), False)
 
@@ -100,7 +104,7 @@ def _interpret(name: str, point: Point, registers: Registers) -> _Reading:
     if point.is_float and 0 < abs(point.raw(point.words(registers))) < _TINY:
         return _Reading(f"{value:g}, which is too small to be a measurement", False)
     is_state = name in ("state", "mode") and value in range(len(STATE_NAMES))
-    return _Reading(STATE_NAMES[int(value)] if is_state else f"{value:g}", True)
+    return _Reading(STATE_NAMES[int(value)] if is_state else f"{value:g}", True, {name: value})
 
 
 def _hints(name: str, point: Point, client: Client) -> Iterator[str]:

@@ -28,7 +28,9 @@ class History:
         ]
         # A mean of codes would mean nothing, so those columns keep the last.
         self._codes = {name for name in channels if name.endswith((".state", ".mode"))}
-        self._columns = [name for name in COLUMNS if name in plant.series_defaults] + channels
+        plain = [name for name in COLUMNS if name in plant.series_defaults]
+        fed = [name for name in plant.signals if name not in (*plain, *channels)]
+        self._columns = plain + channels + fed
         header = _header(["time", *self._columns])
         self._disk = disk
         most_bytes = 1e6 * plant.runner.history_mb

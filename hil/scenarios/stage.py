@@ -18,7 +18,7 @@ from hil.simulation import SimulatedPlant
 from plant_model.errors import suggest
 from plant_model.network import HYDROGEN, State
 from plant_model.plant import Plant
-from plant_model.quantities import QUANTITIES
+from plant_model.quantities import QUANTITIES, follows_weather
 from plant_model.schema import SettingError
 from plant_model.series import Series
 from plant_model.units import HOUR_S
@@ -184,7 +184,7 @@ class Stage:
             case "level" if on:
                 self._set_level(device, details.fill)
             case "power":
-                powers = {"available_kw", *_FAIR_WEATHER} - {"wave_period_s"}
+                powers = {*filter(follows_weather, series.columns)} - {"wave_period_s"}
                 series.factors.update(dict.fromkeys(powers, details.factor if on else 1.0))
             case "input":
                 self._set_input(details.column, details.value, on)

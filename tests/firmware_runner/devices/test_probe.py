@@ -3,7 +3,7 @@ from tests.modbus_wire import IMAGE, PROFILED, plant_of, wired
 
 
 def report_of(wire, plant=None):
-    lines, ok = probe(plant or wire.plant, wire.rig.buses)
+    lines, ok, _ = probe(plant or wire.plant, wire.rig.buses)
     return "\n".join(" ".join(line.split()) for line in lines), ok
 
 

@@ -41,6 +41,16 @@ def test_a_relay_is_opened_over_modbus_when_nothing_else_can_help(board):
     assert "shed" in hut.do("status")
 
 
+def test_probe_says_whether_the_meters_add_up(board):
+    hut = board(plant="hut")
+    hut.rig.publish(hut.image | NIGHT | {"battery.power_kw": -1.5})
+    assert "The meters balance" in hut.do("probe")
+    hut.rig.publish(hut.image | NIGHT | {"battery.power_kw": 1.5})
+    assert "3 kW more drawn than supplied.\n      hint: they would if battery were rev" in hut.do(
+        "probe"
+    )
+
+
 def remembered(example, folder):
     plant = open_plant(example)
     fleet, stocks, disk = Fleet(plant, 5), Stocks(plant), Disk(folder)

@@ -11,6 +11,7 @@ from plant_model.network import WORKING
 
 _TOLERANCE_OF_RATING, _TOLERANCE_OF_SETPOINT = 0.04, 0.16
 _NOTHING = 0.15  # of its setpoint
+_PURGING_S = 900.0  # for so long after its start, a unit may call itself running and draw nothing
 _TRIAL = 1.5  # tolerances beyond what a storage gave, so that it can show that it has recovered
 
 
@@ -34,6 +35,8 @@ class _Conduct:
         self.account, self.words = account, ""
         self.strays, self.idles = Lasting(alarm_cycles), Lasting(alarm_cycles)
         self.overdraws = Lasting(2)
+        self.has_drawn = False
+        """Since it was last started."""
 
     def note(self, excess_kw: float) -> None:
         if excess_kw:
@@ -79,7 +82,11 @@ class Obedience:
         member.underdraws = conduct.strays.holds and excess_kw < 0
         told_kw = account.shown_kw - excess_kw
         is_idle = abs(account.shown_kw) < _NOTHING * abs(told_kw) and member.mode in WORKING
-        if conduct.idles.note(is_idle) and is_idle:
+        conduct.has_drawn = member.mode in WORKING and (
+            conduct.has_drawn or abs(account.shown_kw) > _NOTHING * abs(account.told_kw)
+        )
+        is_due = conduct.has_drawn or now.steady_s > member.switched_s + _PURGING_S
+        if conduct.idles.note(is_idle) and is_idle and is_due:
             member.leave_off(now, "it said that it ran, and drew nothing")
 
     def _judge_storage(self, conduct: _Conduct, seen: Observation, is_judged: bool) -> None:

@@ -210,7 +210,9 @@ class Fleet:
         if not member.heard or name in self.troubled or elapsed_s >= self.watchdog_s(name):
             member.troubled_s = now.steady_s
         was_kept_alive = now.steady_s > member.troubled_s + _UNSURE_CYCLES * self._cycle_s
-        has_run = member.showed_on and member.seen_on_s > member.switched_s
+        # Just after a start, a late register may still be showing the stop before it.
+        settled_s = member.switched_s + self._plant.controller.settle_s
+        has_run = member.showed_on and member.seen_on_s > settled_s
         if member.mode and state == State.OFF and has_run and was_kept_alive:
             member.leave_off(now, "it was switched off by hand, or stopped by itself")
         elif member.left_off_why and is_on and not (member.showed_on or member.mode):

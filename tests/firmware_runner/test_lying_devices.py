@@ -98,6 +98,18 @@ def test_a_unit_that_draws_nothing_gives_its_power_to_the_others(field):
     assert sum(field.units_kw.values()) > 45
 
 
+def test_a_unit_that_is_slow_to_draw_after_its_start_is_waited_for(strategy):
+    field = Field(strategy, battery=False)
+    field.sun_kw = 75.0
+    field.habits["unit-1"] = lambda mode, kw: (mode, 0.0)
+    field.run(30)
+    assert [alarm for alarm in field.alarms if "unit-1" in alarm]
+    assert max(map(abs, field.run(270)[30:])) < LIMIT_KW + SLACK_KW
+    field.habits.clear()
+    assert max(map(abs, field.run(60)[10:])) < LIMIT_KW + SLACK_KW
+    assert (field.states["unit-1"], field.alarms) == (1, [])
+
+
 def test_a_unit_whose_meter_shows_nothing_keeps_running(field):
     field.lies["unit-2.power_kw"] = lambda kw: 0.0
     assert_caught(field, "meter unit-2")

@@ -21,6 +21,7 @@ class Controller:
         self._plant, self.fleet, self._forecast, self.strategy = plant, fleet, forecast, strategy
         self.stocks = Stocks(plant)
         self._observer = Observer(plant, cycle_s)
+        self.relays = self._observer.relays
         self._doubt = Doubt(plant, fleet) if plant.stores else None
         self._probe = OfferProbe(plant, cycle_s) if probes(plant, cycle_s) else None
         self._safe_state = SafeStatePolicy(plant, fleet, cycle_s)
@@ -98,7 +99,7 @@ class Controller:
             self._doubt.commanded(loads, setpoints.exchange_kw)
         for exchange, power_kw in zip(plant.exchanges, setpoints.exchange_kw, strict=True):
             commands[f"{exchange.name}.setpoint_kw"] = exchange.METER_SIGN * power_kw
-        self._observer.served = setpoints.served
+        self.relays.record(setpoints.served)
         for sheddable, served in zip(plant.loads, setpoints.served, strict=True):
             if sheddable.sheddable:
                 commands[f"{sheddable.name}.relay"] = float(served)

@@ -30,7 +30,9 @@ class Records:
         read_only: bool,
     ) -> None:
         self._controller, self._disk, self._read_only = controller, disk, read_only
-        self._state = SavedState(disk, controller.fleet, persistence, controller.stocks)
+        self._state = SavedState(
+            disk, controller.fleet, persistence, controller.stocks, controller.relays.shed_kw
+        )
         self._history = History(plant, cycle_s, disk) if plant.runner.history_mb else None
         self._watcher = HoldsWatcher(disk.folder)
         self._time_of_day = TimeOfDay(self._state.time_s, earliest_time_s)

@@ -38,8 +38,16 @@ class _Unit(NamedTuple):
 class SavedState:
     """Keys may be added within a format, since an earlier release passes over them."""
 
-    def __init__(self, disk: Disk, fleet: Fleet, persistence: Persistence, stocks: Stocks) -> None:
-        self._watches = stocks.watches
+    def __init__(
+        self,
+        disk: Disk,
+        fleet: Fleet,
+        persistence: Persistence,
+        stocks: Stocks,
+        shed_kw: dict[str, float] | None = None,
+    ) -> None:
+        self._watches, self._shed_kw = stocks.watches, {} if shed_kw is None else shed_kw
+        self._saved_shed: set[str] = set()
         self._disk, self._members, self._persistence = disk, fleet.members, persistence
         self._path = disk.folder / "state.json"
         self._units: dict[str, _Unit] = {}
@@ -85,6 +93,7 @@ class SavedState:
         self._watches.update(
             (name, each) for name, each in watches.items() if name in self._watches
         )
+        self._shed_kw.update({name: _number(kw) for name, kw in saved.get("shed_kw", {}).items()})
         self.time_s, self._units = _number(saved["time_s"]), units
         for name, day in self._persistence.history.items():
             if len(days.get(name, ())) == len(day):
@@ -105,6 +114,7 @@ class SavedState:
 
     def save_if_due(self, now: Now) -> None:
         switched = self._switches != [member.switched_s for member in self._members]
+        switched |= self._saved_shed != self._shed_kw.keys()
         hurried = switched or "state" in self._disk.problems
         if now.steady_s - self._saved_s >= (_AFTER_A_SWITCH_S if hurried else _OTHERWISE_S):
             self.save(now)
@@ -113,12 +123,14 @@ class SavedState:
         """A unit that has left the plant file is kept, for a rollback."""
         self._saved_s = now.steady_s
         self._switches = [member.switched_s for member in self._members]
+        self._saved_shed = set(self._shed_kw)
         self._units |= {member.unit.name: _saved(member, now) for member in self._members}
         saved = {
             "format": FORMAT,
             "time_s": now.time_s,
             "units": {name: unit._asdict() for name, unit in self._units.items()},
             "stocks": {name: asdict(watch) for name, watch in self._watches.items()},
+            "shed_kw": dict(self._shed_kw),
             "last_day": {
                 name: [mean if math.isfinite(mean) else None for mean in day]
                 for name, day in self._persistence.history.items()

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from firmware_runner.sensing.relays import Relays
 from plant_model.devices.base import Device
 from plant_model.devices.source import Source
 from plant_model.plant import Plant
@@ -39,6 +40,8 @@ class Observation:
     levels: dict[str, float]
     missing: list[str]
     """The measurements without which the plant cannot be controlled."""
+    shed_kw: float = 0.0
+    """The part of the loads that is shed."""
     trusts_time: bool = True
     reserved_kw: float = 0.0
     """What units that are out of the controller's hands may be drawing."""
@@ -72,10 +75,7 @@ class Observer:
         self._filtered: tuple[float, float] | None = None
         self._signals = [(name, each.channel, each) for name, each in plant.signals.items()]
         self._stores = [(each, store) for each in plant.devices if (store := each.store())]
-        self._load_series = [plant.series_of[load.name][0] for load in plant.loads]
-        self._loads_kw = [0.0] * len(plant.loads)
-        self.served = [True] * len(plant.loads)
-        """Each load's relay, as last commanded."""
+        self.relays = Relays(plant)
 
     def observe(self, now: Now, image: Image) -> Observation:
         missing: list[str] = []
@@ -106,16 +106,10 @@ class Observer:
             if not math.isfinite(reading):
                 missing.append(store.channel)
         filtered_kw = available_kw if missing else self._filter(now, available_kw)
-        loads_kw = self._wanted_kw(series)
-        return Observation(now, series, offers_kw, daily_kw, filtered_kw, loads_kw, levels, missing)
-
-    def _wanted_kw(self, series: dict[str, float]) -> list[float]:
-        """A load that is shed shows nothing, so it is taken to want what it last took."""
-        for index, name in enumerate(self._load_series):
-            if name in series and not self.served[index]:
-                series[name] = max(series[name], self._loads_kw[index])
-        self._loads_kw = [series.get(name, 0.0) for name in self._load_series]
-        return self._loads_kw
+        loads_kw, shed_kw = self.relays.wanted_kw(series), sum(self.relays.shed_kw.values())
+        return Observation(
+            now, series, offers_kw, daily_kw, filtered_kw, loads_kw, levels, missing, shed_kw
+        )
 
     def _filter(self, now: Now, available_kw: float) -> float:
         if not self._lag_s:

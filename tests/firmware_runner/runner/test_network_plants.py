@@ -9,9 +9,11 @@ from firmware_runner.records.disk import Disk
 from firmware_runner.records.saved_state import SavedState
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now
+from firmware_runner.sensing.relays import Relays
 from firmware_runner.sensing.stocks import Stocks, Watch
 from h2pilot.plants import open_plant
 from plant_model.network import State
+from plant_model.plantfile import read_plant
 from tests.firmware_runner.runner.test_degrading import Loop
 
 NIGHT = {"roof.available_kw": 0.0, "essentials.load_kw": 1.0, "laundry.load_kw": 0.5}
@@ -68,3 +70,33 @@ def test_what_was_learnt_of_a_demand_outlasts_a_restart_in_a_file_of_format_1(tm
     assert saved["format"] == 1
     read_by_the_first_release = {"on", "run_s", "switched_ago_s", "starts_ago_s"}
     assert all(unit.keys() >= read_by_the_first_release for unit in saved["units"].values())
+
+
+def relays_after_a_restart(folder, **keys):
+    loads = {"ev": {"sheddable": True} | keys}
+    plant = read_plant(
+        {"format": 1, "pv": {"pv": {"rated_power_kw": 9}}, "load": loads}
+        | {"electrolyzer": {"maker": {"rated_power_kw": 9}}}
+    )
+    relays, disk = Relays(plant), Disk(folder)
+    state = SavedState(disk, Fleet(plant, 5), Persistence(plant, 5), Stocks(plant), relays.shed_kw)
+    return relays, disk, state
+
+
+@pytest.mark.parametrize(("reading_kw", "wanted_kw"), [(0.1, 20), (7, 7)])
+def test_what_a_shed_load_last_took_outlasts_a_restart(tmp_path, reading_kw, wanted_kw):
+    relays, disk, state = relays_after_a_restart(tmp_path)
+    state.save(Now(1.78e9, 0.0))
+    relays.wanted_kw({"load_kw": 20.0})
+    relays.record([False])
+    relays.wanted_kw({})  # a reading that is lost changes nothing
+    state.save_if_due(Now(1.78e9 + 60, 60.0))
+    disk.flush()
+    assert relays_after_a_restart(tmp_path)[0].wanted_kw({"load_kw": reading_kw}) == [wanted_kw]
+
+
+def test_without_saved_state_a_silent_load_is_taken_to_want_its_steady_power(tmp_path):
+    relays, _, _ = relays_after_a_restart(tmp_path, load_kw=20)
+    assert relays.wanted_kw({"load_kw": 0.0}) == [20]
+    relays.record([True])
+    assert relays.wanted_kw({"load_kw": 0.0}) == [0]

@@ -3,6 +3,7 @@
 import math
 
 from firmware_runner.control.backup import LAST_MOMENT, Backup
+from firmware_runner.control.headroom import LEFT_OF_RANGE
 from firmware_runner.control.levers import Lever, balance, limit_flow, load_in_turn, pool, share_out
 from firmware_runner.control.target import NO_WORTH, Setpoints, Target, Worth
 from firmware_runner.sensing.fleet import Fleet, Member
@@ -15,7 +16,7 @@ OFF, GENERATING = State.OFF, State.GENERATING
 
 # Storage may be smaller or lossier than its model. So one cycle leaves this share of the way to a
 # limit for the next, but no more than that share of the whole range.
-_LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, 0.02
+_LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, LEFT_OF_RANGE
 
 _Stop = tuple[int, str]
 """A unit that must stop, and why."""
@@ -44,9 +45,15 @@ class Dispatcher:
 
     def fit(self, target: Target, seen: Observation) -> Setpoints:
         now_s, loads = seen.now.steady_s, self._plant.loads
-        for index, since_s in self._shed_s.items():
-            target.served[index] &= now_s + 1e-3 >= since_s + 60 * loads[index].min_off_time_min
-        surprises = self._backup.secure(target, seen)
+        resting = [
+            index
+            for index, since_s in self._shed_s.items()
+            if now_s + 1e-3 < since_s + 60 * loads[index].min_off_time_min
+        ]
+        for index in resting:
+            target.served[index] = False
+        decision = self._backup.decide(target, seen, kept_shed=resting)
+        surprises = self._backup.impose(decision, target)
         modes = [
             self._allowed_mode(member, wanted, seen)
             for member, wanted in zip(self._members, target.modes, strict=True)
@@ -100,7 +107,9 @@ class Dispatcher:
             if causes:
                 reason = "too little power" if left_kw < 0 else "nowhere for its power to go"
                 return self._first_to_stop(causes, abs(left_kw), seen), reason
-            if left_kw < 0 and self._shed_cheapest(seen, out):
+            # With no load left to shed, the deficit falls on those without a relay.
+            if left_kw < 0 and (news := self._backup.shed(-left_kw, out.served, seen)):
+                out.surprises += news
                 return self._try(target, seen, out)
 
         if not self._plant.is_island and curtailed.kw:
@@ -216,20 +225,6 @@ class Dispatcher:
             return bool(member.mode), member.must_run(seen.now), not enough, size_kw, -member.run_s
 
         return min(frees_kw, key=reluctance)
-
-    def _shed_cheapest(self, seen: Observation, out: Setpoints) -> bool:
-        """False if no load is left to shed, so that the deficit falls on those without a relay."""
-        loads = self._plant.loads
-        left = [
-            i
-            for i, load in enumerate(loads)
-            if load.sheddable and out.served[i] and seen.loads_kw[i]
-        ]
-        if left:
-            index = min(left, key=lambda each: loads[each].shed_price_per_kwh(math.inf))
-            out.served[index] = False
-            out.surprises.append(f"{loads[index].name} shed: too little power")
-        return bool(left)
 
 
 def _usable(way: float, most_left: float) -> float:

@@ -27,23 +27,28 @@ class Watch:
 
 
 class Stocks:
-    """Only a plant that can buy power has a choice in how much it keeps."""
+    """Only a plant that can buy power, or burn fuel for it, has a choice in how much it keeps."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, fuelled_kw: float = 0.0) -> None:
         self._plant, self._last_s = plant, math.nan
-        stores = (plant.stores[name] for name in plant.unit_flows if plant.firm_supply_kw)
+        self._supply_kw = plant.firm_supply_kw + fuelled_kw
+        stores = (plant.stores[name] for name in plant.unit_flows if self._supply_kw)
         self._chains = [(store, *_supply_chain(plant, store)) for store in stores if store.demand]
         self.watches = {store.name: Watch() for store, _, _ in self._chains}
         self._scheduled = {chain[0].name: self._scheduled_dip(*chain) for chain in self._chains}
 
     def observe(self, seen: Observation) -> None:
         """Fills in its `stocks` and `unproven`."""
-        if not self._chains:
-            return
-        plant, stocks, unproven = self._plant, {}, set()
+        if self._chains:
+            seen.stocks = self.needed(seen)
+            seen.unproven = frozenset(x.name for x, _, _ in self._chains if self._is_unproven(x))
+
+    def needed(self, seen: Observation) -> dict[str, float]:
+        """Learns from this cycle, and returns each store's stock."""
+        plant, stocks = self._plant, {}
         span_s = 0.0 if math.isnan(self._last_s) else seen.now.steady_s - self._last_s
         self._last_s = seen.now.steady_s
-        spare_kw = plant.firm_supply_kw + seen.available_kw - seen.load_kw
+        spare_kw = self._supply_kw + seen.available_kw - seen.load_kw + seen.shed_kw
         for store, most_per_h, needed_kw in self._chains:
             watch, drain_per_h = self.watches[store.name], plant.drain_per_h(store, seen.series)
             net_per_h = drain_per_h - most_per_h * min(max(spare_kw / needed_kw, 0.0), 1.0)
@@ -52,22 +57,21 @@ class Stocks:
             watch.watched_s += span_s
             watch.has_drawn |= drain_per_h > 0
             stocks[store.name] = _MARGIN * max(watch.deepest, self._scheduled[store.name])
-            if self._is_unproven(store, watch):
-                unproven.add(store.name)
-        seen.stocks, seen.unproven = stocks, frozenset(unproven)
+        return stocks
 
-    def _is_unproven(self, store: Store, watch: Watch) -> bool:
+    def _is_unproven(self, store: Store) -> bool:
         """In its first day. With sources, filling up wastes their surplus, so any draw will do."""
         assert store.demand
         if store.demand.default is not None or self._plant.drainers(store.name):
             return False
+        watch = self.watches[store.name]
         return watch.watched_s < DAY_S and not (watch.has_drawn and self._plant.sources)
 
     def _scheduled_dip(self, store: Store, most_per_h: float, needed_kw: float) -> float:
         if not (store.demand and store.demand.schedule):
             return 0.0
         load_kw = sum(load.load_kw or 0.0 for load in self._plant.loads)
-        most_per_h *= min(max((self._plant.firm_supply_kw - load_kw) / needed_kw, 0.0), 1.0)
+        most_per_h *= min(max((self._supply_kw - load_kw) / needed_kw, 0.0), 1.0)
         dip = deepest = 0.0
         for begin_s in range(int(DAY_S), int(15 * DAY_S), int(_TIMETABLE_STEP_S)):
             demand = store.demand.usual(begin_s, begin_s + _TIMETABLE_STEP_S)

@@ -3,7 +3,7 @@
 import math
 import os
 import random
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
 from plant_model.network import State
 from plant_model.plantfile import read_plant
-from tests.runs import assert_conserved, column, trouble
+from tests.runs import assert_conserved, column, setup_on, trouble
 
 NETWORKS = int(os.environ.get("H2PILOT_NETWORKS", 8))
 STEP_H = 1 / 12
@@ -171,3 +171,62 @@ def test_a_random_network_runs_a_day_soundly(seed):
         assert_conserved(run)
         assert_each_tank_adds_up(run, document)
         assert_ledger_is_true(run, document)
+
+
+def random_shortage(rng):
+    """Steady loads in the dark, on a weak grid or none, with sets of any size and a low tank."""
+    loads_kw = {name: math.exp(rng.uniform(0, 4)) for name in ["vital", "a", "b", "c"]}
+    document = {
+        "format": 1,
+        "controller": {"strategy": "rules", "simulation_cycle_s": 3600 * STEP_H},
+        "pv": {"pv": {"rated_power_kw": 20}},
+        "electrolyzer": {"maker": {"rated_power_kw": rng.uniform(2, 20), "min_load": 0.2}},
+        "tank": {"tank": {"max_level_kg": 100, "initial_level_kg": 2}},
+        "load": {
+            name: {"load_kw": load_kw, "sheddable": name != "vital"}
+            | {"unserved_cost_per_kwh": rng.uniform(0.1, 2)}
+            for name, load_kw in list(loads_kw.items())[: rng.randint(1, 4)]
+        },
+        "generator": {
+            f"set-{number}": {"rated_power_kw": math.exp(rng.uniform(1, 5)), "fuel_price_per_l": 2}
+            | {"fuel_l_kwh": rng.uniform(0.2, 0.4), "startup_s": rng.choice([0, 20, 400])}
+            for number in range(rng.randint(0, 3))
+        },
+    }
+    for keys in document["generator"].values():
+        # A known limit: what is shed while a set starts is not there to take its least power.
+        if len(document["load"]) > 1 and 0.3 * keys["rated_power_kw"] > loads_kw["vital"]:
+            keys["startup_s"] = 0
+    document["tank"]["tank"] |= some(rng, 0.5, hydrogen_demand_g_min=1)
+    if rng.random() < 0.5:
+        limits = {"max_import_kw": rng.uniform(0.2, 1) * sum(loads_kw.values()), "max_export_kw": 0}
+        document["grid"] = {"grid": limits | {"import_price_per_kwh": 0.1}}
+    return document
+
+
+def can_carry_the_vital_load(plant):
+    """By trying every unit on and off, and every relay."""
+    ranges_kw = [[(0, 0), sorted(unit.power_range_kw[unit.work])] for unit in plant.units]
+    ranges_kw += [[(x.load_kw, x.load_kw), *[(0, 0)] * x.sheddable] for x in plant.loads]
+    sums_kw = (np.sum(choice, axis=0) for choice in product(*ranges_kw))
+    return any(low <= plant.firm_supply_kw and high >= 0 for low, high in sums_kw)
+
+
+@pytest.mark.parametrize("seed", range(5 * NETWORKS))
+def test_in_a_random_shortage_nothing_goes_without_needlessly(seed):
+    document = random_shortage(random.Random(seed))
+    plant = read_plant(document)
+    run = simulate(setup_on(plant, 3600 * STEP_H, available_kw=[0] * 24))
+    assert not trouble(run), document
+    assert_conserved(run)
+    last = {name: values[-1] for name, values in run.trace.columns.items()}
+    assert run.summary["starts"] <= len(plant.units), document
+    if not can_carry_the_vital_load(plant):
+        return
+    assert last["vital.unserved_kw"] == pytest.approx(0, abs=1e-6), document
+    if not last.get("fuel_used_l_h"):
+        free_kw = plant.firm_supply_kw - last.get("grid.power_kw", 0)
+        shed_kw = [x.load_kw for x in plant.loads if last[f"{x.name}.unserved_kw"] > 1e-6]
+        assert min(shed_kw, default=math.inf) > free_kw + last["maker.power_kw"], document
+        if "hydrogen_demand_g_min" in document["tank"]["tank"] and not last["maker.power_kw"]:
+            assert free_kw < 0.2 * document["electrolyzer"]["maker"]["rated_power_kw"], document

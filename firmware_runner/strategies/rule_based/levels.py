@@ -1,10 +1,12 @@
 """Level switches: what each store's level asks of the units that fill and drain it."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
-from plant_model.network import HYDROGEN, State
+from plant_model.network import HYDROGEN, State, Store
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
@@ -33,6 +35,10 @@ class LevelSwitches:
                     (self._fills if per_h > 0 else self._drains)[index].append(self._switches[name])
         tanks = [name for name in plant.unit_flows if plant.stores[name].medium == HYDROGEN]
         self._carriers = {i for name in tanks for i in plant.fillers(name) if i in plant.feeders}
+        routes = {i: tuple(plant.units[i].full_flow.inflow_per_h) for i in self._carriers}
+        alike = Counter(routes.values())
+        self._parallel = {i: (way, alike[way]) for i, way in routes.items() if alike[way] > 1}
+        """The carriers that work side by side: the tanks that they join, and how many they are."""
         self.is_needed = bool(plant.feeders) or len(tanks) < len(plant.unit_flows)
         """A plant that only makes hydrogen into tanks does without."""
 
@@ -73,12 +79,40 @@ class LevelSwitches:
             return is_on or not any(inlet.low for inlet in self._drains[index])
         return outlet.low or (is_on and not outlet.high)
 
+    def staggered(self, called: list[int], urgent: Collection[int], seen: Observation) -> list[int]:
+        """Of carriers side by side, one leads. Each further one joins at a higher level of their
+        inlet, or at once if it is urgent, and leaves when that is low."""
+        kept, ahead = [], Counter[tuple[str, ...]]()
+        for index in called:
+            member = self._members[index]
+            if index in self._parallel and member.may_run(seen.now):
+                route, count = self._parallel[index]
+                if ahead[route] and not self._joins(index, ahead[route] / count, urgent, seen):
+                    continue
+                ahead[route] += 1
+            kept.append(index)
+        return kept
+
+    def _joins(self, index: int, share: float, urgent: Collection[int], seen: Observation) -> bool:
+        if any(inlet.low for inlet in self._drains[index]):
+            return False
+        if self._members[index].mode or index in urgent:
+            return True
+        return all(
+            inlet.fill(seen.levels[inlet.name]) - inlet.marks.low
+            > share * (inlet.marks.high - inlet.marks.low)
+            for inlet in self._inlets(index)
+        )
+
+    def _inlets(self, index: int) -> list[Store]:
+        inflows = self._members[index].unit.full_flow.inflow_per_h
+        return [self._plant.stores[name] for name, per_h in inflows.items() if per_h < 0]
+
     def pace(self, index: int, seen: Observation) -> float:
         """The share of its range of load at which a unit keeps up with what feeds it."""
         if not self._members[index].unit.is_mover:
             return 1.0
-        inflows = self._members[index].unit.full_flow.inflow_per_h
-        inlets = (self._plant.stores[name] for name, per_h in inflows.items() if per_h < 0)
+        inlets = self._inlets(index)
         fill = min(inlet.fill(seen.levels[inlet.name]) - inlet.marks.low for inlet in inlets)
         return min(max(fill / _PACED_OVER, 0.0), 1.0)
 

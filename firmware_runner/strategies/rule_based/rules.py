@@ -1,12 +1,14 @@
 """Control without a solver: the strategy `rules`, and the fallback of all the others.
 
 The sources serve the loads, then the units that fill stores, then electrolysis, then storage, and
-then export. Power is bought only to keep a store's stock for its demand. On an island with
-storage, the units follow filtered power.
+then export. Power is bought, or fuel burnt, only to keep a store's stock for its demand. On an
+island with storage, the units follow filtered power.
 """
 
 from firmware_runner.control.backup import Backup, Habit
+from firmware_runner.control.measures import shed_kw, units_of
 from firmware_runner.control.report import CycleReport
+from firmware_runner.control.shortage import Margins
 from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Target, Worth
 from firmware_runner.sensing.fleet import Fleet
@@ -23,7 +25,9 @@ _BUYING, _SAVING_IMPORT = Worth(_FOLLOW, _HOLD), Worth(_HOLD, _FOLLOW)
 
 # A unit that backs the loads up starts while storage has some left, and charges it as it runs.
 _STORAGE_LOW = 0.15
-_EARLY = Habit(_STORAGE_LOW, 0.35, Worth(1.2 * _EXPORT, _FOLLOW))
+_EARLY = Habit(
+    Margins(first=_STORAGE_LOW, further=0.05, ending=0.35), Worth(1.2 * _EXPORT, _FOLLOW)
+)
 
 # Following filtered power, a unit starts at this many times its least power, and runs on down to
 # that share of it. The distance of storage from its aim is made up over the given time.
@@ -68,10 +72,15 @@ class Rules(Strategy):
             target.unit_worth = [_FOLLOWING] * len(plant.units)
         self._stock.update(seen)
         queue = [i for i in self._queue(seen) if i in self._drawing and not self._stock.pauses(i)]
-        self._hand_out(target, seen, queue, budget_kw)
-        if not plant.is_island and not any(target.modes):
-            self._save_import(target, seen, -surplus_kw - self._discharge_kw(seen))
-        self._backup.secure(target, seen)
+        decision = self._backup.decide(
+            target, seen, wanted_kw=self._fuelled_kw(queue, seen), spared=self._stock.spared
+        )
+        measures = decision.measures if decision else ()
+        self._hand_out(target, seen, queue, budget_kw + (decision.freed_kw if decision else 0.0))
+        if not (plant.is_island or any(target.modes) or units_of(measures)):
+            lacking_kw = -surplus_kw - shed_kw(measures) - self._discharge_kw(seen)
+            self._save_import(target, seen, lacking_kw)
+        self._backup.impose(decision, target)
         return target
 
     def _queue(self, seen: Observation) -> list[int]:
@@ -80,11 +89,22 @@ class Rules(Strategy):
         if not levels.is_needed:
             return in_turn
         levels.update(seen)
-        called = (
+        called = [
             i for i in in_turn if i in feeders and (levels.calls_for(i) or self._stock.lacks(i))
-        )
+        ]
+        called = levels.staggered(called, self._stock.rescuers, seen)
         others = (index for index in in_turn if index not in feeders)
         return [index for index in (*called, *others) if not levels.blocked(index)]
+
+    def _fuelled_kw(self, queue: list[int], seen: Observation) -> dict[int, float]:
+        """The units for which a generator may run, with the power that each can use."""
+        rescuers = (i for i in queue if i in self._stock.rescuers and self._stock.has_fuel)
+        members = self._fleet.members
+        return {i: self._range_kw(i, seen)[1] for i in rescuers if members[i].may_run(seen.now)}
+
+    def _range_kw(self, index: int, seen: Observation) -> tuple[float, float]:
+        least_kw, most_kw = self._fleet.members[index].power_range_kw(State.PRODUCING)
+        return least_kw, least_kw + (most_kw - least_kw) * self._levels.pace(index, seen)
 
     def _hand_out(
         self, target: Target, seen: Observation, queue: list[int], budget_kw: float
@@ -95,8 +115,7 @@ class Rules(Strategy):
         order = sorted(queue, key=lambda i: (not members[i].must_run(seen.now), i not in buyers))
         kept_kw = self._kept_running(order, seen, budget_kw) if self._filtering else {}
         for index in (index for index in order if members[index].may_run(seen.now)):
-            least_kw, most_kw = members[index].power_range_kw(State.PRODUCING)
-            most_kw = least_kw + (most_kw - least_kw) * self._levels.pace(index, seen)
+            least_kw, most_kw = self._range_kw(index, seen)
             kept = kept_kw.pop(index, None) is not None
             free_kw = budget_kw - sum(kept_kw.values())
             if index in buyers:

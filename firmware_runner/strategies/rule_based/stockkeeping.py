@@ -1,13 +1,18 @@
 """What the rules make of the stores: when to buy power for one, to pause, and to burn hydrogen."""
 
+from collections.abc import Mapping, Set
+
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
+from firmware_runner.sensing.stocks import Stocks
 from plant_model.network import HYDROGEN, State, Store
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
+from plant_model.valuation import fuel_per_kwh
 
 # Shares of a store's range. Between each pair, the rules carry on as they were.
 _LEAST_STOCK, _TOP_UP_BAND = 0.05, 0.1
+_LAST_STOCK = 0.025  # below the least, so that the grid is tried before a generator
 _MOST_STOCK, _MOST_TOPPED_UP = 0.92, 0.98
 _RESUME_BELOW, _PAUSE_ABOVE = 0.95, 0.99
 
@@ -23,6 +28,8 @@ class Stockkeeping:
         self._resume_below = {tank.name: self._resume_fill(tank) for tank in self._tanks}
         self._demanded = {s.name for s in self._stores if s.demand and s.demand.is_expected}
         self._short: set[str] = set()
+        self._starving: set[str] = set()
+        self._ample: set[str] = set()
         self._full: set[str] = set()
         self._kept_fill: dict[str, float] = {}
         self._held_kg: float | None = None
@@ -30,11 +37,26 @@ class Stockkeeping:
         """What the tanks have gained from surplus power alone."""
         self.buyers: set[int] = set()
         """The units that may run on bought power."""
+        self.rescuers: set[int] = set()
+        """The units without which a demand would soon fail. A generator may run for them."""
+        self.spared: set[int] = set()
+        """The units that would burn what a generator has to make again."""
+        fuelled_kw = sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
+        self.has_fuel = fuelled_kw > 0
+        self._with_fuel = Stocks(plant, fuelled_kw) if fuelled_kw else None
+        self._last_stocks: Mapping[str, float] = {}
+        """What a store needs even with every generator running."""
 
     def update(self, seen: Observation) -> None:
         if not self._stores:
             return
         self._short = {store.name for store in self._stores if self._is_short(store, seen)}
+        self._last_stocks = self._with_fuel.needed(seen) if self._with_fuel else seen.stocks
+        self._starving = {
+            store.name
+            for store in self._stores
+            if self._nears_its_end(store, seen, _TOP_UP_BAND * (store.name in self._starving))
+        }
         self._full = {
             tank.name
             for tank in self._tanks
@@ -43,16 +65,20 @@ class Stockkeeping:
         }
         held_kg = sum(seen.levels[tank.name] for tank in self._tanks)
         gain_kg = 0.0 if self._held_kg is None else held_kg - self._held_kg
-        was_buying = any(self._plant.units[index].full_output_kg_h for index in self.buyers)
+        paid_for = self.buyers | self.rescuers if self.has_fuel else self.buyers
+        was_buying = any(self._plant.units[index].full_output_kg_h for index in paid_for)
         self._held_kg, self._gained_kg = (
             held_kg,
             0.0 if was_buying else max(self._gained_kg + gain_kg, 0.0),
         )
-        self.buyers = self._buyers() if self._plant.firm_supply_kw else set()
+        self.buyers = self._suppliers(self._short) if self._plant.firm_supply_kw else set()
+        self._ample = {x.name for x in self._stores if self._is_ample(x, seen)}
+        self.rescuers = self._suppliers(self._starving, self._ample)
+        self.spared = self._spared(seen) if self.has_fuel else set()
 
     def lacks(self, index: int) -> bool:
         """Whether a store that the unit fills is below its stock."""
-        return any(index in self._plant.fillers(name) for name in self._short)
+        return any(index in self._plant.fillers(name) for name in self._short | self._starving)
 
     def pauses(self, index: int) -> bool:
         return any(index in self._plant.fillers(name) for name in self._full)
@@ -91,14 +117,37 @@ class Stockkeeping:
         coming_fill = store.fill(seen.levels[name] - drain_per_h * self._lead_h)
         return low > 0 and coming_fill < (until if name in self._short else low)
 
-    def _buyers(self) -> set[int]:
-        """Those that fill a store that is short, and all that feed them."""
-        plant, wanted, buyers = self._plant, set(self._short), set[int]()
-        while found := {index for name in wanted for index in plant.fillers(name)} - buyers:
-            buyers |= found
+    def _nears_its_end(self, store: Store, seen: Observation, band: float) -> bool:
+        """Whether it holds little more than its demand's deepest dip. A reserve is no demand."""
+        if store.name not in self._demanded:
+            return False
+        low = min(self._last_stocks.get(store.name, 0.0) / store.span + _LAST_STOCK, _MOST_STOCK)
+        drawn = self._plant.drain_per_h(store, seen.series) * 2 * self._lead_h  # two units start
+        return store.fill(seen.levels[store.name] - drawn) < min(low + band, _MOST_TOPPED_UP)
+
+    def _spared(self, seen: Observation) -> set[int]:
+        """A fuel cell leaves a tank as full as a generator would make it."""
+        return {
+            index
+            for tank in self._tanks
+            for index in self._plant.drainers(tank.name)
+            if self._nears_its_end(tank, seen, _TOP_UP_BAND * (2 - bool(self._members[index].mode)))
+        }
+
+    def _is_ample(self, store: Store, seen: Observation) -> bool:
+        """Whether the units that draw on it can go on without its being filled."""
+        low = store.marks.low + store.marks.band * (store.name not in self._ample)
+        return store.fill(seen.levels[store.name] - store.reserve) > low
+
+    def _suppliers(self, stores: set[str], ample: Set[str] = frozenset()) -> set[int]:
+        """The units that fill them, and all that feed those, as far as a store that is ample."""
+        plant, wanted, units = self._plant, stores, set[int]()
+        while found := {index for name in wanted for index in plant.fillers(name)} - units:
+            units |= found
             inflows = (plant.units[index].full_flow.inflow_per_h for index in found)
             wanted = {name for each in inflows for name, per_h in each.items() if per_h < 0}
-        return buyers
+            wanted -= ample
+        return units
 
     def _resume_fill(self, tank: Store) -> float:
         modes = (self._plant.units[i].mode[State.PRODUCING] for i in self._plant.fillers(tank.name))

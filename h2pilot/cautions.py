@@ -82,13 +82,23 @@ def _no_currency(plant: Plant) -> Iterator[str]:
 
 
 def _no_ballast(plant: Plant) -> Iterator[str]:
-    for unit in plant.units if plant.loads and not plant.exchanges else ():
-        if unit.backs_up:
-            least_kw = -unit.power_range_kw[State.GENERATING][0]
-            yield (
-                f"without a battery or a grid, {plant.table_of[unit.name]} cannot serve loads "
-                f"below its least power, {least_kw:.4g} kW."
-            )
+    """Of loads without a steady power, it is only known that they may fall to nothing."""
+    suppliers = [unit for unit in plant.units if unit.backs_up]
+    if not (plant.loads and plant.is_island and suppliers):
+        return
+    unit = min(suppliers, key=lambda each: -each.power_range_kw[State.GENERATING][0])
+    least_kw = -unit.power_range_kw[State.GENERATING][0]
+    taken_kw = sum(exchange.limits_kw[1] for exchange in plant.exchanges)
+    for other in plant.units:
+        # One that needs power to get ready would wait for the unit that waits for it.
+        if other is not unit and State.PRODUCING in other.mode and not other.startup_power_kw:
+            low_kw, high_kw = other.power_range_kw[State.PRODUCING]
+            taken_kw += high_kw if low_kw < -unit.power_range_kw[State.GENERATING][1] else 0.0
+    if least_kw > taken_kw + sum(load.load_kw or 0.0 for load in plant.loads):
+        yield (
+            f"{plant.table_of[unit.name]} cannot serve loads below {least_kw - taken_kw:.4g} kW, "
+            f"since nothing takes the rest of its least power, {least_kw:.4g} kW."
+        )
 
 
 def _numbered_addresses(plant: Plant) -> Iterator[str]:

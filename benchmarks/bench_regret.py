@@ -23,7 +23,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers.network_milp import UnsupportedError, least_cost, read_case
+from benchmarks.peers.network_case import UnsupportedError, read_case
+from benchmarks.peers.network_milp import least_cost
 from benchmarks.timing import print_table
 
 SHARED = Path(__file__).parents[2] / "shared"

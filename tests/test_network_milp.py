@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from benchmarks import bench_regret
-from benchmarks.peers.network_milp import KG_PER_NM3, UnsupportedError, least_cost, read_case
+from benchmarks.peers.network_case import KG_PER_NM3, UnsupportedError, read_case
+from benchmarks.peers.network_milp import least_cost
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 WIND = "controller.hydrogen_value_per_kg = 5\nwind.farm.rated_power_kw = 500\n"

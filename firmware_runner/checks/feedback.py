@@ -13,6 +13,7 @@ from firmware_runner.sensing.observation import Observation
 from plant_model.plant import Plant
 
 _DEADBAND_OF_RATING, _DEADBAND_OF_READING = 0.01, 0.06
+_NEAR = 0.8  # of the sources' limit, at which it may be what holds them back
 _FORGETS_S = 600.0  # what can no longer be seen, such as an offer above a limit
 _CAUTIOUS_SHARE = 0.25  # of a load: so much of it is given up slowly
 _CAUTIOUS_S = 20.0
@@ -51,6 +52,9 @@ class Feedback:
         is_felt = self.load_kw or 0 < self.offer_kw <= self._room_kw()
         if abs(error_kw) <= deadband_kw and not is_felt:
             error_kw = 0.0
+        if held_kw < deadband_kw - self._plant.firm_supply_kw:
+            # What does not flow may be a load that goes short, so it proves no offer.
+            error_kw = max(error_kw, -max(self.load_kw, 0.0))
         if -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0 or self._grows_with_units(error_kw):
             error_kw *= self._cautious_step
         self._move(error_kw)
@@ -70,7 +74,7 @@ class Feedback:
 
     def _is_limited(self) -> bool:
         is_curtailed = self._accounts.wanted.span.low < self._plant.source_rating_kw
-        return is_curtailed and self.offer_kw > 0.8 * self._room_kw() > 0
+        return is_curtailed and self.offer_kw > _NEAR * self._room_kw() > 0
 
     def _grows_with_units(self, by_kw: float) -> bool:
         """Units that overdraw make a load that comes back as soon as they are given its power."""

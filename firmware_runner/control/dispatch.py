@@ -18,9 +18,6 @@ OFF, STANDBY, GENERATING = State.OFF, State.STANDBY, State.GENERATING
 # limit for the next, but no more than that share of the whole range.
 _LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, LEFT_OF_RANGE
 
-_STUBBORN = Worth(1e-13, 1e9)
-"""A unit that draws more than it is told may not follow, so the others are moved first."""
-
 _Stop = tuple[int, str]
 """A unit that must stop, and why."""
 
@@ -164,7 +161,8 @@ class Dispatcher:
                 waiting_kw[index] = drawn_kw - low_kw
             levers[index] = Lever(target.unit_kw[index], low_kw, high_kw, target.unit_worth[index])
             if member.overdraws and mode is member.mode:
-                levers[index] = Lever(member.power_kw, low_kw, high_kw, _STUBBORN)
+                worth = _after_its_equals(target.unit_worth[index])
+                levers[index] = Lever(member.power_kw, low_kw, high_kw, worth)
         return levers, waiting_kw, shares
 
     def _exchange_levers(
@@ -237,6 +235,11 @@ class Dispatcher:
             return *is_bound, not enough, size_kw, -member.run_s
 
         return min(frees_kw, key=reluctance)
+
+
+def _after_its_equals(worth: Worth) -> Worth:
+    """A unit that draws more than it is told may not follow, so the others are moved first."""
+    return Worth(worth.more * (1 - 1e-6), worth.less * (1 + 1e-6))
 
 
 def _usable(way: float, most_left: float) -> float:

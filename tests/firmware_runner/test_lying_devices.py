@@ -122,6 +122,8 @@ def test_units_draw_a_third_more_than_they_are_told(field):
     field.habits |= dict.fromkeys(UNITS, lambda mode, kw: (mode, 1.3 * kw))
     assert_caught(field, "unit unit-", "does not obey")
     assert field.starts == 3
+    field.sun_kw = 60.0
+    assert sum(field.run(60)[30:]) / 30 < LIMIT_KW / 2  # they still follow the sun
 
 
 @pytest.mark.parametrize("state", [1, 5], ids=["producing", "with a check that fails"])

@@ -47,6 +47,7 @@ _NEEDS: dict[str, Callable[[Plant], object]] = {
     "one source that shows its offer": lambda plant: (
         len(plant.sources) == 1 and "available_kw" in plant.sources[0].wired
     ),
+    "a least rest": lambda plant: any(unit.min_off_time_min for unit in plant.units),
     "a backup": lambda plant: (
         plant.is_island and plant.loads and any(u.backs_up for u in plant.units)
     ),

@@ -97,6 +97,13 @@ class _Tampered(Series):
         return row | self.values
 
 
+def _safe_modes(plant: Plant) -> list[State]:
+    settings = plant.safe_state
+    modes = [State.OFF, *[State.GENERATING] * (settings.backup == "keep")]
+    modes += [State.STANDBY] * (settings.units != "off")
+    return modes + [State.PRODUCING] * (settings.units == "least-load")
+
+
 def _grid_excess(plant: Plant, row: dict[str, float]) -> float:
     """By how much a grid is past a limit, as a share of the plant's rating."""
     excess_kw = 0.0
@@ -154,6 +161,7 @@ class Stage:
                 row[f"{load.name}.unserved_kw"] > 1e-9 and not load.sheddable
                 for load in simulated.plant.loads
             ),
+            "unsafe_units": sum(each.mode not in _safe_modes(simulated.plant) for each in units),
             "grid_excess": _grid_excess(simulated.plant, row),
             "violations": len(broken),
             "alarms": len(report.alarms),

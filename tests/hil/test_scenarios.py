@@ -43,11 +43,11 @@ def workshop(tmp_path_factory):
     return built("workshop", tmp_path_factory.mktemp("workshop") / "bundle")
 
 
-ON_GRID = [name for name in SHIPPED if name != "blackout"]
+FITTING = [name for name in SHIPPED if name not in ("blackout", "least-rest")]
 
 
 @pytest.mark.parametrize(
-    ("name", "transport"), [*((name, "tcp") for name in ON_GRID), ("cable-pulled", "rtu")]
+    ("name", "transport"), [*((name, "tcp") for name in FITTING), ("cable-pulled", "rtu")]
 )
 def test_the_workshop_passes(workshop, name, transport):
     plant = open_bundle(workshop).plant

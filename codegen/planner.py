@@ -1,17 +1,19 @@
-"""The planner's C: generated curves and tables for the generic search of `h2p_plan.c`."""
+"""The planner's C: its problem, and the tables with which `h2p_plan.c` poses and reads it."""
 
 from collections.abc import Iterable, Mapping
-from itertools import accumulate, count
+from dataclasses import replace
+from itertools import accumulate
 
 import casadi as ca
 
-from codegen import backends
 from codegen.backends import Generated
+from codegen.search import describe_mixed
 from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
-from ocp.planner.loads import loads_problem
 from ocp.planner.model import PlantModel
-from plant_model.planning import StoreTerms, Terms
+from ocp.planner.problem import PlanProblem
+from ocp.planner.separable import is_separable
+from plant_model.planning import StoreTerms, Terms, device_parameters
 from plant_model.plant import Plant
 
 _DESCRIPTION = """\
@@ -19,7 +21,8 @@ _DESCRIPTION = """\
 #include "h2p_plan.h"
 
 h2p_plan_function {functions};
-{load_solver}
+extern const h2p_mixed_problem plan_mixed;
+
 static const h2p_actuator actuators[] = {{
     {actuators}
 }};
@@ -47,66 +50,59 @@ h2p_status planner_solve(const double *inputs, double *outputs, void *workspace,
 }}
 """
 
-_LOAD_SOLVER = """
-H2P_DECLARE_SOLVER(loads);
-static const h2p_load_solver load_solver = {{loads_workspace_bytes, loads_solve, {}, {}, {}, {}}};
-"""
-
 
 def generate_planner(
     plant: Plant, backend: str = "casadi", machine: str | None = None
 ) -> Generated:
     """The solver `planner`, for the plant's strategy."""
     model = PlantModel(plant)
-    interface = _interface(model)
-    curve_names, functions = _distinct_curves(model)
+    problem, interface = PlanProblem(model), _interface(model)
+    has_programme = is_separable(problem, device_parameters(plant))
+    curve_names, functions = (
+        _distinct_curves(model) if has_programme else (["NULL"] * len(model.curves), [])
+    )
     functions.append(model.constants("planner_constants"))
+
+    # The programme is exact, so after it only a back end that was asked for sets the loads.
+    searches = not has_programme or backend != "casadi"
+    generated = Generated({**runtime_sources("stagewise"), **runtime_sources("search")}, interface)
+    if searches:
+        generated = describe_mixed(problem.stages, "plan", backend, machine)
+        functions.append(problem.readout("planner_readout"))
     generator = ca.CodeGenerator("planner_curves", {"casadi_int": "int"})
     for function in functions:
         generator.add(function)
-
-    # Without stores the search is exact, so only a back end that was asked for sets the loads.
-    loads, load_solver = None, ""
-    if model.stores or backend != "casadi":
-        problem = loads_problem(model)
-        loads = backends.generate(problem, "loads", backend, machine=machine)
-        load_solver = _LOAD_SOLVER.format(
-            sum(problem.inputs.values()),
-            sum(problem.outputs.values()),
-            problem.inputs["shared"],
-            sum(curve.is_working for curve in model.curves),
-        )
-    sizes = {
+    fields = {
         "steps": model.steps,
         "units": model.units,
-        "actuators": len(model.actuators),
+        "actuators": model.actuators,
         "modes": len(model.curves),
         "stores": len(model.stores),
         "conditions": model.conditions.numel(),
         "actuator": "actuators",
         "mode": "modes",
         "constants": "planner_constants",
-        "load_solver": "&load_solver" if loads else "NULL",
+        **({"problem": "&plan_mixed", "readout": "planner_readout"} if searches else {}),
+        "has_programme": int(has_programme),
+        "has_hint": int(model.has_states),
         "inputs": sum(interface.inputs.values()),
         "outputs": sum(interface.outputs.values()),
     }
     description = _DESCRIPTION.format(
         functions=", ".join(function.name() for function in functions),
-        load_solver=load_solver,
         actuators=",\n    ".join(_actuator_rows(model)),
         modes=",\n    ".join(_mode_rows(model, curve_names)),
-        model=",\n    ".join(f".{field} = {value}" for field, value in sizes.items()),
+        model=",\n    ".join(f".{field} = {value}" for field, value in fields.items()),
         inputs=_pointers("inputs", interface.inputs),
         outputs=_pointers("outputs", interface.outputs),
     )
     sources = {
+        **generated.sources,
         **runtime_sources("planner"),
         "planner_curves.c": generator.dump(),
         "planner.c": description,
     }
-    if not loads:
-        return Generated(sources, interface)
-    return Generated({**loads.sources, **sources}, interface, loads.flags, loads.libraries)
+    return replace(generated, sources=sources, interface=interface)
 
 
 def _interface(model: PlantModel) -> Interface:
@@ -114,19 +110,22 @@ def _interface(model: PlantModel) -> Interface:
     steps, units, stores = model.steps, model.units, len(model.stores)
     inputs = {
         "steps": 2,
+        "nodes": 1,
         **dict.fromkeys(("step_h", "supply_kw", "demand_kw"), steps),
         "conditions": steps * model.conditions.numel(),
         "drain": steps * stores,
-        **dict.fromkeys(("mode", "hold_h"), units),
         **dict.fromkeys(("available", "max_starts"), steps * units),
+        "hint": steps * units * model.has_states,
+        **dict.fromkeys(("mode", "hold_h", "warmth"), units),
         "terms": len(Terms._fields),
         "stores": stores * len(StoreTerms._fields),
         "devices": model.devices.numel(),
     }
     outputs = {
         "mode": steps * units,
-        **dict.fromkeys(("power_kw", "value_per_kwh"), steps * len(model.actuators)),
+        **dict.fromkeys(("power_kw", "value_per_kwh"), steps * model.actuators),
         "level": steps * stores,
+        "gap": 1,
     }
     return Interface("planner", inputs, outputs)
 
@@ -135,29 +134,29 @@ def _distinct_curves(model: PlantModel) -> tuple[list[str], list[ca.Function]]:
     """Each mode's function by name, and those functions: devices of a kind share theirs."""
     functions: dict[str, ca.Function] = {}
     names = []
-    for curve in model.curves:
-        fingerprint = model.priced_curve(curve, "curve").serialize()
-        if fingerprint not in functions:
-            functions[fingerprint] = model.priced_curve(curve, f"planner_curve{len(functions)}")
-        names.append(functions[fingerprint].name())
+    for group in model.groups:
+        for curve in group.curves:
+            key = model.point(group, curve, "curve").serialize()
+            if key not in functions:
+                functions[key] = model.point(group, curve, f"planner_curve{len(functions)}")
+            names.append(functions[key].name())
     return names, list(functions.values())
 
 
 def _actuator_rows(model: PlantModel) -> Iterable[str]:
-    place = {owner.actuator.name: index for index, owner in enumerate(model.actuators)}
-    first_mode = 0
-    for owner in model.actuators:
-        modes, opposite = len(owner.actuator.modes), place.get(owner.actuator.opposite, -1)
-        parameters = f"{owner.first_parameter}, {owner.parameters.numel()}"
-        yield f"{{{first_mode}, {modes}, {parameters}, {opposite}}}"
+    rows, first_mode = {}, 0
+    for index, group in enumerate(model.groups):
+        modes, parameters = len(group.curves), group.parameters.numel()
+        fields = first_mode, modes, group.first_parameter, parameters, index, first_mode - index
+        rows |= dict.fromkeys(group.members, f"{{{', '.join(map(str, fields))}}}")
         first_mode += modes
+    return [rows[actuator] for actuator in range(model.actuators)]
 
 
 def _mode_rows(model: PlantModel, curve_names: list[str]) -> Iterable[str]:
-    place = {id(owner): index for index, owner in enumerate(model.actuators)}
-    controls = count()
-    for curve, name in zip(model.curves, curve_names, strict=True):
-        yield f"{{{name}, {place[id(curve.owner)]}, {next(controls) if curve.is_working else -1}}}"
+    owners = [group.members[0] for group in model.groups for _ in group.curves]
+    for curve, name, owner in zip(model.curves, curve_names, owners, strict=True):
+        yield f"{{{name}, {owner}, {int(curve.is_working)}}}"
 
 
 def _pointers(array: str, lengths: Mapping[str, int]) -> str:

@@ -26,6 +26,7 @@ class Trace:
     solves: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
     """For each solver, the `time_s` and the milliseconds of every solve."""
     events: Sequence[Event] = ()
+    plan_gaps: Sequence[float] = ()
 
     def __len__(self) -> int:
         return len(self.columns["available_kw"])

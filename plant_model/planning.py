@@ -6,12 +6,14 @@ The laptop states the problem with symbols in these places, and the board fills 
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import astuple, fields, replace
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 from plant_model.devices.base import Device
+from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
+from plant_model.devices.warm_up import WarmUp
 from plant_model.network import Actuator, Conditions, Maths, Number
 from plant_model.plant import Plant
 from plant_model.schema import keys_of
@@ -70,6 +72,8 @@ def actuator_names(plant: Plant) -> list[str]:
 def _numbers(device: Device) -> dict[str, Any]:
     keys = [name for name, key in keys_of(type(device)).items() if key.is_number]
     values = {name: getattr(device, name) for name in (*keys, *device.DERIVED)}
+    if isinstance(device, Unit) and device.warm_up:
+        values["warm_up"] = astuple(device.warm_up)
     return {name: value for name, value in values.items() if name in keys or value}
 
 
@@ -85,7 +89,30 @@ def with_parameters(device: D, parameters: Iterable[Number]) -> D:
     for name, value in _numbers(device).items():
         own = tuple(islice(symbols, len(value))) if isinstance(value, tuple) else next(symbols)
         changes[name] = None if value is None else own
+    if "warm_up" in changes:
+        keys = (each.name for each in fields(WarmUp))
+        changes["warm_up"] = WarmUp(**dict(zip(keys, changes["warm_up"], strict=True)))
     return replace(device, **changes)
+
+
+def device_parameters(plant: Plant) -> list[float]:
+    return [number for device in planned_devices(plant) for number in parameter_values(device)]
+
+
+def identical_units(plant: Plant) -> list[list[int]]:
+    """The places of each group of two or more units that nothing but their past tells apart."""
+    groups: dict[object, list[int]] = {}
+    for index, unit in enumerate(plant.units):
+        if isinstance(unit, HydrogenUnit) and not strategy_of(plant).tracks:
+            unit = unit.untracked()
+        kind = (unit.KIND, *unit.mode, *unit.full_flow.inflow_per_h, *parameter_values(unit))
+        groups.setdefault(kind, []).append(index)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def has_states(plant: Plant) -> bool:
+    """Whether anything but the units' switching ties one step to the next."""
+    return bool(plant.planned_stores) or any(unit.warm_up for unit in plant.units)
 
 
 def longest_startup_h(plant: Plant) -> float:
@@ -98,6 +125,16 @@ def plan_steps(plant: Plant) -> int:
     horizon_h = settings.tracking_horizon_h if strategy_of(plant).tracks else settings.horizon_h
     for_startup = min(settings.steps_in(2 * longest_startup_h(plant)), MAX_PLAN_STEPS)
     return max(settings.steps_in(horizon_h), for_startup)
+
+
+def whole_steps(plant: Plant) -> int:
+    """The steps in which a plan has whole modes. They outlast whatever it can commit a unit to."""
+    settings = plant.controller
+    if not has_states(plant):
+        return plan_steps(plant)
+    least_min = max(max(unit.min_on_time_min, unit.min_off_time_min) for unit in plant.units)
+    committed_h = (settings.replan_min + least_min) / 60 + longest_startup_h(plant)
+    return min(settings.steps_in(max(settings.commit_h, committed_h)), plan_steps(plant))
 
 
 def outlook_steps(plant: Plant) -> int:

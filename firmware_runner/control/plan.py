@@ -8,6 +8,16 @@ from plant_model.network import State
 
 
 @dataclass(slots=True)
+class Prospect:
+    """How a plan expects to go on after its last step. It has no modes, so it is only shown."""
+
+    ends_s: list[float]
+    available_kw: list[float]
+    power_kw: list[list[float]]
+    levels: list[list[float]]
+
+
+@dataclass(slots=True)
 class Plan:
     """Each table is by actuator, load or store, and then by step."""
 
@@ -22,6 +32,9 @@ class Plan:
     value_per_kwh: list[list[float]]
     levels: list[list[float]]
     """At each edge, of the planned stores."""
+    gap: float | None = None
+    """The most that a better plan could save, as a share of the turnover, if that is proved."""
+    prospect: Prospect | None = None
 
     def step_at(self, time_s: float) -> int | None:
         step = bisect_right(self.edges_s, time_s + 1e-3) - 1
@@ -31,6 +44,8 @@ class Plan:
         """Moves it in the time of day, for when the clock is set."""
         self.made = Now(self.made.time_s + by_s, self.made.steady_s)
         self.edges_s = [edge_s + by_s for edge_s in self.edges_s]
+        if self.prospect:
+            self.prospect.ends_s = [end_s + by_s for end_s in self.prospect.ends_s]
 
     def level_at(self, store: int, step: int, time_s: float) -> float:
         along = (time_s - self.edges_s[step]) / (self.edges_s[step + 1] - self.edges_s[step])

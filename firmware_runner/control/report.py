@@ -18,6 +18,8 @@ class CycleReport:
     """What is wrong at present. The runner fills in these and `work_ms`, its own CPU time."""
     work_ms: float = 0.0
     solve_ms: dict[str, float] = field(default_factory=dict)
+    plan_gap: float | None = None
+    """Of a plan that was made in this cycle."""
     planned: dict[str, float] = field(default_factory=dict)
     """What the plan in force foresaw for this cycle, by `device.channel`."""
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from firmware_runner.control.plan import Plan
+from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.control.report import CycleReport
 from firmware_runner.records.holds import Holds
 from firmware_runner.sensing.fleet import Member
@@ -173,19 +173,17 @@ def _why_unit(member: Member, state: str, plan: Plan | None, index: int, cycle: 
 
 def _plan(plant: Plant, plan: Plan) -> dict[str, Any]:
     units, stores = plant.units, plant.planned_stores
+    later = plan.prospect or Prospect([], [], [[]] * len(units), [[]] * len(stores))
     return {
-        "edges_s": list(plan.edges_s),
-        "available_kw": list(plan.available_kw),
+        "edges_s": plan.edges_s + later.ends_s,
+        "available_kw": plan.available_kw + later.available_kw,
         "units": [
-            {"name": unit.name, "power_kw": list(powers_kw)}
-            for unit, powers_kw in zip(units, plan.power_kw, strict=False)
+            {"name": unit.name, "power_kw": plan.power_kw[index] + later.power_kw[index]}
+            for index, unit in enumerate(units)
         ],
         "stores": [
-            {
-                "name": store.name,
-                "fill": [level / store.capacity for level in levels],
-            }
-            for store, levels in zip(stores, plan.levels, strict=False)
+            {"name": store.name, "fill": [level / store.capacity for level in levels + after]}
+            for store, levels, after in zip(stores, plan.levels, later.levels, strict=False)
         ],
     }
 

@@ -6,12 +6,10 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from firmware_runner.sensing.observation import Image, Now
-from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
 from plant_model.network import WORKING, State
-from plant_model.planning import parameter_values
+from plant_model.planning import identical_units
 from plant_model.plant import Plant
-from plant_model.strategies import strategy_of
 from plant_model.units import DAY_S
 
 _ROUNDING_S = 1e-3
@@ -148,7 +146,7 @@ class Fleet:
         self.troubled: Collection[str] = ()
         """The devices that may be missing their commands."""
         self.reserved_kw = 0.0
-        self.twins = _identical_groups(plant)
+        self.twins = identical_units(plant)
         """The indices of each group of two or more identical units."""
         declared_s = {name: link.watchdog_s for name, link in plant.links.items()}
         self.watchdog_s: Callable[[str], float] = lambda name: declared_s.get(name) or math.inf
@@ -285,13 +283,3 @@ def _drawn_kw(measured_kw: float | None, unit: Unit) -> float:
     most_kw = unit.full_power_kw if unit.work is State.PRODUCING else 0.0
     known = measured_kw is not None and measured_kw <= most_kw
     return max(measured_kw or 0.0, 0.0) if known else most_kw
-
-
-def _identical_groups(plant: Plant) -> list[list[int]]:
-    groups: dict[object, list[int]] = {}
-    for index, unit in enumerate(plant.units):
-        if isinstance(unit, HydrogenUnit) and not strategy_of(plant).tracks:
-            unit = unit.untracked()
-        kind = (unit.KIND, unit.warm_up, *unit.full_flow.inflow_per_h, *parameter_values(unit))
-        groups.setdefault(kind, []).append(index)
-    return [group for group in groups.values() if len(group) > 1]

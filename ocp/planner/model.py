@@ -1,10 +1,13 @@
 """A plant in CasADi symbols: every mode of every actuator, with its flows and its cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain, permutations
 from typing import Any
 
 import casadi as ca
 
+from ocp.mixed import column
 from ocp.planner.objectives import ECONOMIC, TRACKING
 from plant_model.devices.base import Device
 from plant_model.devices.unit import Unit
@@ -13,6 +16,8 @@ from plant_model.planning import (
     StoreTerms,
     Terms,
     actuators_of,
+    has_states,
+    identical_units,
     outlook_steps,
     parameter_values,
     plan_steps,
@@ -27,19 +32,9 @@ MAX_MODES = 3
 
 
 @dataclass(frozen=True)
-class SymbolicActuator:
-    device: Device
-    """With a symbol in place of each number."""
-    parameters: ca.SX
-    first_parameter: int
-    actuator: Actuator
-
-
-@dataclass(frozen=True)
 class Curve:
     """One mode of one actuator, as expressions in its load."""
 
-    owner: SymbolicActuator
     mode: Mode
     load: ca.SX
     cost_per_h: ca.SX
@@ -53,90 +48,113 @@ class Curve:
         return self.mode.state not in (State.OFF, State.STANDBY)
 
 
+@dataclass(frozen=True)
+class Group:
+    """Identical actuators, of which a plan says only how many are in each mode."""
+
+    members: list[int]
+    """Their places among all the actuators. The rest describes the first."""
+    device: Any
+    """With a symbol in place of each number."""
+    parameters: ca.SX
+    first_parameter: int
+    actuator: Actuator
+    curves: list[Curve]
+    switching: list[list[Number]]
+    """The cost of going from one mode to another."""
+
+    @property
+    def name(self) -> str:
+        return self.actuator.name
+
+    def mode_name(self, mode: int) -> str:
+        return f"{self.name}.{self.curves[mode].mode.state.name.lower()}"
+
+
 class PlantModel:
     def __init__(self, plant: Plant) -> None:
         self.steps = plan_steps(plant) + outlook_steps(plant)
         self.units = len(plant.units)
+        self.has_states = has_states(plant)
         self._objective = TRACKING if strategy_of(plant).tracks else ECONOMIC
         self._store_names = [store.name for store in plant.planned_stores]
+        present = [ca.SX.sym(name, self.units) for name in ("mode", "hold_h", "warmth")]
+        self.mode, self.hold_h, self.warmth = present
         self.terms = Terms(*_symbols("terms", len(Terms._fields)))
         self.stores = [
             StoreTerms(*_symbols("store", len(StoreTerms._fields))) for _ in self._store_names
         ]
         self.conditions = ca.SX(0, 1)
-        self.actuators: list[SymbolicActuator] = []
+        self.groups: list[Group] = []
+        self.actuators = 0
         self.devices = ca.SX(0, 1)
+        # The dynamic programme, which needs no states, finds identical units as it runs.
+        # Units that warm up differ in their warmth.
+        twins = identical_units(plant) if self.has_states else []
+        members = {i: group for group in twins for i in group if not plant.units[i].warm_up}
         for device in planned_devices(plant):
-            self._add(device)
-        self.curves = [
-            self._curve(owner, mode) for owner in self.actuators for mode in owner.actuator.modes
-        ]
+            self._add(device, members)
+        self.unit_groups = sum(group.members[0] < self.units for group in self.groups)
+        self.curves = [curve for group in self.groups for curve in group.curves]
+        stores = [term for store in self.stores for term in store]
+        self.shared = column([*present, *self.terms, *stores, self.devices])
 
-    def _add(self, device: Device) -> None:
+    def _add(self, device: Device, twins: Mapping[int, list[int]]) -> None:
         parameters = ca.SX.sym("device", len(parameter_values(device)))
         symbolic = with_parameters(device, parameters.elements())
         own = {name: ca.SX.sym(name) for name in device.CONDITIONS}
-        conditions = self.terms._asdict() | own
-        self.actuators += [
-            SymbolicActuator(symbolic, parameters, self.devices.numel(), actuator)
-            for actuator in actuators_of(symbolic, conditions, ca)
-        ]
+        for actuator in actuators_of(symbolic, self.terms._asdict() | own, ca):
+            members = twins.get(self.actuators, [self.actuators])
+            if members[0] == self.actuators:
+                curves = [self._curve(symbolic, mode) for mode in actuator.modes]
+                switching = self._switching(symbolic, actuator)
+                first = self.devices.numel()
+                self.groups.append(
+                    Group(members, symbolic, parameters, first, actuator, curves, switching)
+                )
+            self.actuators += 1
         self.devices = ca.vertcat(self.devices, parameters)
         self.conditions = ca.vertcat(self.conditions, *own.values())
 
-    def _curve(self, owner: SymbolicActuator, mode: Mode) -> Curve:
+    def _curve(self, device: Device, mode: Mode) -> Curve:
         load = ca.SX.sym("load")
         flow = mode.flow(load)
         cost_per_h = flow.cost_per_h
-        if isinstance(owner.device, Unit):
-            cost_per_h += self._objective.running_per_h(owner.device, mode.state, flow, self.terms)
+        if isinstance(device, Unit):
+            cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
-        return Curve(owner, mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        return Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
 
-    def priced_curve(self, curve: Curve, name: str) -> ca.Function:
-        """A curve and its slopes, with its inflows credited at given prices: `h2p_point` in C."""
-        prices = ca.SX.sym("prices", len(self.stores))
-        cost = curve.cost_per_h - ca.dot(prices, curve.inflow_per_h)
-        cost_slope, power_slope = (ca.jacobian(f, curve.load) for f in (cost, curve.power_kw))
-        point = column([cost, cost_slope, curve.power_kw, power_slope, curve.inflow_per_h])
-        arguments = [
-            curve.load,
-            curve.owner.parameters,
-            column(self.terms),
-            self.conditions,
-            prices,
-        ]
+    def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
+        costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]
+        if isinstance(device, Unit):
+            for (i, before), (j, after) in permutations(enumerate(actuator.modes), 2):
+                costs[i][j] = self._objective.switching(
+                    device, before.state, after.state, self.terms
+                )
+        return costs
+
+    def point(self, group: Group, curve: Curve, name: str) -> ca.Function:
+        """A curve and its slopes: `h2p_point` in C."""
+        cost, power_kw = curve.cost_per_h, curve.power_kw
+        cost_slope, power_slope = (ca.jacobian(f, curve.load) for f in (cost, power_kw))
+        arguments = [curve.load, group.parameters, column(self.terms), self.conditions]
+        point = column([cost, cost_slope, power_kw, power_slope])
         return ca.Function(name, arguments, [point], {"cse": True})
 
     def constants(self, name: str) -> ca.Function:
-        """Each mode's `h2p_limits` and each unit's `h2p_switching`."""
+        """Each mode's `h2p_limits`, and the `h2p_switching` of each group of units."""
         limits = [load for c in self.curves for load in (c.mode.min_load, c.mode.max_load)]
-        switching = [n for owner in self.actuators[: self.units] for n in self._switching(owner)]
+        switching: list[Number] = []
+        for group in self.groups[: self.unit_groups]:
+            unit = group.device
+            # A plan shows when a unit draws power, so its start-up lengthens each rest.
+            rest_h = unit.min_off_time_min / 60 + unit.startup_s / 3600
+            switching += [*chain(*group.switching), unit.min_on_time_min / 60, rest_h]
         return ca.Function(
             name, [self.devices, column(self.terms)], [column(limits), column(switching)]
         )
 
-    def _switching(self, owner: SymbolicActuator) -> list[Number]:
-        unit, states = owner.device, [mode.state for mode in owner.actuator.modes]
-        assert isinstance(unit, Unit)
-        costs = [
-            self._objective.switching(unit, states[before], states[after], self.terms)
-            if after != before and max(before, after) < len(states)
-            else 0.0
-            for before in range(MAX_MODES)
-            for after in range(MAX_MODES)
-        ]
-        # A plan shows when a unit draws power, so its start-up lengthens each rest.
-        return [
-            *costs,
-            unit.min_on_time_min / 60,
-            unit.min_off_time_min / 60 + unit.startup_s / 3600,
-        ]
-
 
 def _symbols(name: str, count: int) -> list[ca.SX]:
     return list(ca.SX.sym(name, count).elements())
-
-
-def column(numbers: Any) -> ca.SX:
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *numbers))

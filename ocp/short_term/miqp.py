@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from ocp.planner.model import column
+from ocp.mixed import column
 from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
 from plant_model.network import Number

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 
-from ocp.planner.model import column
+from ocp.mixed import column
 from plant_model.network import Number
 from plant_model.plant import Plant
 from plant_model.short_term import BusTerms, StorageTerms, UnitTerms

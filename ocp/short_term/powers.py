@@ -3,7 +3,7 @@ chosen when each unit draws and which way each storage works."""
 
 import casadi as ca
 
-from ocp.planner.model import column
+from ocp.mixed import column
 from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
 from ocp.stagewise import Stage, StagewiseProblem

@@ -5,7 +5,7 @@
 
 #include "h2p_plan_parts.h"
 
-void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task, double allowance)
+void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task)
 {
     const h2p_plan_model *model = task->model;
     const double step_h = task->in.step_h[task->steps / 2]; /* the ends may be shorter */
@@ -27,8 +27,6 @@ void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task, double al
                 rules->catch_up[(task->first_mode[unit] + own) * H2P_MAX_MODES + other] = most;
             }
     }
-    for (int store = 0; store < model->stores; store++)
-        rules->level_allowance[store] = allowance * task->store[store].worth;
 }
 
 static int beats(const h2p_label *own, const h2p_label *other, const h2p_task *task,
@@ -36,8 +34,6 @@ static int beats(const h2p_label *own, const h2p_label *other, const h2p_task *t
 {
     const h2p_plan_model *model = task->model;
     double lead = other->cost - own->cost;
-    for (int store = 0; store < model->stores; store++)
-        lead -= rules->level_allowance[store] * fabs(own->level[store] - other->level[store]);
     for (int unit = 0; unit < model->units && lead >= 0; unit++) {
         const int mode = task->first_mode[unit] + own->pattern[unit];
         lead -= rules->catch_up[mode * H2P_MAX_MODES + other->pattern[unit]];
@@ -76,5 +72,6 @@ void h2p_generation_offer(h2p_generation *generation, const h2p_task *task,
     /* They are kept by rising rank, so that the best is first and the dearest falls off the end. */
     for (int i = kept - 1; i > 0 && label[i].rank < label[i - 1].rank; i--)
         swap(label + i, label + i - 1);
+    generation->has_overflowed |= kept > generation->width;
     generation->count = kept < generation->width ? kept : generation->width;
 }

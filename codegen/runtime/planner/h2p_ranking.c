@@ -130,12 +130,11 @@ static void find_merits(h2p_ranking *ranking, const h2p_task *task, int unit)
     }
 }
 
-void h2p_rank_units(h2p_ranking *ranking, const h2p_task *task, h2p_merit_table *table,
-                    const h2p_schedule *guide)
+void h2p_rank_units(h2p_ranking *ranking, const h2p_task *task, h2p_merit_table *table)
 {
     const h2p_plan_model *model = task->model;
     for (int step = 0; step < task->steps; step++) {
-        h2p_table_move_to(table, task, step, guide);
+        h2p_table_move_to(table, task, step);
         copy_knots(ranking, task, table);
         ranking->price[step] = task->terms->cost_scale_per_h / task->terms->power_scale_kw;
         ranking->move[step] = 0.1 * ranking->price[step];

@@ -1,9 +1,6 @@
-/* Chooses the modes by dynamic programming, forward in time.
- *
- * With the stores' contents at given prices, the steps are independent but for switching. Without
- * stores that is the whole problem, and the search is exact unless it needs a shortlist or its
- * labels overflow. With stores, prices hold only near the guide's levels, so a label also pays for
- * straying from them. */
+/* Chooses the modes by dynamic programming, forward in time. Without states, the steps are
+ * independent but for switching, and the search is exact unless it needs a shortlist or its labels
+ * overflow. */
 #include <math.h>
 #include <string.h>
 
@@ -13,18 +10,11 @@
 #define MOST_WIDE_UNITS 8
 #define WIDE 64
 #define NARROW 16
-#define ROUNDING_H 1e-9
-
-/* Shares of a store's price that a label pays: for what it takes past a limit, which other loads
- * can mostly make up; and each hour for straying from the guide, by the square of the distance. */
-#define BREACH 0.3
-#define STRAYING 0.03
 
 /* What one step of the search works with. */
 typedef struct {
     h2p_search *search;
     const h2p_task *task;
-    const h2p_schedule *guide;
     int index;
     double begins_h, length_h;
     const h2p_generation *before;
@@ -39,12 +29,11 @@ typedef struct {
 
 static int width_for(const h2p_plan_model *model)
 {
-    return model->units > MOST_WIDE_UNITS ? NARROW : model->stores ? WIDE / 2 : WIDE;
+    return model->units > MOST_WIDE_UNITS ? NARROW : WIDE;
 }
 
 static void lay_out_label(h2p_label *label, const h2p_plan_model *model, h2p_arena *memory)
 {
-    label->level = h2p_take(memory, model->stores, sizeof(double));
     label->free_at_h = h2p_take(memory, model->units, sizeof(double));
     label->pattern = h2p_take(memory, model->actuators, 1);
     label->starts = h2p_take(memory, model->units, 1);
@@ -80,7 +69,7 @@ static int is_held(const search_step *step, const h2p_label *label, int unit)
 {
     const double *max_starts = step->task->in.max_starts + step->index * step->task->model->units;
     return step->search->dominance.timers &&
-           (label->free_at_h[unit] > step->begins_h + ROUNDING_H ||
+           (label->free_at_h[unit] > step->begins_h + H2P_ROUNDING_H ||
             (!label->pattern[unit] && label->starts[unit] + 1 > max_starts[unit]));
 }
 
@@ -102,7 +91,7 @@ static int can_hold(const search_step *step, const h2p_label *label)
             for (int mode = 1; mode < model->actuator[i].modes; mode++)
                 own_kw = least_kw[first + mode] < own_kw ? least_kw[first + mode] : own_kw;
             const int holds = i < model->units && label->pattern[i] &&
-                              label->free_at_h[i] > begins_h + ROUNDING_H;
+                              label->free_at_h[i] > begins_h + H2P_ROUNDING_H;
             if (holds && !task->in.available[k * model->units + i])
                 return 0;
             needed_kw += holds || own_kw < 0 ? own_kw : 0;
@@ -131,37 +120,11 @@ static double pass_time(const search_step *step, const h2p_label *parent, h2p_la
             free_at_h = step->begins_h + (is_on ? switching->min_on_h : switching->min_off_h);
             child->starts[unit] += is_on && task->in.max_starts[unit] < task->steps;
         }
-        const int expires = free_at_h <= step->begins_h + step->length_h + ROUNDING_H;
+        const int expires = free_at_h <= step->begins_h + step->length_h + H2P_ROUNDING_H;
         child->free_at_h[unit] = expires ? 0 : free_at_h;
         newly_held |= is_on && !was_on && !expires;
     }
     return newly_held && !can_hold(step, child) ? H2P_NO_COST : cost;
-}
-
-/* Carries the levels on. Returns what it costs to leave the guide's, or a store's limits. */
-static double fill_stores(const search_step *step, const h2p_label *parent, const h2p_split *split,
-                          h2p_label *child)
-{
-    const h2p_task *task = step->task;
-    double cost = 0;
-    for (int s = 0; s < task->model->stores; s++) {
-        const int at = step->index * task->model->stores + s;
-        const h2p_store *store = task->store + s;
-        const double guided = step->guide->level[at];
-        const double price = fabs(step->guide->price[at]) + store->worth;
-        const double level =
-            parent->level[s] + step->length_h * (split->inflow_per_h[s] - task->in.drain[at]);
-        const double floor = guided < store->floor ? guided : store->floor;
-        const double ceiling = guided > store->ceiling ? guided : store->ceiling;
-        const double kept = level < floor ? floor : level > ceiling ? ceiling : level;
-        const double stray = kept - guided;
-        child->level[s] = kept;
-        cost += price * BREACH * fabs(level - kept);
-        cost += price * STRAYING * step->length_h * stray * stray / (store->ceiling - store->floor);
-        if (step->index + 1 < task->steps) /* what it holds beyond the guide changes in price too */
-            cost += stray * (step->guide->price[at] - step->guide->price[at + task->model->stores]);
-    }
-    return cost;
 }
 
 static void extend(search_step *step, const h2p_label *parent, const h2p_choice *pattern,
@@ -179,12 +142,12 @@ static void extend(search_step *step, const h2p_label *parent, const h2p_choice 
     if (step->search->dominance.timers)
         switching += pass_time(step, parent, child);
     child->parent = parent;
-    child->switching_cost = parent->switching_cost + switching;
-    child->cost = parent->cost + switching + step->length_h * split->cost_per_h +
-                  fill_stores(step, parent, split, child);
+    child->cost = parent->cost + switching + step->length_h * split->cost_per_h;
     child->rank = child->cost + step->cost_to_come;
     if (child->rank < (after->count == after->width ? child[-1].rank : H2P_NO_COST))
         h2p_generation_offer(after, task, &step->search->dominance);
+    else
+        after->has_overflowed |= child->rank < H2P_NO_COST;
 }
 
 /* Lagrange's bounds spare most splits: one with free power, and one at the best split's value. Both
@@ -270,7 +233,7 @@ static void try_pattern(search_step *step, const h2p_choice *pattern)
     for (int unit = 0; !step->enumerated && unit < task->model->units; unit++)
         step->cost_to_come += later[task->first_mode[unit] + pattern[unit]];
     h2p_split split;
-    if (!step->search->dominance.timers && !task->model->stores)
+    if (!step->search->dominance.timers)
         try_from_cheapest(step, pattern);
     else if (is_available(step, pattern) &&
              h2p_table_split(&step->search->table, task, pattern, &split, NULL))
@@ -283,7 +246,7 @@ static void take_step(search_step *step)
     h2p_search *search = step->search;
     const h2p_task *task = step->task;
     const h2p_label *leader = step->before->label;
-    h2p_table_move_to(&search->table, task, step->index, step->guide);
+    h2p_table_move_to(&search->table, task, step->index);
     h2p_table_bound(&search->table, task, search->table.free_row, search->bounds,
                     step->bound_offset);
     step->bound_row = -1;
@@ -304,62 +267,56 @@ static void take_step(search_step *step)
 static void begin(h2p_label *root, const h2p_task *task)
 {
     const h2p_plan_model *model = task->model;
-    root->cost = root->switching_cost = 0;
+    root->cost = 0;
     memset(root->pattern, 0, model->actuators);
     for (int unit = 0; unit < model->units; unit++) {
         root->pattern[unit] = (h2p_choice)task->in.mode[unit];
         root->free_at_h[unit] = task->in.hold_h[unit];
         root->starts[unit] = 0;
     }
-    for (int store = 0; store < model->stores; store++)
-        root->level[store] = task->store[store].level;
 }
 
-static void read_back(h2p_search *search, const h2p_task *task, const h2p_schedule *guide,
-                      const h2p_label *last, h2p_schedule *found)
+static void read_back(h2p_search *search, const h2p_task *task, const h2p_label *last,
+                      h2p_schedule *found)
 {
     const int actuators = task->model->actuators;
-    found->switching_cost = last->switching_cost;
-    found->running_cost = last->cost - last->switching_cost;
+    found->cost = last->cost;
     for (int k = task->steps - 1; k >= 0; k--, last = last->parent)
         memcpy(found->pattern + k * actuators, last->pattern, actuators);
-    for (int k = 0; k < task->steps && !guide; k++) {
+    for (int k = 0; k < task->steps; k++) {
         h2p_split split;
-        h2p_table_move_to(&search->table, task, k, NULL);
+        h2p_table_move_to(&search->table, task, k);
         h2p_table_split(&search->table, task, found->pattern + k * actuators, &split,
                         found->load + k * actuators);
     }
 }
 
-h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, const h2p_schedule *guide,
-                            double allowance, h2p_schedule *found)
+h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, h2p_schedule *found)
 {
     h2p_arena storage = {search->storage, 0};
-    h2p_generation before = {1, 1, search->labels}, after;
-    search_step step = {.search = search,
-                        .task = task,
-                        .guide = guide,
-                        .before = &before,
-                        .after = &after,
-                        .storage = &storage};
+    h2p_generation before = {1, 1, 0, search->labels}, after;
+    search_step step = {
+        .search = search, .task = task, .before = &before, .after = &after, .storage = &storage};
     lay_out_label(before.label, task->model, &storage);
     begin(before.label, task);
-    h2p_dominance_prepare(&search->dominance, task, allowance);
+    h2p_dominance_prepare(&search->dominance, task);
     step.enumerated = h2p_patterns_enumerate(&search->patterns, task, search->dominance.remembers);
+    found->is_optimal = step.enumerated;
     if (!step.enumerated)
-        h2p_rank_units(&search->ranking, task, &search->table, guide);
+        h2p_rank_units(&search->ranking, task, &search->table);
     for (; step.index < task->steps; step.index++) {
         if (h2p_clock_s() > task->give_up_at_s)
             return H2P_DEADLINE;
-        after = (h2p_generation){0, width_for(task->model), before.label + before.count};
+        after = (h2p_generation){0, width_for(task->model), 0, before.label + before.count};
         step.drafted = 0;
         step.length_h = task->in.step_h[step.index];
         take_step(&step);
         if (!after.count)
             return H2P_INFEASIBLE;
+        found->is_optimal &= !after.has_overflowed;
         step.begins_h += step.length_h;
         before = after;
     }
-    read_back(search, task, guide, before.label, found);
+    read_back(search, task, before.label, found);
     return H2P_SOLVED;
 }

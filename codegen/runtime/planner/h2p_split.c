@@ -9,18 +9,15 @@
 
 #define MOST_FINE_UNITS 16
 
-/* Among equal values, a straight curve leans this much towards the guide's load. */
-#define TIE_BREAK 1e-3
-
 void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_arena *memory)
 {
     const size_t modes = model->modes;
     size_t rows = 2;
     table->sampled_at = NULL;
-    const int is_exact = model->units <= MOST_FINE_UNITS && !model->stores;
+    const int is_exact = model->units <= MOST_FINE_UNITS;
     table->knots = is_exact ? H2P_FINE_KNOTS : H2P_COARSE_KNOTS;
     for (size_t mode = 0; mode < modes; mode++)
-        rows += model->mode[mode].control >= 0 ? table->knots : 0;
+        rows += model->mode[mode].is_working ? table->knots : 0;
     table->knot = h2p_take(memory, modes * table->knots, sizeof(h2p_knot));
     table->passed = h2p_take(memory, modes, sizeof(int));
     table->value_per_kwh = h2p_take(memory, rows, sizeof(double));
@@ -28,18 +25,17 @@ void h2p_table_lay_out(h2p_merit_table *table, const h2p_plan_model *model, h2p_
     table->load = h2p_take(memory, rows * modes, sizeof(double));
 }
 
-static void sample(h2p_merit_table *table, const h2p_task *task, int mode,
-                   const h2p_schedule *guide)
+static void sample(h2p_merit_table *table, const h2p_task *task, int mode)
 {
     const h2p_plan_model *model = task->model;
-    const int actuator = model->mode[mode].actuator, last = table->knots - 1;
+    const int last = table->knots - 1;
     const h2p_limits limits = task->limits[mode];
     h2p_knot *knot = table->knot + mode * table->knots;
     h2p_point least, most, point;
-    h2p_evaluate(task, table->step, table->prices, mode, limits.min_load, &least);
-    h2p_evaluate(task, table->step, table->prices, mode, limits.max_load, &most);
+    h2p_evaluate(task, table->step, mode, limits.min_load, &least);
+    h2p_evaluate(task, table->step, mode, limits.max_load, &most);
     table->passed[mode] = 0;
-    if (model->mode[mode].control < 0 || least.power_kw == most.power_kw) {
+    if (!model->mode[mode].is_working || least.power_kw == most.power_kw) {
         for (int i = 0; i <= last; i++)
             knot[i] = (h2p_knot){limits.min_load, least.power_kw, least.cost_per_h, 0};
         table->passed[mode] = table->knots;
@@ -48,13 +44,8 @@ static void sample(h2p_merit_table *table, const h2p_task *task, int mode,
     for (int i = 0; i <= last; i++) {
         const double along = (double)(most.power_kw > least.power_kw ? i : last - i) / last;
         const double load = limits.min_load + along * (limits.max_load - limits.min_load);
-        h2p_evaluate(task, table->step, table->prices, mode, load, &point);
+        h2p_evaluate(task, table->step, mode, load, &point);
         double value = -point.cost_slope / point.power_slope;
-        if (guide && actuator >= task->model->units) {
-            const double stray = load - guide->load[table->step * model->actuators + actuator];
-            const double typical = task->terms->cost_scale_per_h / task->terms->power_scale_kw;
-            value -= TIE_BREAK * typical * (point.power_slope > 0 ? stray : -stray);
-        }
         if (i > 0 && !(value < knot[i - 1].value_per_kwh))
             value = knot[i - 1].value_per_kwh; /* a cost that is not convex is straightened */
         knot[i] = (h2p_knot){load, point.power_kw, point.cost_per_h, value};
@@ -108,21 +99,19 @@ static void merge(h2p_merit_table *table, int modes)
 }
 
 /* The table is kept while the curves stay the same. */
-void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step,
-                       const h2p_schedule *guide)
+void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step)
 {
     const h2p_plan_model *model = task->model;
     const double *conditions = task->in.conditions + step * model->conditions;
     table->step = step;
-    table->prices = guide ? guide->price + step * model->stores : NULL;
     table->least_kw = -task->in.demand_kw[step];
     table->most_kw = table->least_kw + h2p_supply_kw(task, step);
-    if (!guide && table->sampled_at &&
+    if (table->sampled_at &&
         !memcmp(conditions, table->sampled_at, model->conditions * sizeof(double)))
         return;
-    table->sampled_at = guide ? NULL : conditions;
+    table->sampled_at = conditions;
     for (int mode = 0; mode < model->modes; mode++)
-        sample(table, task, mode, guide);
+        sample(table, task, mode);
     merge(table, model->modes);
 }
 
@@ -167,8 +156,6 @@ int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2
 
     split->row = high;
     split->cost_per_h = 0;
-    for (int store = 0; store < model->stores; store++)
-        split->inflow_per_h[store] = 0;
     for (int i = 0; i < model->actuators; i++) {
         const int mode = task->first_mode[i] + pattern[i];
         const int from = low * model->modes + mode, to = high * model->modes + mode;
@@ -176,13 +163,11 @@ int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2
         const double share_kw =
             table->power_kw[from] + along * (table->power_kw[to] - table->power_kw[from]);
         h2p_point point;
-        h2p_evaluate(task, table->step, table->prices, mode, load, &point);
+        h2p_evaluate(task, table->step, mode, load, &point);
         /* Where power is not linear in the load, one Newton step lands on the share. */
         const double missed_kw = share_kw - point.power_kw;
         const double nudge = fabs(missed_kw) > rounding_kw ? missed_kw / point.power_slope : 0;
         split->cost_per_h += point.cost_per_h + nudge * point.cost_slope;
-        for (int store = 0; store < model->stores; store++)
-            split->inflow_per_h[store] += point.inflow_per_h[store];
         if (loads)
             loads[i] = load + nudge;
     }
@@ -197,8 +182,7 @@ void h2p_table_bound(const h2p_merit_table *table, const h2p_task *task, int row
     const double value = table->value_per_kwh[row];
     for (int mode = 0; mode < modes; mode++) {
         h2p_point point;
-        h2p_evaluate(task, table->step, table->prices, mode, table->load[row * modes + mode],
-                     &point);
+        h2p_evaluate(task, table->step, mode, table->load[row * modes + mode], &point);
         by_mode[mode] = point.cost_per_h + value * point.power_kw;
     }
     *offset = value > 0 ? -value * table->most_kw : -value * table->least_kw;

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any, Protocol
 
-from firmware_runner.control.plan import Plan
+from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.planning.checking import RejectedPlanError
+from firmware_runner.strategies.planning.timeline import Timeline
 from plant_model.network import State, Store
 from plant_model.planning import (
     StoreTerms,
     actuator_names,
-    longest_startup_h,
+    has_states,
     outlook_steps,
     parameter_values,
     plan_steps,
@@ -45,20 +46,20 @@ class RollingPlanner:
     solver_name = "planner"
 
     def __init__(self, plant: Plant, fleet: Fleet, forecast: Forecast, cycle_s: float) -> None:
-        self._plant, self._fleet, self._forecast, self._cycle_s = plant, fleet, forecast, cycle_s
+        self._plant, self._fleet, self._forecast = plant, fleet, forecast
         self._actuators = len(actuator_names(plant))
         self._devices = planned_devices(plant)
         self._parameters = [parameter_values(device) for device in self._devices]
-        self._outlook_steps = outlook_steps(plant)
-        self._plan_steps, self._tracks = plan_steps(plant), strategy_of(plant).tracks
-        self._most_steps = self._plan_steps + self._outlook_steps
+        self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
+        self._most_steps = plan_steps(plant) + outlook_steps(plant)
+        self._has_states = has_states(plant)
+        self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
     def pose(self, seen: Observation) -> Values:
         plant, members = self._plant, self._fleet.members
-        plan_edges_s = self._edges_s(seen.now.time_s)
-        edges_s = plan_edges_s + self._outlook_edges_s(plan_edges_s[-1])
-        planned, steps = len(plan_edges_s) - 1, len(edges_s) - 1
+        timeline = self._timeline.steps_from(seen.now.time_s)
+        edges_s, whole, steps = timeline.edges_s, timeline.whole, len(timeline.edges_s) - 1
         series = {name: self._means(name, edges_s) for name in plant.series_defaults}
         available_kw = [max(kw - seen.reserved_kw, 0.0) for kw in series["available_kw"]]
         loads_kw = [series[plant.series_of[load.name][0]] for load in plant.loads]
@@ -72,23 +73,17 @@ class RollingPlanner:
         ]
         levels = [seen.levels[store.name] for store in plant.planned_stores]
         states = [self._state(member, seen, edges_s) for member in members]
-        self._posed = (
-            seen.now,
-            plan_edges_s,
-            available_kw[:planned],
-            load_kw[:planned],
-            [own_kw[:planned] for own_kw in loads_kw],
-            levels,
-            states,
-        )
+        self._posed = seen.now, timeline, available_kw, load_kw, loads_kw, levels, states
 
         def by_step(*columns: Sequence[float]) -> list[float]:
             unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
-        modes, holds_h, available, max_starts = zip(*states, strict=True)
+        modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
-            "steps": [planned, steps - planned],
+            "steps": [whole, steps - whole],
+            "nodes": [plant.controller.plan_nodes],
+            "hint": self._hint(edges_s[: whole + 1]) if self._has_states else [],
             "step_h": by_step([(end - begin) / HOUR_S for begin, end in pairwise(edges_s)]),
             "supply_kw": by_step(available_kw),
             "demand_kw": by_step(load_kw),
@@ -96,6 +91,7 @@ class RollingPlanner:
             "drain": by_step(*drains),
             "mode": modes,
             "hold_h": holds_h,
+            "warmth": warmths,
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
             "terms": valuation.terms,
@@ -105,29 +101,14 @@ class RollingPlanner:
             "devices": self._device_parameters(),
         }
 
-    def _edges_s(self, time_s: float) -> list[float]:
-        """Steps keep to the clock, as prices do, unless a cycle is as long as a step."""
-        settings = self._plant.controller
-        steps, step_s = self._plan_steps, settings.plan_step_s
-        if self._forecast.is_flat:
-            flat_h = settings.persistence_horizon_h + longest_startup_h(self._plant)
-            steps = min(steps, settings.steps_in(flat_h))
-        began_s = (
-            time_s if self._cycle_s >= step_s else (time_s + self._cycle_s / 2) // step_s * step_s
-        )
-        ends_s = self._forecast.ends_s
-        if time_s < ends_s < began_s + steps * step_s:
-            steps = max(math.ceil((ends_s - began_s) / step_s - 1e-6), 1)
-            return [time_s, *(began_s + step * step_s for step in range(1, steps)), ends_s]
-        return [time_s, *(began_s + step * step_s for step in range(1, steps + 1))]
-
-    def _outlook_edges_s(self, horizon_s: float) -> list[float]:
-        """Longer steps beyond the horizon, as far as there is a real forecast."""
-        step_s = self._plant.controller.outlook_step_h * HOUR_S
-        until_s, edges_s = self._forecast.known_until_s, [horizon_s]
-        while len(edges_s) <= self._outlook_steps and edges_s[-1] < until_s - 1:
-            edges_s.append(min(((edges_s[-1] + 1) // step_s + 1) * step_s, until_s))
-        return edges_s[1:]
+    def _hint(self, edges_s: list[float]) -> list[float]:
+        """The last plan's modes in these steps, which the search tries first."""
+        units, last, hint = self._plant.units, self._last, list[float]()
+        for begin_s, end_s in pairwise(edges_s):
+            if not last or (step := last.step_at((begin_s + end_s) / 2)) is None:
+                break
+            hint += (list(u.mode).index(x[step]) for u, x in zip(units, last.modes, strict=True))
+        return hint + [-1.0] * (self._most_steps * len(units) - len(hint))
 
     def _means(self, name: str, edges_s: list[float]) -> list[float]:
         means, signal = self._forecast.means(name, edges_s), self._plant.signals.get(name)
@@ -173,8 +154,8 @@ class RollingPlanner:
 
     def _state(
         self, member: Member, seen: Observation, edges_s: list[float]
-    ) -> tuple[int, float, list[float], list[float]]:
-        """A unit's mode, hold, availability and starts, as `h2p_plan_inputs` describes them."""
+    ) -> tuple[int, float, float, list[float], list[float]]:
+        """A unit's mode, hold, warmth, availability and starts, as `h2p_plan_inputs` has them."""
         plant, unit, now = self._plant, member.unit, seen.now
         steps = len(edges_s) - 1
         spans_s = list(pairwise(edges_s))
@@ -200,15 +181,17 @@ class RollingPlanner:
             max_starts = [
                 member.starts_left(now.steady_s + lead_s) + starting for lead_s in leads_s
             ]
-        return list(unit.mode).index(mode), held_on_s / HOUR_S, available, max_starts
+        place = list(unit.mode).index(mode)
+        return place, held_on_s / HOUR_S, member.warmth, available, max_starts
 
     def read(self, result: Result) -> Plan:
-        made, edges_s, available_kw, load_kw, loads_kw, levels, states = self._posed
+        made, timeline, available_kw, load_kw, loads_kw, levels, states = self._posed
+        whole, units = timeline.whole, self._plant.units
 
-        def columns(name: str, count: int) -> list[list[float]]:
-            return [result.outputs[name][i : count * len(load_kw) : count] for i in range(count)]
+        def columns(name: str, count: int, first: int = 0, end: int = whole) -> list[list[float]]:
+            values = result.outputs[name]
+            return [values[count * first + i : count * end : count] for i in range(count)]
 
-        units = self._plant.units
         try:
             modes = [
                 list(map(dict(enumerate(unit.mode)).__getitem__, codes))  # type: ignore[arg-type]
@@ -216,12 +199,13 @@ class RollingPlanner:
             ]
         except KeyError as error:
             raise RejectedPlanError(f"it names a mode {error} that does not exist") from None
+        [gap] = result.outputs["gap"]
         plan = Plan(
             made,
-            edges_s,
-            available_kw,
-            load_kw,
-            loads_kw,
+            timeline.edges_s[: whole + 1],
+            available_kw[:whole],
+            load_kw[:whole],
+            [own_kw[:whole] for own_kw in loads_kw],
             modes,
             columns("power_kw", self._actuators),
             columns("value_per_kwh", self._actuators),
@@ -229,9 +213,18 @@ class RollingPlanner:
                 [now, *later]
                 for now, later in zip(levels, columns("level", len(levels)), strict=True)
             ],
+            gap if gap >= 0 else None,
         )
+        if (end := timeline.to_horizon) > whole:
+            plan.prospect = Prospect(
+                timeline.edges_s[whole + 1 : end + 1],
+                available_kw[whole:end],
+                columns("power_kw", self._actuators, whole, end),
+                columns("level", len(levels), whole, end),
+            )
         for group in self._fleet.twins:
             self._take_turns(plan, group, states)
+        self._last = plan
         return plan
 
     def _take_turns(self, plan: Plan, twins: list[int], states: Sequence[object]) -> None:

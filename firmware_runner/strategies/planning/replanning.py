@@ -126,4 +126,5 @@ class Planning:
             return
         plan = self._planner.read(result)
         self._checker.check(plan)
+        report.plan_gap = plan.gap
         self.plan, self.pending, self.failing = plan, False, False

@@ -1,0 +1,114 @@
+"""Whether the planner's problem, as it is now stated, is one that dynamic programming solves.
+
+The programme knows each mode's curve, the cost of each switch, and one budget of power. It would
+ignore anything else, so a problem that has anything else gets the generic search.
+"""
+
+import math
+import random
+import re
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from ocp.mixed import column
+from ocp.planner.problem import PlanProblem
+from ocp.planner.step import Told
+
+_KNOWN_VARIABLES = re.compile(r".*\.(before|count|share|move\d\d|released|started|load)")
+_KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
+_PROBES = 24
+_ROUNDING = 1e-6
+
+
+def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
+    """`devices` are the plant's numbers. All else is drawn at random, the same each time."""
+    step, rng = problem.step, random.Random(0)
+    names = [each.name for each in step.bounds], [each.name for each in step.rows]
+    if problem.model.has_states or not problem.stages.stages[-1].cost.is_zero():
+        return False
+    if not all(map(_KNOWN_VARIABLES.fullmatch, names[0])):
+        return False
+    if not all(map(_KNOWN_ROWS.fullmatch, names[1])):
+        return False
+    if any(len(set(each)) < len(each) for each in names):
+        return False
+    probe = _Probe(problem, devices)
+    return all(probe.agrees(rng) for _ in range(_PROBES))
+
+
+class _Probe:
+    """Sets the problem's step beside the programme's view of it, at a random choice of modes."""
+
+    def __init__(self, problem: PlanProblem, devices: Sequence[float]) -> None:
+        model, step = problem.model, problem.step
+        self._model, self._step, self._devices = model, step, list(devices)
+        self._stated = problem.stages.function(step)
+        self._limits = step.limits("limits", model.shared)
+        shares, rates = ca.SX.sym("share", len(model.curves)), []
+        for index, curve in enumerate(model.curves):
+            least, most = curve.mode.min_load, curve.mode.max_load
+            load = least + (most - least) * shares[index]
+            both = column([curve.cost_per_h, curve.power_kw])
+            rates.append(ca.substitute(both, curve.load, load))
+        switching = column(x for group in model.groups for row in group.switching for x in row)
+        self._assumed = ca.Function(
+            "assumed", [shares, model.conditions, model.shared], [ca.horzcat(*rates), switching]
+        )
+
+    def agrees(self, rng: random.Random) -> bool:
+        model, step = self._model, self._step
+        terms = type(model.terms)(*(10 ** rng.uniform(-2, 2) for _ in model.terms))
+        conditions = [10 ** rng.uniform(-3, 2) for _ in range(model.conditions.numel())]
+        shares = [rng.choice([0.0, 1.0, rng.random()]) for _ in model.curves]
+        before = [rng.randrange(len(group.curves)) for group in model.groups]
+        after = [rng.randrange(len(group.curves)) for group in model.groups]
+        shared = [*before[: model.units], *[0.0] * model.units, *terms, *self._devices]
+        rates, switching = (x.full() for x in self._assumed(shares, conditions, shared))
+        switching = switching.reshape(len(model.groups), -1, len(model.groups[0].switching))
+
+        step_h, first, cost, power_kw = 10 ** rng.uniform(-1.5, 0.5), 0, 0.0, 0.0
+        chosen: dict[str, float] = {}
+        for index, (group, old, new) in enumerate(zip(model.groups, before, after, strict=True)):
+            cost += step_h * rates[0, first + new] + switching[index, old, new]
+            power_kw += rates[1, first + new]
+            was, now = (group.mode_name(mode) for mode in (old, new))
+            chosen |= {f"{was}.before": 1, f"{now}.count": 1, f"{group.name}.move{old}{new}": 1}
+            chosen[f"{now}.share"] = chosen[f"{group.name}.load"] = shares[first + new]
+            first += len(group.curves)
+        demand_kw = max(-power_kw, 0.0) + rng.choice([0.0, abs(power_kw) * rng.random()])
+        supply_kw = (demand_kw + power_kw) * rng.choice([1, 1.5])
+        told = Told(
+            step_h,
+            rng.choice([0.0, rng.uniform(0, 48)]),
+            supply_kw,
+            demand_kw,
+            conditions,
+            [],
+            [1.0] * model.units,
+            [math.inf] * model.units,
+        )
+        point = np.array([chosen.get(each.name, 0.0) for each in step.bounds])
+        parameters, states = np.hstack(told), step.state.numel()
+        stated_cost, _, rows = (
+            x.full().ravel()
+            for x in self._stated(point[:states], point[states:], parameters, shared)
+        )
+        lower, upper, row_lower, row_upper = (
+            x.full().ravel() for x in self._limits(parameters, shared)
+        )
+        balance = [each.name for each in step.rows].index("balance")
+        budget = [row_lower[balance], rows[balance], row_upper[balance]]
+        budget_kw = np.array([-demand_kw, power_kw, supply_kw - demand_kw])
+        expected = budget_kw / terms.power_scale_kw
+        return bool(
+            math.isclose(stated_cost[0] * terms.cost_scale_per_h, cost, rel_tol=1e-9, abs_tol=1e-9)
+            and np.allclose(budget, expected, rtol=1e-9, atol=_ROUNDING)
+            and _within(lower, point, upper)
+            and _within(row_lower, rows, row_upper)
+        )
+
+
+def _within(lower: np.ndarray, values: np.ndarray, upper: np.ndarray) -> bool:
+    return bool(np.all((lower - _ROUNDING <= values) & (values <= upper + _ROUNDING)))

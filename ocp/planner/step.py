@@ -1,0 +1,71 @@
+"""One step of a plan while it is being stated: what it is told, and its balances so far."""
+
+import math
+from typing import NamedTuple
+
+import casadi as ca
+
+from ocp.mixed import StageDraft, column
+from ocp.planner.model import Curve, PlantModel
+from plant_model.network import Number
+
+
+class Told(NamedTuple):
+    """A step's parameters, as `h2p_plan_inputs` describes them and `h2p_pose.c` orders them."""
+
+    step_h: ca.SX
+    begins_h: ca.SX
+    supply_kw: ca.SX
+    demand_kw: ca.SX
+    conditions: ca.SX
+    drain_per_h: ca.SX
+    available: ca.SX
+    max_starts: ca.SX
+
+
+class Step(StageDraft):
+    """A plan shorter than the longest begins with steps of no length. In those, every variable is
+    fixed and every row is off, so they cost a solver nothing.
+    """
+
+    def __init__(self, model: PlantModel) -> None:
+        super().__init__()
+        self.model = model
+        self.told = Told(
+            *(ca.SX.sym(name) for name in Told._fields[:4]),
+            model.conditions,
+            ca.SX.sym("drain_per_h", len(model.stores)),
+            *(ca.SX.sym(name, model.units) for name in Told._fields[-2:]),
+        )
+        self.is_used = self.told.step_h > 0
+        self.power_kw = ca.SX(0)
+        self.inflow_per_h = ca.SX.zeros(len(model.stores))
+        self.loads: dict[int, tuple[Number, Number]] = {}
+        """By each curve's `id`: the load and the power of one actuator in that mode."""
+        self.group_kw: dict[str, Number] = {}
+
+    def remember(self, name: str, at_present: Number) -> ca.SX:
+        """A state, which the plan's first step takes as it is at present."""
+        is_given = self.told.begins_h == 0
+        lower, upper = (ca.if_else(is_given, at_present, side * math.inf) for side in (-1, 1))
+        return self.state(name, lower, upper)
+
+    def control(self, name: str, lower: Number, upper: Number, unused: Number = 0.0) -> ca.SX:
+        lower, upper = (ca.if_else(self.is_used, side, unused) for side in (lower, upper))
+        return super().control(name, lower, upper)
+
+    def require(self, name: str, lower: Number, value: Number, upper: Number = math.inf) -> None:
+        lower = ca.if_else(self.is_used, lower, -math.inf)
+        super().require(name, lower, value, ca.if_else(self.is_used, upper, math.inf))
+
+    def add_rates(self, rates: ca.SX) -> None:
+        """Counts a column like that of `rates_at`."""
+        cost_per_h, power_kw, *inflow_per_h = rates.elements()
+        self.cost += self.told.step_h * cost_per_h
+        self.power_kw += power_kw
+        self.inflow_per_h += column(inflow_per_h)
+
+
+def rates_at(curve: Curve, load: Number) -> ca.SX:
+    rates = column([curve.cost_per_h, curve.power_kw, curve.inflow_per_h])
+    return ca.substitute(rates, curve.load, ca.SX(load))

@@ -51,6 +51,7 @@ def run_loop(
     planned: dict[str, array[float]] = defaultdict(lambda: array("d", [math.nan]) * timing.steps)
     solves: dict[str, list[tuple[float, float]]] = defaultdict(list)
     events: list[Event] = []
+    gaps: list[float] = []
     foreseen: Mapping[str, float] = {}
     progress_every = 1 if timing.real_time else max(1, timing.steps // 500)
     for step in range(timing.steps):
@@ -68,6 +69,8 @@ def run_loop(
             foreseen = report.planned
             for solver, elapsed_ms in report.solve_ms.items():
                 solves[solver].append((time_s, elapsed_ms))
+            if report.plan_gap is not None:
+                gaps.append(report.plan_gap)
             if report.fallback:
                 events.append(Event(time_s, "fallback", report.fallback))
             events += [Event(time_s, "note", note) for note in report.notes]
@@ -76,4 +79,4 @@ def run_loop(
             planned[name][step] = value
         if not step % progress_every:
             progress(step + 1)
-    return Trace(timing.start_s, timing.step_s, dict(columns), dict(planned), dict(solves), events)
+    return Trace(timing.start_s, timing.step_s, dict(columns), dict(planned), dict(solves), events, gaps)

@@ -1,7 +1,7 @@
 """A plan: what a strategy foresees for the hours ahead."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from firmware_runner.sensing.observation import Now
 from plant_model.network import State
@@ -32,9 +32,9 @@ class Plan:
     value_per_kwh: list[list[float]]
     levels: list[list[float]]
     """At each edge, of the planned stores."""
-    gap: float | None = None
+    gap: float | None = field(default=None, kw_only=True)
     """The most that a better plan could save, as a share of the turnover, if that is proved."""
-    prospect: Prospect | None = None
+    prospect: Prospect | None = field(default=None, kw_only=True)
 
     def step_at(self, time_s: float) -> int | None:
         step = bisect_right(self.edges_s, time_s + 1e-3) - 1

@@ -22,6 +22,7 @@ def totals(simulated: SimulatedPlant, trace: Trace, rates: Rates | None = None) 
     figures = _of_flows(simulated, trace) | _of_stores(simulated)
     units_kw = np.array([trace.columns[f"{unit.name}.power_kw"] for unit in plant.units])
     states = np.array([trace.columns[f"{unit.name}.state"] for unit in plant.units])
+    gaps = trace.plan_gaps
     works = states == np.array([[unit.work] for unit in plant.units])
     return {
         **figures,
@@ -41,6 +42,7 @@ def totals(simulated: SimulatedPlant, trace: Trace, rates: Rates | None = None) 
             }
             for solver, solves in trace.solves.items()
         },
+        **({"plan_gap": {"median": statistics.median(gaps), "max": max(gaps)}} if gaps else {}),
     }
 
 

@@ -213,7 +213,7 @@ class RollingPlanner:
                 [now, *later]
                 for now, later in zip(levels, columns("level", len(levels)), strict=True)
             ],
-            gap if gap >= 0 else None,
+            gap=gap if gap >= 0 else None,
         )
         if (end := timeline.to_horizon) > whole:
             plan.prospect = Prospect(

@@ -28,7 +28,7 @@ def describe_mixed(
         tables += [
             f"h2p_function {own}_limits;",
             table("int", f"{own}_counts", stage.counts or [0]),
-            table("h2p_share", f"{own}_shares", _structs(stage.shares or [(0, 0, 0)])),
+            table("h2p_shares", f"{own}_shares", _structs(stage.shares or [(0, 0, 0, 0)])),
             table("h2p_pair", f"{own}_opposites", _structs(stage.opposites or [(0, 0)])),
         ]
         kinds.append(

@@ -4,7 +4,7 @@ It is the problem of `ocp.stagewise`, with these additions:
 
     limits      Each stage states its own bounds, as expressions in the parameters.
     counts      Controls that are whole numbers, such as how many units run.
-    shares      Controls between 0 and a count, such as the load that those units carry.
+    shares      Controls from 0 that add up to at most a count, such as those units' load.
     opposites   Pairs of controls, both from 0, of which only one may be above 0.
 
 Counts and opposites hold over a range of stages that each call chooses. In the others they are
@@ -29,10 +29,11 @@ class Bounded(NamedTuple):
     upper: Number
 
 
-class Share(NamedTuple):
-    """Places among a stage's variables, and of the row that keeps the one below the other."""
+class Shares(NamedTuple):
+    """Places among a stage's variables, and of the row that keeps their sum below the count."""
 
-    variable: int
+    first_variable: int
+    number: int
     count_variable: int
     row: int
 
@@ -44,7 +45,7 @@ class MixedStage(Stage):
     bounds: Sequence[Bounded]
     rows: Sequence[Bounded]
     counts: Sequence[int]
-    shares: Sequence[Share]
+    shares: Sequence[Shares]
     opposites: Sequence[tuple[int, int]]
 
     def limits(self, name: str, shared: ca.SX) -> ca.Function:
@@ -67,7 +68,7 @@ class StageDraft:
         self._rows: list[Bounded] = []
         self._next: dict[int, Number] = {}
         self._counts: list[ca.SX] = []
-        self._shares: list[tuple[ca.SX, ca.SX, int]] = []
+        self._shares: list[tuple[list[ca.SX], ca.SX, int]] = []
         self._opposites: list[tuple[ca.SX, ca.SX]] = []
 
     def state(self, name: str, lower: Number = -math.inf, upper: Number = math.inf) -> ca.SX:
@@ -87,11 +88,11 @@ class StageDraft:
         self._counts.append(control)
         return control
 
-    def share(self, name: str, count: ca.SX, upper: Number = math.inf) -> ca.SX:
-        share = self.control(name, 0.0, upper)
-        self._shares.append((share, count, len(self._rows)))
-        self.require(name, 0.0, count - share)
-        return share
+    def shares(self, name: str, count: ca.SX, number: int, upper: Number = math.inf) -> list[ca.SX]:
+        shares = [self.control(f"{name}{index}", 0.0, upper) for index in range(number)]
+        self._shares.append((shares, count, len(self._rows)))
+        self.require(name, 0.0, count - sum(shares))
+        return shares
 
     def oppose(self, one: ca.SX, other: ca.SX) -> None:
         self._opposites.append((one, other))
@@ -118,7 +119,7 @@ class StageDraft:
             bounds=bounds,
             rows=self._rows,
             counts=[place(count) for count in self._counts],
-            shares=[Share(place(share), place(count), row) for share, count, row in self._shares],
+            shares=[Shares(place(own[0]), len(own), place(n), row) for own, n, row in self._shares],
             opposites=[(place(one), place(other)) for one, other in self._opposites],
         )
 

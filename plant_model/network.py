@@ -79,6 +79,8 @@ class Mode(NamedTuple):
     min_load: Number
     max_load: Number
     flow: Callable[[Number], Flow]
+    corners: tuple[Number, ...] = ()
+    """If there are any, the flow is straight from each of these loads to the next."""
 
 
 class Actuator(NamedTuple):

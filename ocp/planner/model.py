@@ -47,6 +47,14 @@ class Curve:
         """Whether its load is a variable, which it is not for off and standby."""
         return self.mode.state not in (State.OFF, State.STANDBY)
 
+    @property
+    def knots(self) -> list[Number]:
+        """The loads above the least at which it has a corner or ends."""
+        least, most = self.mode.min_load, self.mode.max_load
+        if ca.SX(most - least).is_zero():
+            return []
+        return [*(ca.fmin(ca.fmax(load, least), most) for load in self.mode.corners), most]
+
 
 @dataclass(frozen=True)
 class Group:

@@ -16,7 +16,7 @@ from ocp.mixed import column
 from ocp.planner.problem import PlanProblem
 from ocp.planner.step import Told
 
-_KNOWN_VARIABLES = re.compile(r".*\.(before|count|share|move\d\d|released|started|load)")
+_KNOWN_VARIABLES = re.compile(r".*\.(before|count|share\d+|move\d\d|released|started|load)")
 _KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
 _PROBES = 24
 _ROUNDING = 1e-6
@@ -46,26 +46,29 @@ class _Probe:
         self._model, self._step, self._devices = model, step, list(devices)
         self._stated = problem.stages.function(step)
         self._limits = step.limits("limits", model.shared)
-        shares, rates = ca.SX.sym("share", len(model.curves)), []
+        shares, knots = (ca.SX.sym(name, len(model.curves)) for name in ("share", "knot"))
+        rates = []
         for index, curve in enumerate(model.curves):
-            least, most = curve.mode.min_load, curve.mode.max_load
-            load = least + (most - least) * shares[index]
+            knot = sum((knots[index] == place) * load for place, load in enumerate(curve.knots))
+            load = curve.mode.min_load + (knot - curve.mode.min_load) * shares[index] * bool(curve.knots)
             both = column([curve.cost_per_h, curve.power_kw])
             rates.append(ca.substitute(both, curve.load, load))
         switching = column(x for group in model.groups for row in group.switching for x in row)
         self._assumed = ca.Function(
-            "assumed", [shares, model.conditions, model.shared], [ca.horzcat(*rates), switching]
+            "assumed", [shares, knots, model.conditions, model.shared], [ca.horzcat(*rates), switching]
         )
 
     def agrees(self, rng: random.Random) -> bool:
         model, step = self._model, self._step
         terms = type(model.terms)(*(10 ** rng.uniform(-2, 2) for _ in model.terms))
         conditions = [10 ** rng.uniform(-3, 2) for _ in range(model.conditions.numel())]
-        shares = [rng.choice([0.0, 1.0, rng.random()]) for _ in model.curves]
+        # The programme's corners are rounded, so the two agree only at the knots.
+        shares = [rng.choice([0, 1, 1 if c.mode.corners else rng.random()]) for c in model.curves]
+        knots = [rng.randrange(len(curve.knots) or 1) for curve in model.curves]
         before = [rng.randrange(len(group.curves)) for group in model.groups]
         after = [rng.randrange(len(group.curves)) for group in model.groups]
         shared = [*before[: model.units], *[0.0] * model.units, *terms, *self._devices]
-        rates, switching = (x.full() for x in self._assumed(shares, conditions, shared))
+        rates, switching = (x.full() for x in self._assumed(shares, knots, conditions, shared))
         switching = switching.reshape(len(model.groups), -1, len(model.groups[0].switching))
 
         step_h, first, cost, power_kw = 10 ** rng.uniform(-1.5, 0.5), 0, 0.0, 0.0
@@ -75,7 +78,8 @@ class _Probe:
             power_kw += rates[1, first + new]
             was, now = (group.mode_name(mode) for mode in (old, new))
             chosen |= {f"{was}.before": 1, f"{now}.count": 1, f"{group.name}.move{old}{new}": 1}
-            chosen[f"{now}.share"] = chosen[f"{group.name}.load"] = shares[first + new]
+            for name in (f"{now}.share{knots[first + new]}", f"{group.name}.load"):
+                chosen[name] = shares[first + new]
             first += len(group.curves)
         demand_kw = max(-power_kw, 0.0) + rng.choice([0.0, abs(power_kw) * rng.random()])
         supply_kw = (demand_kw + power_kw) * rng.choice([1, 1.5])

@@ -53,21 +53,23 @@ def _add_mode(step: Step, name: str, curve: Curve, count: ca.SX, size: int) -> N
     step, and so promises no efficiency that the unit does not have. Returns the sum of the loads.
     """
     least, span = curve.mode.min_load, curve.mode.max_load - curve.mode.min_load
-    at_least = rates_at(curve, least)
-    step.add_rates(count * at_least)
-    if ca.SX(span).is_zero():
-        step.loads[id(curve)] = least, at_least[1]
-        return count * least
-    share = step.share(f"{name}.share", count, ca.if_else(span > 0, size, 0))
-    softened = count + _SOFTENING * (1 - count / size)
-    curved = softened * (rates_at(curve, least + span * share / softened) - at_least)
-    straight = share * (rates_at(curve, curve.mode.max_load) - at_least)
-    is_curved = ca.which_depends(rates_at(curve, curve.load), curve.load, 2, True)
-    beyond = column([(curved if bends else straight)[i] for i, bends in enumerate(is_curved)])
-    step.add_rates(beyond)
+    at_least, knots = rates_at(curve, least), curve.knots
+    more_load, beyond = 0.0, 0 * at_least
+    if knots:
+        # Each share moves a part of the count from the least load to a knot.
+        shares = step.shares(f"{name}.share", count, len(knots), ca.if_else(span > 0, ca.inf, 0))
+        for share, knot in zip(shares, knots, strict=True):
+            more_load += share * (knot - least)
+            beyond += share * (rates_at(curve, knot) - at_least)
+    if knots and not curve.mode.corners:
+        softened = count + _SOFTENING * (1 - count / size)
+        curved = softened * (rates_at(curve, least + more_load / softened) - at_least)
+        bends = ca.which_depends(rates_at(curve, curve.load), curve.load, 2, True)
+        beyond = column((curved if bent else beyond)[i] for i, bent in enumerate(bends))
+    step.add_rates(count * at_least + beyond)
     running = ca.fmax(count, 0.5)
-    step.loads[id(curve)] = least + span * share / running, at_least[1] + beyond[1] / running
-    return count * least + span * share
+    step.loads[id(curve)] = least + more_load / running, at_least[1] + beyond[1] / running
+    return count * least + more_load
 
 
 def _add_switching(step: Step, group: Group, before: list[ca.SX], counts: list[ca.SX]) -> Number:

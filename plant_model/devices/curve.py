@@ -67,6 +67,10 @@ class CurveUnit(Unit):
     corner: float = 0.0
     """Over how much load each corner is rounded."""
 
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return self.curve_loads[1:-1]
+
     def curve_flow_kg_h(self, load: Number, maths: Maths = math) -> Number:
         loads, flows = self.curve_loads, self.curve_kg_h
         flow, last_slope = flows[0], 0.0

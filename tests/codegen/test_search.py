@@ -27,7 +27,7 @@ def depot():
     charge = step.state("charge", is_first, 2 - is_first)
     before = step.state("before", 0, HEATERS * (1 - is_first))
     on = step.whole(step.control("on", least_on, HEATERS))
-    heat = LEAST * on + (1 - LEAST) * step.share("extra", on, HEATERS)
+    heat = LEAST * on + (1 - LEAST) * step.shares("extra", on, 1)[0]
     starts, into, out, spilt = (step.control(name, 0, 4) for name in ("s", "in", "out", "spilt"))
     step.oppose(into, out)
     step.require("starts", 0, starts - on + before)

@@ -11,8 +11,8 @@
 #define H2P_OVERRUN 4
 
 typedef struct {
-    int variable, count, row; /* the row is count - variable >= 0 */
-} h2p_share;
+    int first, number, count, row; /* the row is the count less their sum, and is not negative */
+} h2p_shares;
 
 typedef struct {
     int one, other;
@@ -24,7 +24,7 @@ typedef struct {
     h2p_function *limits;
     int counts, shares, opposites;
     const int *count;
-    const h2p_share *share;
+    const h2p_shares *share;
     const h2p_pair *opposite;
 } h2p_mixed_kind;
 

@@ -53,16 +53,19 @@ static void pose(h2p_mixed *m)
     for (int j = 0; j < variables; j++)
         guess[j] = isfinite(upper[j] - lower[j]) ? (lower[j] + upper[j]) / 2
                                                  : h2p_min(h2p_max(0, lower[j]), upper[j]);
-    /* With its count fixed, a share needs only bounds. At a count of 0, its row has no interior. */
     H2P_FOR_EACH_STAGE(s, m->problem->relaxed) {
         const h2p_mixed_kind *kind = h2p_mixed_kind_of(m, &s);
-        for (const h2p_share *share = kind->share; share < kind->share + kind->shares; share++) {
-            const int j = s.variable + share->variable, count = s.variable + share->count;
-            if (lower[count] == upper[count] || upper[j] <= lower[count]) {
-                upper[j] = h2p_min(upper[j], upper[count]);
-                row_lower[s.constraint + share->row] = -HUGE_VAL;
+        for (const h2p_shares *own = kind->share; own < kind->share + kind->shares; own++) {
+            const int first = s.variable + own->first, count = s.variable + own->count;
+            double most = 0;
+            for (int j = first; j < first + own->number; j++) {
+                if (lower[count] == upper[count])
+                    upper[j] = h2p_min(upper[j], upper[count]);
+                guess[j] = h2p_min(upper[j], guess[count]) / (own->number + 1);
+                most += upper[j];
             }
-            guess[j] = h2p_min(upper[j], guess[count]) / 2;
+            if (most <= lower[count]) /* bounds say it all, and at 0 the row has no interior */
+                row_lower[s.constraint + own->row] = -HUGE_VAL;
         }
         double *next_state = guess + s.variable + s.kind->states + s.kind->controls;
         for (int i = 0; i < s.kind->next_states; i++)

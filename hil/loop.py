@@ -79,4 +79,6 @@ def run_loop(
             planned[name][step] = value
         if not step % progress_every:
             progress(step + 1)
-    return Trace(timing.start_s, timing.step_s, dict(columns), dict(planned), dict(solves), events, gaps)
+    return Trace(
+        timing.start_s, timing.step_s, dict(columns), dict(planned), dict(solves), events, gaps
+    )

@@ -37,13 +37,11 @@ class Terms(NamedTuple):
 
 
 class StoreTerms(NamedTuple):
-    """A store's level, limits and prices, for each of its units. It is `h2p_store` in C."""
+    """A store's level, limits and prices, for each of its units."""
 
     level: Number
     floor: Number
     ceiling: Number
-    worth: Number
-    """A typical price of its contents."""
     breach_price: Number
     """For being past a limit as a step ends. Limits are soft, so any level has a plan."""
     shortfall_price: Number

@@ -31,8 +31,6 @@ _TANK_TILT = 0.3
 
 # What an on/off unit has put into a store is worth more than it took, so that the unit runs on.
 _PUMPED_END_PRICES = (3.0, 1.5)
-# The search for modes weighs such a level by this share of what running dry would stop.
-_PUMPED_WORTH = 0.02
 
 # Export that earns nothing still comes before curtailing.
 EXPORT_PREFERENCE = 1e-4
@@ -167,7 +165,7 @@ class Valuation:
 
     def store_terms(self, store: Store, level: float) -> StoreTerms:
         plant, (put_in_kwh, kwh_each) = self._plant, self._energies_kwh[store.name]
-        put_in, worth_share = put_in_kwh * self.typical_per_kwh, 1.0
+        put_in = put_in_kwh * self.typical_per_kwh
         if store.medium == HYDROGEN:  # it is credited as it is made
             empty, full = put_in + self._tank_tilt, put_in - self._tank_tilt
         elif store.medium == ELECTRICITY:
@@ -175,7 +173,6 @@ class Valuation:
             empty, full = (share * self._stored_per_kwh for share in shares)
         elif all(plant.units[index].is_on_off for index in plant.fillers(store.name)):
             empty, full = (share * put_in for share in _PUMPED_END_PRICES)
-            worth_share = _PUMPED_WORTH
         else:
             empty, full = (share * put_in for share in _END_PRICES)
         floor, ceiling = store.limits(plant.controller.store_margin)
@@ -184,7 +181,6 @@ class Valuation:
             level=level,
             floor=floor,
             ceiling=ceiling,
-            worth=self.typical_per_kwh * kwh_each * worth_share,
             breach_price=max(_BREACH * self._dearest_per_kwh * kwh_each, 2 * unmet_price),
             shortfall_price=unmet_price,
             end_price_empty=empty,

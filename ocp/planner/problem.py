@@ -41,7 +41,8 @@ def draft_step(model: PlantModel) -> Step:
 
 def _most_supplied_kw(model: PlantModel) -> Number:
     return sum(
-        len(group.members) * ca.mmax(column([0, *(-rates_at(c, c.mode.max_load)[1] for c in group.curves)]))
+        len(group.members)
+        * ca.mmax(column([0, *(-rates_at(c, c.mode.max_load)[1] for c in group.curves)]))
         for group in model.groups
     )
 

@@ -50,12 +50,16 @@ class _Probe:
         rates = []
         for index, curve in enumerate(model.curves):
             knot = sum((knots[index] == place) * load for place, load in enumerate(curve.knots))
-            load = curve.mode.min_load + (knot - curve.mode.min_load) * shares[index] * bool(curve.knots)
+            load = curve.mode.min_load + (knot - curve.mode.min_load) * shares[index] * bool(
+                curve.knots
+            )
             both = column([curve.cost_per_h, curve.power_kw])
             rates.append(ca.substitute(both, curve.load, load))
         switching = column(x for group in model.groups for row in group.switching for x in row)
         self._assumed = ca.Function(
-            "assumed", [shares, knots, model.conditions, model.shared], [ca.horzcat(*rates), switching]
+            "assumed",
+            [shares, knots, model.conditions, model.shared],
+            [ca.horzcat(*rates), switching],
         )
 
     def agrees(self, rng: random.Random) -> bool:

@@ -38,7 +38,9 @@ def depot():
     end = StageDraft()
     end.cost = -0.5 * end.state("charge", 0, 2)
     end.state("before")
-    return StagewiseProblem([step.finish([is_first, sun, price, least_on])] * STEPS + [end.finish()])
+    return StagewiseProblem(
+        [step.finish([is_first, sun, price, least_on])] * STEPS + [end.finish()]
+    )
 
 
 @cache

@@ -48,14 +48,17 @@ def planner_of(plant, backend="casadi"):
     return NativeSolver(built.library, built.interfaces[0])
 
 
-def pose(plant, available_kw, states=()):
-    """The planner's inputs as the runner makes them, for hourly power and the units' states."""
-    now = Now(0.0, 0.0)
+def pose(plant, available_kw, states=(), levels=None, **series):
+    """The planner's inputs as the runner makes them, for hourly series and the plant's state."""
+    now, levels = Now(0.0, 0.0), levels or {}
+    series = {name: values for name, values in series.items() if name in plant.signals}
     image = {f"{source.name}.available_kw": 0.0 for source in plant.sources}
+    image |= {plant.signals[name].channel: values[0] for name, values in series.items()}
+    image |= {s.channel: levels[s.name] / s.level_per_reading for s in plant.planned_stores}
     for unit, state in zip(plant.units, states or [0] * len(plant.units), strict=True):
         image[f"{unit.name}.state"] = state
     fleet = Fleet(plant, HOUR_S)
-    fleet.observe(now, image, {})
-    future = Series(0.0, HOUR_S, {"available_kw": available_kw}, is_whole_future=True)
+    fleet.observe(now, image, levels)
+    future = Series(0.0, HOUR_S, {"available_kw": available_kw, **series}, is_whole_future=True)
     planner = RollingPlanner(plant, fleet, make_forecast(plant, HOUR_S, future), HOUR_S)
     return planner.pose(Observer(plant, HOUR_S).observe(now, image))

@@ -125,7 +125,7 @@ def _interface(model: PlantModel) -> Interface:
         "mode": steps * units,
         **dict.fromkeys(("power_kw", "value_per_kwh"), steps * model.actuators),
         "level": steps * stores,
-        "gap": 1,
+        **dict.fromkeys(("gap", "turnover"), 1),
     }
     return Interface("planner", inputs, outputs)
 

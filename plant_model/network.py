@@ -90,6 +90,8 @@ class Actuator(NamedTuple):
     modes: tuple[Mode, ...]
     opposite: str = ""
     """The actuator that must rest while this one works, as discharging must while charging."""
+    is_switch: bool = False
+    """Whether a flow is all or nothing."""
 
 
 def flow_actuator(name: str, flow: Callable[[Number], Flow], opposite: str = "") -> Actuator:

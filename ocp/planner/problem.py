@@ -15,7 +15,7 @@ _SLIVER = 1e-7
 
 # Where working both ways at once is free, a solver would. So supplying costs this share of the
 # usual price of energy.
-_FRICTION = 1e-3
+FRICTION = 1e-3
 
 
 def draft_step(model: PlantModel) -> Step:
@@ -55,11 +55,13 @@ def _add_flows(step: Step) -> None:
         is_idle = rates_at(curve, curve.mode.max_load)[1] == 0
         most = ca.if_else(is_idle, curve.mode.min_load, curve.mode.max_load)
         loads[group.name] = load = step.control(f"{group.name}.load", curve.mode.min_load, most)
+        if group.actuator.is_switch and model.has_states:
+            step.whole(load)
         step.add_rates(rates := rates_at(curve, load))
         step.loads[id(curve)], step.group_kw[group.name] = (load, rates[1]), rates[1]
         if (opposite := group.actuator.opposite) and model.has_states:
             supplies = rates_at(curve, curve.mode.max_load)[1] < 0
-            per_kwh = _FRICTION * model.terms.cost_scale_per_h / model.terms.power_scale_kw
+            per_kwh = FRICTION * model.terms.energy_value_per_kwh
             step.cost -= step.told.step_h * supplies * per_kwh * rates[1]
         if opposite in loads:
             step.oppose(loads[opposite], load)
@@ -103,7 +105,7 @@ class PlanProblem:
         )
 
     def readout(self, name: str) -> ca.Function:
-        """(variables, parameters, shared, costates) -> (each mode's power and value, levels, cost)."""
+        """What a plan shows of a step, as `h2p_plan_model` describes it."""
         model, step = self.model, self.step
         costates = ca.SX.sym("costates", step.next_state.numel())
         spans = column([store.ceiling - store.floor for store in model.stores])

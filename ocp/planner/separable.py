@@ -34,6 +34,10 @@ def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
         return False
     if any(len(set(each)) < len(each) for each in names):
         return False
+    counts = sum(name.endswith(".count") for name in names[0])
+    opposites = sum(bool(group.actuator.opposite) for group in problem.model.groups)
+    if (len(step.counts), 2 * len(step.opposites)) != (counts, opposites):
+        return False
     probe = _Probe(problem, devices)
     return all(probe.agrees(rng) for _ in range(_PROBES))
 
@@ -71,7 +75,7 @@ class _Probe:
         knots = [rng.randrange(len(curve.knots) or 1) for curve in model.curves]
         before = [rng.randrange(len(group.curves)) for group in model.groups]
         after = [rng.randrange(len(group.curves)) for group in model.groups]
-        shared = [*before[: model.units], *[0.0] * model.units, *terms, *self._devices]
+        shared = [*before[: model.units], *[0.0] * (2 * model.units), *terms, *self._devices]
         rates, switching = (x.full() for x in self._assumed(shares, knots, conditions, shared))
         switching = switching.reshape(len(model.groups), -1, len(model.groups[0].switching))
 

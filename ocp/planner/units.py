@@ -11,6 +11,10 @@ from plant_model.network import Number
 # Keeps a group's mean load defined while none of it runs.
 _SOFTENING = 1e-3
 
+# Each kWh of a least run that is cut short costs this share of a blackout: more than any energy,
+# but less than a store's limits or its demand.
+_EARLY_STOP = 0.05
+
 
 def add_group(step: Step, group: Group, room_kw: Number) -> None:
     """`room_kw` is the most that the rest of the plant could give it."""
@@ -95,4 +99,6 @@ def _add_least_run(step: Step, group: Group, on: Number) -> None:
     held = sum(told.available[u] * (model.hold_h[u] > told.begins_h + 1e-9) for u in group.members)
     released = step.control(f"{group.name}.released", 0, ca.if_else(held, ca.inf, 0))
     step.require(f"{group.name}.held", ca.if_else(held, held, -ca.inf), on + released)
-    step.cost += model.terms.early_stop_cost / 100 * told.step_h * released
+    work = group.curves[1]
+    full_kw = ca.fabs(rates_at(work, work.mode.max_load)[1])
+    step.cost += _EARLY_STOP * model.terms.shed_price_per_kwh * full_kw * told.step_h * released

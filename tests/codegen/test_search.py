@@ -1,4 +1,4 @@
-"""The generic search against HiGHS, on a depot of heaters and a battery that is no plant of ours."""
+"""The generic search against HiGHS, on a problem of its own: heaters and a battery."""
 
 import math
 import random
@@ -21,7 +21,7 @@ STEPS, HEATERS, LEAST, START_COST, EFFICIENCY = 8, 3, 0.6, 0.4, 0.8
 
 @cache
 def depot():
-    """Heaters of 1 kW earn a price. The sun and a battery of 2 kWh feed them, and none may spill."""
+    """Heaters of 1 kW earn a price. The sun and a battery of 2 kWh feed them; spilling costs."""
     is_first, sun, price, least_on = (ca.SX.sym(name) for name in ("first", "sun", "price", "on"))
     step = StageDraft()
     charge = step.state("charge", is_first, 2 - is_first)

@@ -97,8 +97,9 @@ typedef struct {
     double *power_kw;      /* [step][actuator]: it and `level` go on through the relaxed steps */
     double *value_per_kwh; /* [step][actuator]: what drawing a little more would gain */
     double *level;         /* [step][store]: as the step ends */
-    /* The most that a better plan could save, as a share of this one's turnover; -1 if unknown. */
+    /* The most that a better plan could save, as a share of the turnover; -1 if it is not known. */
     double *gap;
+    double *turnover; /* each step's net cost, taken as positive; only the generic search sums it */
 } h2p_plan_outputs;
 
 size_t h2p_plan_workspace_bytes(const h2p_plan_model *model);

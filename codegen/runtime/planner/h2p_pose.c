@@ -71,7 +71,7 @@ static void write_hint(double *hint, const h2p_task *task, int step, const h2p_s
     }
 }
 
-/* Returns the turnover: the sum of all steps' costs and earnings, each taken as positive. */
+/* Returns the turnover. */
 static double read_answer(h2p_posed *posed, const h2p_task *task, const h2p_schedule *chosen,
                           const double *outputs, h2p_plan_outputs out)
 {
@@ -146,6 +146,7 @@ h2p_status h2p_plan_by_search(h2p_posed *posed, const h2p_task *task, const h2p_
     /* A plan in which next to nothing happens is measured against an hour of the fleet's work. */
     const double turnover = h2p_max(read_answer(posed, task, chosen, answer.outputs, out), 1);
     *out.gap = (answer.objective - answer.bound) / turnover;
+    *out.turnover = turnover * task->terms->cost_scale_per_h;
     info->objective = answer.objective * task->terms->cost_scale_per_h;
     return H2P_SOLVED;
 }

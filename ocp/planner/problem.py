@@ -4,7 +4,7 @@ import casadi as ca
 
 from ocp.mixed import MixedStage, StageDraft, column
 from ocp.planner.model import PlantModel
-from ocp.planner.step import Step, rates_at
+from ocp.planner.step import Step
 from ocp.planner.units import add_group
 from ocp.stagewise import StagewiseProblem
 from plant_model.network import Number
@@ -42,7 +42,7 @@ def draft_step(model: PlantModel) -> Step:
 def _most_supplied_kw(model: PlantModel) -> Number:
     return sum(
         len(group.members)
-        * ca.mmax(column([0, *(-rates_at(c, c.mode.max_load)[1] for c in group.curves)]))
+        * ca.mmax(column([0, *(-c.rates_at(c.mode.max_load)[1] for c in group.curves)]))
         for group in model.groups
     )
 
@@ -52,15 +52,15 @@ def _add_flows(step: Step) -> None:
     model, loads = step.model, {}
     for group in model.groups[model.unit_groups :]:
         (curve,) = group.curves
-        is_idle = rates_at(curve, curve.mode.max_load)[1] == 0
+        is_idle = ca.norm_1(curve.rates_at(curve.mode.max_load)) == 0
         most = ca.if_else(is_idle, curve.mode.min_load, curve.mode.max_load)
         loads[group.name] = load = step.control(f"{group.name}.load", curve.mode.min_load, most)
         if group.actuator.is_switch and model.has_states:
             step.whole(load)
-        step.add_rates(rates := rates_at(curve, load))
+        step.add_rates(rates := curve.rates_at(load))
         step.loads[id(curve)], step.group_kw[group.name] = (load, rates[1]), rates[1]
         if (opposite := group.actuator.opposite) and model.has_states:
-            supplies = rates_at(curve, curve.mode.max_load)[1] < 0
+            supplies = curve.rates_at(curve.mode.max_load)[1] < 0
             per_kwh = FRICTION * model.terms.energy_value_per_kwh
             step.cost -= step.told.step_h * supplies * per_kwh * rates[1]
         if opposite in loads:
@@ -98,7 +98,8 @@ def _end(model: PlantModel, step: MixedStage) -> MixedStage:
 class PlanProblem:
     def __init__(self, model: PlantModel) -> None:
         self.model, self.draft = model, draft_step(model)
-        self.draft.cost *= self.draft.is_used / model.terms.cost_scale_per_h
+        self.step_cost = self.draft.cost
+        self.draft.cost = self.step_cost * self.draft.is_used / model.terms.cost_scale_per_h
         self.step = self.draft.finish(self.draft.told)
         self.stages = StagewiseProblem(
             [*[self.step] * model.steps, _end(model, self.step)], model.shared

@@ -18,6 +18,24 @@ from ocp.planner.step import Told
 
 _KNOWN_VARIABLES = re.compile(r".*\.(before|count|share\d+|move\d\d|released|started|load)")
 _KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
+_THRESHOLDS = {
+    getattr(ca, f"OP_{name}")
+    for name in [
+        "LT",
+        "LE",
+        "EQ",
+        "NE",
+        "IF_ELSE_ZERO",
+        "FMIN",
+        "FMAX",
+        "FABS",
+        "SIGN",
+        "COPYSIGN",
+        "FLOOR",
+        "CEIL",
+        "FMOD",
+    ]
+}
 _PROBES = 24
 _ROUNDING = 1e-6
 
@@ -38,8 +56,22 @@ def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
     opposites = sum(bool(group.actuator.opposite) for group in problem.model.groups)
     if (len(step.counts), 2 * len(step.opposites)) != (counts, opposites):
         return False
+    if _has_thresholds(problem, devices):
+        return False
     probe = _Probe(problem, devices)
     return all(probe.agrees(rng) for _ in range(_PROBES))
+
+
+def _has_thresholds(problem: PlanProblem, devices: Sequence[float]) -> bool:
+    """Smooth expressions that agree at random points are the same. A threshold could be missed."""
+    step, begins_h = problem.step, problem.draft.told.begins_h
+    chosen = (each for each in step.bounds if each.name.endswith((".count", ".load")))
+    if ca.depends_on(column(x for each in chosen for x in (each.lower, each.upper)), begins_h):
+        return True
+    values = column([problem.step_cost, step.constraints])
+    values = ca.substitute(values, problem.model.devices, ca.SX(ca.DM(devices)))
+    function = ca.Function("values", ca.symvar(values), [values])
+    return any(function.instruction_id(i) in _THRESHOLDS for i in range(function.n_instructions()))
 
 
 class _Probe:
@@ -57,8 +89,7 @@ class _Probe:
             load = curve.mode.min_load + (knot - curve.mode.min_load) * shares[index] * bool(
                 curve.knots
             )
-            both = column([curve.cost_per_h, curve.power_kw])
-            rates.append(ca.substitute(both, curve.load, load))
+            rates.append(curve.rates_at(load))
         switching = column(x for group in model.groups for row in group.switching for x in row)
         self._assumed = ca.Function(
             "assumed",
@@ -70,7 +101,7 @@ class _Probe:
         model, step = self._model, self._step
         terms = type(model.terms)(*(10 ** rng.uniform(-2, 2) for _ in model.terms))
         conditions = [10 ** rng.uniform(-3, 2) for _ in range(model.conditions.numel())]
-        # The programme's corners are rounded, so the two agree only at the knots.
+        # Between the knots of a curve with corners, a single share gives only a chord.
         shares = [rng.choice([0, 1, 1 if c.mode.corners else rng.random()]) for c in model.curves]
         knots = [rng.randrange(len(curve.knots) or 1) for curve in model.curves]
         before = [rng.randrange(len(group.curves)) for group in model.groups]
@@ -87,7 +118,7 @@ class _Probe:
             was, now = (group.mode_name(mode) for mode in (old, new))
             chosen |= {f"{was}.before": 1, f"{now}.count": 1, f"{group.name}.move{old}{new}": 1}
             for name in (f"{now}.share{knots[first + new]}", f"{group.name}.load"):
-                chosen[name] = shares[first + new]
+                chosen[name] = shares[first + new] * rates[:, first + new].any()
             first += len(group.curves)
         demand_kw = max(-power_kw, 0.0) + rng.choice([0.0, abs(power_kw) * rng.random()])
         supply_kw = (demand_kw + power_kw) * rng.choice([1, 1.5])

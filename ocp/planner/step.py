@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from ocp.mixed import StageDraft, column
-from ocp.planner.model import Curve, PlantModel
+from ocp.planner.model import PlantModel
 from plant_model.network import Number
 
 
@@ -59,13 +59,8 @@ class Step(StageDraft):
         super().require(name, lower, value, ca.if_else(self.is_used, upper, math.inf))
 
     def add_rates(self, rates: ca.SX) -> None:
-        """Counts a column like that of `rates_at`."""
+        """Counts a column like that of `Curve.rates_at`."""
         cost_per_h, power_kw, *inflow_per_h = rates.elements()
         self.cost += self.told.step_h * cost_per_h
         self.power_kw += power_kw
         self.inflow_per_h += column(inflow_per_h)
-
-
-def rates_at(curve: Curve, load: Number) -> ca.SX:
-    rates = column([curve.cost_per_h, curve.power_kw, curve.inflow_per_h])
-    return ca.substitute(rates, curve.load, ca.SX(load))

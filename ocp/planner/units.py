@@ -4,7 +4,7 @@ import casadi as ca
 
 from ocp.mixed import column
 from ocp.planner.model import Curve, Group
-from ocp.planner.step import Step, rates_at
+from ocp.planner.step import Step
 from ocp.planner.warmth import add_warmth
 from plant_model.network import Number
 
@@ -25,7 +25,7 @@ def add_group(step: Step, group: Group, room_kw: Number) -> None:
     for index, curve in enumerate(modes, 1):
         own = group.mode_name(index)
         at_present = sum(model.mode[unit] == index for unit in group.members)
-        least_kw = rates_at(curve, curve.mode.min_load)[1]
+        least_kw = curve.rates_at(curve.mode.min_load)[1]
         fitting = ca.if_else(least_kw > 0, ca.floor(room_kw / least_kw + 1e-9), available)
         before.append(step.remember(f"{own}.before", at_present))
         most = ca.fmax(ca.fmin(available, fitting), 0)
@@ -33,9 +33,9 @@ def add_group(step: Step, group: Group, room_kw: Number) -> None:
         step.hand_on(before[-1], counts[-1])
         load += _add_mode(step, own, curve, counts[-1], len(group.members))
     on = sum(counts)
-    step.add_rates((len(group.members) - on) * rates_at(off, 0.0))
+    step.add_rates((len(group.members) - on) * off.rates_at(0.0))
     step.group_kw[group.name] = step.power_kw - others_kw
-    step.loads[id(off)] = 0.0, rates_at(off, 0.0)[1]
+    step.loads[id(off)] = 0.0, off.rates_at(0.0)[1]
     if len(modes) > 1:
         step.require(f"{name}.available", -ca.inf, on, ca.if_else(available, available, ca.inf))
     starts = _add_switching(step, group, before, counts)
@@ -57,18 +57,18 @@ def _add_mode(step: Step, name: str, curve: Curve, count: ca.SX, size: int) -> N
     step, and so promises no efficiency that the unit does not have. Returns the sum of the loads.
     """
     least, span = curve.mode.min_load, curve.mode.max_load - curve.mode.min_load
-    at_least, knots = rates_at(curve, least), curve.knots
+    at_least, knots = curve.rates_at(least), curve.knots
     more_load, beyond = 0.0, 0 * at_least
     if knots:
         # Each share moves a part of the count from the least load to a knot.
         shares = step.shares(f"{name}.share", count, len(knots), ca.if_else(span > 0, ca.inf, 0))
         for share, knot in zip(shares, knots, strict=True):
             more_load += share * (knot - least)
-            beyond += share * (rates_at(curve, knot) - at_least)
+            beyond += share * (curve.rates_at(knot) - at_least)
     if knots and not curve.mode.corners:
         softened = count + _SOFTENING * (1 - count / size)
-        curved = softened * (rates_at(curve, least + more_load / softened) - at_least)
-        bends = ca.which_depends(rates_at(curve, curve.load), curve.load, 2, True)
+        curved = softened * (curve.rates_at(least + more_load / softened) - at_least)
+        bends = ca.which_depends(curve.rates_at(curve.load), curve.load, 2, True)
         beyond = column((curved if bent else beyond)[i] for i, bent in enumerate(bends))
     step.add_rates(count * at_least + beyond)
     running = ca.fmax(count, 0.5)
@@ -100,5 +100,5 @@ def _add_least_run(step: Step, group: Group, on: Number) -> None:
     released = step.control(f"{group.name}.released", 0, ca.if_else(held, ca.inf, 0))
     step.require(f"{group.name}.held", ca.if_else(held, held, -ca.inf), on + released)
     work = group.curves[1]
-    full_kw = ca.fabs(rates_at(work, work.mode.max_load)[1])
+    full_kw = ca.fabs(work.rates_at(work.mode.max_load)[1])
     step.cost += _EARLY_STOP * model.terms.shed_price_per_kwh * full_kw * told.step_h * released

@@ -43,8 +43,8 @@ def variant(name, controller=None, **changes):
     return read_plant(document | {"controller": controller, "electrolyzer": {"stack": stack}})
 
 
-def rounding(inputs):
-    """The planner rounds a curve's corners, which is worth less than this."""
+def enough(inputs):
+    """The search ends at a gap a little below this."""
     return 3e-4 * HOURS * Terms(*inputs["terms"]).cost_scale_per_h
 
 
@@ -53,17 +53,17 @@ def rounding(inputs):
 def test_with_nodes_to_spare_a_plan_is_as_good_as_the_milps(name, seed):
     inputs, milp = posed(name, seed)
     result = planned(name)[2].solve(inputs | {"nodes": [2000]})
-    assert result.objective == pytest.approx(milp.solve(1e-7, 60).fun, abs=2 * rounding(inputs))
+    assert result.objective == pytest.approx(milp.solve(1e-7, 60).fun, abs=enough(inputs))
 
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_gap_that_a_short_search_reports_is_no_less_than_the_true_one(name):
     for seed in range(10):
-        inputs, _ = posed(name, seed)
-        short, long = (planned(name)[2].solve(inputs | {"nodes": [n]}) for n in (2, 500))
+        inputs, milp = posed(name, seed)
+        short = planned(name)[2].solve(inputs | {"nodes": [2]})
         assert short.status is Status.SOLVED
         bound = short.objective - short.outputs["gap"][0] * short.outputs["turnover"][0]
-        assert bound <= long.objective + 1e-3 * rounding(inputs)
+        assert bound <= milp.solve(1e-7, 60).fun + 1e-3 * enough(inputs)
 
 
 @pytest.mark.parametrize("name", ["battery and tank", "warm-up"])
@@ -71,7 +71,7 @@ def test_both_back_ends_find_the_same_cost(name):
     for seed in range(3):
         inputs = posed(name, seed)[0] | {"nodes": [100]}
         ours, theirs = (planned(name, each)[2].solve(inputs) for each in ("casadi", "acados"))
-        assert theirs.objective == pytest.approx(ours.objective, abs=2 * rounding(inputs))
+        assert theirs.objective == pytest.approx(ours.objective, abs=enough(inputs))
 
 
 @pytest.mark.parametrize("nodes", [1, 10])
@@ -100,7 +100,9 @@ def test_a_run_that_has_begun_is_held_unless_the_power_fails():
     levels, held = {"battery": 50, "tank": 10}, {"hold_h": [0, 0, 3, 0, 0, 0]}
 
     def modes(hold, **levels):
-        inputs = pose(plant, [0] * HOURS, [1, 1, 1, 0, 4, 4], levels, load_kw=[0] * HOURS)
+        inputs = pose(
+            plant, [0] * HOURS, [1, 1, 1, 0, *[State.FAULT] * 2], levels, load_kw=[0] * HOURS
+        )
         return by_step(planner_of(plant).solve(inputs | hold | {"stores": dear(inputs)}), "mode")
 
     def dear(inputs):
@@ -159,7 +161,9 @@ def test_standby_holds_the_warmth_through_a_lull():
 
     def states(**unit):
         plant = windy_plant(min_load=0.3, standby_power_kw=20, **unit)
-        return column(simulate(setup_on(plant, 900, perfect=True, available_kw=wind_kw)), "stack.state")
+        return column(
+            simulate(setup_on(plant, 900, perfect=True, available_kw=wind_kw)), "stack.state"
+        )
 
     assert set(states()[8:14]) == {State.OFF}
     assert set(states(warm_up=warm_up)[8:14]) == {State.STANDBY}
@@ -177,7 +181,9 @@ def test_identical_units_are_one_count_however_many_they_are():
         plant = variant("tank alone", count=count, rated_power_kw=100 / count, start_cost=4 / count)
         series = {"load_kw": [5] * HOURS, "price_per_kwh": [0.01, 0.2] * (HOURS // 2)}
         solver = planner_of(plant)
-        return solver.workspace_bytes, solver.solve(pose(plant, [0] * HOURS, (), {"tank": 1}, **series))
+        return solver.workspace_bytes, solver.solve(
+            pose(plant, [0] * HOURS, (), {"tank": 1}, **series)
+        )
 
     (few_bytes, few), (many_bytes, many) = solved(4), solved(200)
     assert many.objective <= few.objective + 1e-2

@@ -144,7 +144,7 @@ def _distinct_curves(model: PlantModel) -> tuple[list[str], list[ca.Function]]:
 
 
 def _actuator_rows(model: PlantModel) -> Iterable[str]:
-    rows, first_mode = {}, 0
+    rows, first_mode = dict[int, str](), 0
     for index, group in enumerate(model.groups):
         modes, parameters = len(group.curves), group.parameters.numel()
         fields = first_mode, modes, group.first_parameter, parameters, index, first_mode - index

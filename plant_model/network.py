@@ -81,6 +81,8 @@ class Mode(NamedTuple):
     flow: Callable[[Number], Flow]
     corners: tuple[Number, ...] = ()
     """If there are any, the flow is straight from each of these loads to the next."""
+    rounding: Number = None
+    """Over how much load those corners are rounded, if they are."""
 
 
 class Actuator(NamedTuple):
@@ -90,8 +92,6 @@ class Actuator(NamedTuple):
     modes: tuple[Mode, ...]
     opposite: str = ""
     """The actuator that must rest while this one works, as discharging must while charging."""
-    is_switch: bool = False
-    """Whether a flow is all or nothing."""
 
 
 def flow_actuator(name: str, flow: Callable[[Number], Flow], opposite: str = "") -> Actuator:

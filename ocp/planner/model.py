@@ -10,7 +10,6 @@ import casadi as ca
 from ocp.mixed import column
 from ocp.planner.objectives import ECONOMIC, TRACKING
 from plant_model.devices.base import Device
-from plant_model.devices.curve import CurveUnit
 from plant_model.devices.unit import Unit
 from plant_model.network import Actuator, Mode, Number, State
 from plant_model.planning import (
@@ -42,14 +41,13 @@ class Curve:
     power_kw: ca.SX
     inflow_per_h: ca.SX
     """Into each of the planned stores."""
-    rounding: ca.SX
-    """The parameter that rounds its corners, if it has any. Only its slopes need that."""
 
     def rates_at(self, load: Number) -> ca.SX:
-        """Its cost, power and inflows, as one column."""
+        """Its cost, power and inflows, as one column. Only slopes need its corners rounded."""
         rates = column([self.cost_per_h, self.power_kw, self.inflow_per_h])
-        sharp = ca.substitute(rates, self.rounding, 0 * self.rounding)
-        return ca.substitute(sharp, self.load, ca.SX(load))
+        if self.mode.rounding is not None:
+            rates = ca.substitute(rates, self.mode.rounding, ca.SX(0))
+        return ca.substitute(rates, self.load, ca.SX(load))
 
     @property
     def is_working(self) -> bool:
@@ -140,8 +138,7 @@ class PlantModel:
         if isinstance(device, Unit):
             cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
-        rounding = column([device.corner] if isinstance(device, CurveUnit) and mode.corners else [])
-        return Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows, rounding)
+        return Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
 
     def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
         costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]

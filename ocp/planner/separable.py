@@ -19,22 +19,8 @@ from ocp.planner.step import Told
 _KNOWN_VARIABLES = re.compile(r".*\.(before|count|share\d+|move\d\d|released|started|load)")
 _KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
 _THRESHOLDS = {
-    getattr(ca, f"OP_{name}")
-    for name in [
-        "LT",
-        "LE",
-        "EQ",
-        "NE",
-        "IF_ELSE_ZERO",
-        "FMIN",
-        "FMAX",
-        "FABS",
-        "SIGN",
-        "COPYSIGN",
-        "FLOOR",
-        "CEIL",
-        "FMOD",
-    ]
+    *(ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX),
+    *(ca.OP_FABS, ca.OP_SIGN, ca.OP_COPYSIGN, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD),
 }
 _PROBES = 24
 _ROUNDING = 1e-6

@@ -32,10 +32,14 @@ class Step(StageDraft):
         super().__init__()
         self.model = model
         self.told = Told(
-            *(ca.SX.sym(name) for name in Told._fields[:4]),
-            model.conditions,
-            ca.SX.sym("drain_per_h", len(model.stores)),
-            *(ca.SX.sym(name, model.units) for name in Told._fields[-2:]),
+            step_h=ca.SX.sym("step_h"),
+            begins_h=ca.SX.sym("begins_h"),
+            supply_kw=ca.SX.sym("supply_kw"),
+            demand_kw=ca.SX.sym("demand_kw"),
+            conditions=model.conditions,
+            drain_per_h=ca.SX.sym("drain_per_h", len(model.stores)),
+            available=ca.SX.sym("available", model.units),
+            max_starts=ca.SX.sym("max_starts", model.units),
         )
         self.is_used = self.told.step_h > 0
         self.power_kw = ca.SX(0)

@@ -1,13 +1,13 @@
 """A data sheet's curve: a flow that is linear in the load between the given points."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 from plant_model.devices.unit import Unit
-from plant_model.network import Maths, Number
+from plant_model.network import Flow, Maths, Mode, Number, State
 from plant_model.schema import SettingError, Table, require_rising, setting
 
 _PLANNED_CORNER = 0.005  # of the load; a solver needs a curve without kinks
@@ -67,9 +67,8 @@ class CurveUnit(Unit):
     corner: float = 0.0
     """Over how much load each corner is rounded."""
 
-    @property
-    def corners(self) -> tuple[float, ...]:
-        return self.curve_loads[1:-1]
+    def work_mode(self, state: State, flow: Callable[[Number], Flow]) -> Mode:
+        return Mode(state, self.min_load, 1.0, flow, self.curve_loads[1:-1], self.corner)
 
     def curve_flow_kg_h(self, load: Number, maths: Maths = math) -> Number:
         loads, flows = self.curve_loads, self.curve_kg_h

@@ -72,13 +72,7 @@ class Electrolyzer(HydrogenUnit, CurveUnit):
         return Flow(power_kw, {}, {HYDROGEN: HYDROGEN_KG_PER_NM3 * power_kw / kwh_nm3})
 
     def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
-        work = Mode(
-            State.PRODUCING,
-            self.min_load,
-            1.0,
-            lambda load: self.producing(load, maths),
-            self.corners,
-        )
+        work = self.work_mode(State.PRODUCING, lambda load: self.producing(load, maths))
         if self.standby_power_kw is None:
             return OFF_MODE, work
         standby = Flow(self.standby_power_kw)

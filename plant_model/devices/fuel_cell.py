@@ -54,13 +54,7 @@ class FuelCell(CurveUnit):
         return Flow(-power_kw, {self.from_tank: -kg_h}, {HYDROGEN: -kg_h})
 
     def modes(self, maths: Maths = math) -> tuple[Mode, ...]:
-        work = Mode(
-            State.GENERATING,
-            self.min_load,
-            1.0,
-            lambda load: self.generating(load, maths),
-            self.corners,
-        )
+        work = self.work_mode(State.GENERATING, lambda load: self.generating(load, maths))
         return OFF_MODE, work
 
     def completed(self) -> Self:

@@ -46,7 +46,7 @@ class Load(Device):
             price = self.shed_price_per_kwh(conditions["shed_price_per_kwh"])
             return Flow(-shed_kw, costs_per_h={"unserved": price * shed_kw})
 
-        return (flow_actuator(f"{self.name}.shed", shedding)._replace(is_switch=self.sheddable),)
+        return (flow_actuator(f"{self.name}.shed", shedding),)
 
     def needed_channels(self) -> list[tuple[str, ...]]:
         return [*super().needed_channels(), *[("relay",)] * self.sheddable]

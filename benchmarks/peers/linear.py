@@ -25,11 +25,16 @@ class LinearProblem:
         self._row_bounds.append([np.broadcast_to(x, count) for x in (lower, upper)])
         self._rows += count
 
-    def solve(self, relative_gap, time_limit_s):
+    def arrays(self):
+        """Lower and upper bounds, costs, which are integers, the matrix, and the rows' bounds."""
         lower, upper, cost, integer = map(np.concatenate, zip(*self._columns, strict=True))
         factors, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = coo_array((factors, (rows, columns)), shape=(self._rows, self._variables))
         row_bounds = map(np.concatenate, zip(*self._row_bounds, strict=True))
+        return lower, upper, cost, integer, matrix, *row_bounds
+
+    def solve(self, relative_gap, time_limit_s):
+        lower, upper, cost, integer, matrix, *row_bounds = self.arrays()
         return milp(
             cost,
             constraints=LinearConstraint(matrix, *row_bounds),

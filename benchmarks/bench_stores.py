@@ -1,0 +1,106 @@
+"""Plans for plants with stores or warmth beside CPLEX and HiGHS, and how their time grows.
+
+The peers solve the MILP of `peers/single_plan.py` on one thread, and are not charged for building
+it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two settings.
+"""
+
+import random
+import time
+from operator import attrgetter
+from statistics import fmean, median
+
+import cplex
+
+from benchmarks.fleets import planner_of
+from benchmarks.stores import PLANTS, pose_day, random_day, store_plant
+from benchmarks.timing import best_time_s, print_table
+from plant_model.plantfile import read_plant
+
+DAYS, GAP, BUDGETS = 40, 1e-3, (10, 200)
+SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
+
+
+def cplex_time_s(milp, absolute_gap, settings):
+    lower, upper, cost, integer, matrix, row_lower, row_upper = milp.arrays()
+    with cplex.Cplex() as problem:
+        for silence in ("log", "results", "warning"):
+            getattr(problem, f"set_{silence}_stream")(None)
+        given = {"threads": 1, "mip.tolerances.absmipgap": absolute_gap, **settings}
+        for name, value in given.items():
+            attrgetter(name)(problem.parameters).set(value)
+        types = "".join("I" if each else "C" for each in integer)
+        problem.variables.add(*(x.astype(float).tolist() for x in (cost, lower, upper)), types)
+        rows = matrix.tolil()
+        for columns, factors, low, high in zip(
+            rows.rows, rows.data, row_lower, row_upper, strict=True
+        ):
+            sides = [("E", low)] if low == high else [("G", low), ("L", high)]
+            for sense, side in sides:
+                if abs(side) < cplex.infinity:
+                    problem.linear_constraints.add([[columns, factors]], sense, [float(side)])
+        began_s = time.perf_counter()
+        problem.solve()
+        elapsed_s = time.perf_counter() - began_s
+        if "optimal" not in problem.solution.get_status_string():
+            raise RuntimeError(problem.solution.get_status_string())
+        return elapsed_s
+
+
+def beside_peers(name):
+    document, plant = store_plant(name)
+    rng, solver = random.Random(name), planner_of(plant)
+    highs_s, cplex_s, ours = [], [], {nodes: [] for nodes in BUDGETS}
+    for _ in range(DAYS):
+        inputs, milp = pose_day(document, plant, random_day(rng, document))
+        optimum = milp.solve(1e-5, 60).fun
+        for nodes, results in ours.items():
+            posed = inputs | {"nodes": [nodes]}
+            result = solver.solve(posed)
+            [turnover] = result.outputs["turnover"]
+            time_s = best_time_s(lambda posed=posed: solver.solve(posed), 2)
+            results.append((time_s, (result.objective - optimum) / turnover))
+        gap = GAP * turnover
+        highs_s.append(best_time_s(lambda m=milp, g=gap / abs(optimum): m.solve(g, 60), 1))
+        cplex_s.append([cplex_time_s(milp, gap, settings) for settings in SETTINGS])
+    peers_s = [min(map(median, zip(*cplex_s, strict=True))), median(highs_s)]
+    for nodes, results in ours.items():
+        times_s, excesses = zip(*results, strict=True)
+        yield [
+            name,
+            *(f"{1e3 * each:.1f}" for each in peers_s),
+            nodes,
+            f"{1e3 * median(times_s):.1f}",
+            f"{min(peers_s) / median(times_s):.1f}",
+            f"{fmean(excess <= GAP for excess in excesses):.0%}",
+            f"{max(excesses):z.2%}",
+        ]
+
+
+def growth(hours, count):
+    document, _ = store_plant("battery and tank", hours)
+    stack = document["electrolyzer"]["stack"]
+    share = stack["count"] / count
+    stack = stack | {key: share * stack[key] for key in ("rated_power_kw", "start_cost")}
+    controller = {k: v for k, v in document["controller"].items() if k != "commit_h"}
+    document |= {"controller": controller, "electrolyzer": {"stack": stack | {"count": count}}}
+    rng, plant = random.Random(0), read_plant(document)
+    solver, days = planner_of(plant), [random_day(rng, document, hours) for _ in range(DAYS)]
+    posed = [pose_day(document, plant, day)[0] for day in days]
+    plan_s = median(best_time_s(lambda inputs=inputs: solver.solve(inputs), 2) for inputs in posed)
+    return [hours, count, f"{1e3 * plan_s:.1f}", f"{solver.workspace_bytes / 1e6:.1f}"]
+
+
+if __name__ == "__main__":
+    print_table(
+        f"24 hourly steps, all with whole modes, on {DAYS} days; medians",
+        [
+            *("Plant", "CPLEX, ms", "HiGHS, ms", "Nodes", "h2pilot, ms", "Times faster"),
+            *("Within 0.1%", "Worst excess"),
+        ],
+        (row for name in PLANTS for row in beside_peers(name)),
+    )
+    print_table(
+        "Battery and tank, with the default settings",
+        ["Hourly steps", "Identical units", "Median, ms", "Workspace, MB"],
+        (growth(*size) for size in ((24, 4), (48, 4), (168, 4), (24, 200))),
+    )

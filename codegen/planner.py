@@ -84,7 +84,7 @@ def generate_planner(
         "constants": "planner_constants",
         **({"problem": "&plan_mixed", "readout": "planner_readout"} if searches else {}),
         "has_programme": int(has_programme),
-        "has_hint": int(model.has_states),
+        "has_states": int(model.has_states),
         "inputs": sum(interface.inputs.values()),
         "outputs": sum(interface.outputs.values()),
     }
@@ -124,6 +124,7 @@ def _interface(model: PlantModel) -> Interface:
     outputs = {
         "mode": steps * units,
         **dict.fromkeys(("power_kw", "value_per_kwh"), steps * model.actuators),
+        "is_cold": steps * units * model.has_states,
         "level": steps * stores,
         **dict.fromkeys(("gap", "turnover"), 1),
     }

@@ -32,6 +32,8 @@ class Plan:
     value_per_kwh: list[list[float]]
     levels: list[list[float]]
     """At each edge, of the planned stores."""
+    is_cold: list[list[float]] = field(default_factory=list, kw_only=True)
+    """Whether a unit's power is the mean of all that its rising warmth allows. It may be empty."""
     gap: float | None = field(default=None, kw_only=True)
     """The most that a better plan could save, as a share of the turnover, if that is proved."""
     prospect: Prospect | None = field(default=None, kw_only=True)

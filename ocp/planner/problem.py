@@ -122,6 +122,7 @@ class PlanProblem:
                 value = ca.if_else(by_power != 0, by_gain / by_power, 0)
                 readings += [power_kw, ca.substitute(value, curve.load, ca.SX(load))]
                 readings.append(net_kw[group.name] / len(group.members))
+                readings.append(self.draft.is_cold.get(group.name, 0) * curve.is_working)
         floors = column([store.floor for store in model.stores])
         levels = floors + spans * step.next_state[: len(model.stores), 0]
         return ca.Function(

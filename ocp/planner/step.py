@@ -47,6 +47,7 @@ class Step(StageDraft):
         self.loads: dict[int, tuple[Number, Number]] = {}
         """By each curve's `id`: the load and the power of one actuator in that mode."""
         self.group_kw: dict[str, Number] = {}
+        self.is_cold: dict[str, Number] = {}
 
     def remember(self, name: str, at_present: Number) -> ca.SX:
         """A state, which the plan's first step takes as it is at present."""

@@ -11,6 +11,7 @@ from plant_model.network import Number
 
 # The limits on a cold unit that is off would leave no interior.
 _SLIVER = 0.01
+_AT_THE_LIMIT = 1e-3
 
 
 def add_warmth(step: Step, group: Group, working: Number, on: Number, load: Number) -> None:
@@ -30,3 +31,4 @@ def add_warmth(step: Step, group: Group, working: Number, on: Number, load: Numb
     cold = warm_up.cold_max_load
     most = cold * working + (1 - cold) * mean + _SLIVER * (1 - working)
     step.require(f"{name}.cold", 0, most - load)
+    step.is_cold[name] = most - load < _AT_THE_LIMIT

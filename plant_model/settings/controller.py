@@ -32,7 +32,7 @@ class ControllerSettings(Table):
     )
     plan_nodes: int = setting(
         "and how many continuous problems its search may solve",
-        10,
+        12,
         minimum=1,
         maximum=2000,
     )

@@ -133,14 +133,13 @@ def test_a_bad_plan_gives_way_to_the_last_good_one_and_then_to_the_rules(monkeyp
     assert list(units_kw(run).max(axis=1) == 2134) == [False] * 4 + [True] * 2 + [False]
 
 
-def solar_day(irradiance_w_m2, demand_g_min, *overrides):
+def solar_day(irradiance_w_m2, demand_g_min, *overrides, perfect=False):
     plant = open_plant("solar", overrides)
     sun = [
         irradiance_w_m2 * max(math.sin((step / 144 - 0.25) * 2 * math.pi), 0) for step in range(144)
     ]
-    run = simulate(
-        setup_on(plant, 600.0, irradiance_w_m2=sun, hydrogen_demand_g_min=[demand_g_min] * 144)
-    )
+    columns = {"irradiance_w_m2": sun, "hydrogen_demand_g_min": [demand_g_min] * 144}
+    run = simulate(setup_on(plant, 600.0, perfect=perfect, **columns))
     assert not trouble(run)
     assert_conserved(run)
     return run
@@ -155,7 +154,9 @@ class TestATank:
 
     def test_is_not_overfilled(self, strategy):
         full, free_surplus = "tank.tank.initial_level_kg=0.205", "grid.grid.export_price_per_kwh=0"
-        run = solar_day(1000, 0.02, f"controller.strategy={strategy}", full, free_surplus)
+        # A plan that expects the sun to stay would wait for more room before it paid for a start.
+        overrides = f"controller.strategy={strategy}", full, free_surplus
+        run = solar_day(1000, 0.02, *overrides, perfect=True)
         assert run.summary["hydrogen_kg"] > 0
         assert column(run, "tank.level_kg").max() <= 0.205
 

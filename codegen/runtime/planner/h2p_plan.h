@@ -42,7 +42,8 @@ typedef struct {
 
     /* Whether the dynamic programme chooses the modes. The problem then only sets the loads. */
     int has_programme;
-    int has_hint, inputs, outputs;
+    int has_states; /* without any, `hint` and `is_cold` are empty */
+    int inputs, outputs;
 } h2p_plan_model;
 
 /* The structs below hold only doubles, and lie over arrays of them. */
@@ -70,6 +71,7 @@ typedef struct {
 typedef struct {
     double power_kw, value_per_kwh; /* of an actuator in this mode */
     double mean_power_kw;           /* of its whole group, whatever their modes */
+    double is_cold;                 /* whether its warmth is what limits its load */
 } h2p_reading;
 
 typedef struct {
@@ -96,6 +98,7 @@ typedef struct {
     double *mode;          /* [step][unit] */
     double *power_kw;      /* [step][actuator]: it and `level` go on through the relaxed steps */
     double *value_per_kwh; /* [step][actuator]: what drawing a little more would gain */
+    double *is_cold;       /* [step][unit], as in h2p_reading; only with states */
     double *level;         /* [step][store]: as the step ends */
     /* The most that a better plan could save, as a share of the turnover; -1 if it is not known. */
     double *gap;

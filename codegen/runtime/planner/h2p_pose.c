@@ -55,7 +55,7 @@ static void write_hint(double *hint, const h2p_task *task, int step, const h2p_s
 {
     const h2p_plan_model *model = task->model;
     const h2p_mixed_kind *kind = model->problem->kinds;
-    int is_known = chosen || model->has_hint;
+    int is_known = chosen || model->has_states;
     for (int i = 0; i < kind->counts; i++)
         hint[kind->count[i]] = -1;
     for (int unit = 0; is_known && !chosen && unit < model->units; unit++)
@@ -102,6 +102,8 @@ static double read_answer(h2p_posed *posed, const h2p_task *task, const h2p_sche
             if (is_whole && i < model->units) {
                 out.mode[unit] = chosen ? chosen->pattern[place] : posed->roster.pattern[unit];
                 reading += (int)out.mode[unit];
+                if (model->has_states)
+                    out.is_cold[unit] = reading->is_cold;
             }
             out.power_kw[place] = is_whole ? reading->power_kw : reading->mean_power_kw;
             out.value_per_kwh[place] = reading->value_per_kwh;

@@ -154,7 +154,7 @@ static node *branch(search *s, node *parent, int is_lead)
 
 static void improve(search *s)
 {
-    static const h2p_rounding first[] = {H2P_HINTED, H2P_UP, H2P_SUM_UP};
+    static const h2p_rounding first[] = {H2P_HINTED, H2P_UP, H2P_BUNCHED, H2P_SUM_UP};
     static const h2p_rounding last_resort[] = {H2P_NEAREST, H2P_UP, H2P_DOWN, H2P_LEAST};
     h2p_mixed *m = &s->m;
     node *diving = s->tree;

@@ -58,7 +58,15 @@ h2p_verdict h2p_node_judge(h2p_mixed *m, const double *variables, h2p_branching 
 
 /* h2p_mixed_round.c: solutions from a relaxed one. */
 #define H2P_MOST_ROUNDINGS 32
-typedef enum { H2P_HINTED, H2P_NEAREST, H2P_SUM_UP, H2P_UP, H2P_DOWN, H2P_LEAST } h2p_rounding;
+typedef enum {
+    H2P_HINTED, /* beyond the hint, a count changes only when it must */
+    H2P_UP,
+    H2P_SUM_UP,  /* each count's sum so far stays near the relaxed one */
+    H2P_BUNCHED, /* up until the sum of all its fractions is spent, and then down */
+    H2P_NEAREST,
+    H2P_DOWN,
+    H2P_LEAST
+} h2p_rounding;
 h2p_status h2p_round(h2p_mixed *m, const double *relaxed, h2p_rounding how);
 
 #endif

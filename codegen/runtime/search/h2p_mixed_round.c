@@ -6,7 +6,7 @@
 
 #define FAINT 0.05 /* not worth rounding up */
 
-/* `last` is the same count in the stage before, and `carry` what it has fallen behind by so far. */
+/* `last` is the same count in the stage before, and `carry` what it is still owed. */
 static double rounded(h2p_rounding how, double relaxed, double hint, double last, double carry)
 {
     const double down = floor(relaxed + H2P_NEARLY_WHOLE), up = ceil(relaxed - H2P_NEARLY_WHOLE);
@@ -15,6 +15,8 @@ static double rounded(h2p_rounding how, double relaxed, double hint, double last
         return hint >= 0 ? round(hint) : h2p_min(h2p_max(last, down), up);
     case H2P_SUM_UP:
         return h2p_min(h2p_max(round(relaxed + carry), down), up);
+    case H2P_BUNCHED:
+        return carry > FAINT ? ceil(relaxed - FAINT / 10) : down;
     case H2P_UP:
         return ceil(relaxed - FAINT);
     case H2P_DOWN:
@@ -34,6 +36,11 @@ static double fix_counts(h2p_mixed *m, const double *relaxed, h2p_rounding how)
     memset(m->carry, 0, sizeof(double) * (size_t)m->total.variable);
     H2P_FOR_EACH_WHOLE_STAGE(s, m) {
         const h2p_mixed_kind *kind = h2p_mixed_kind_of(m, &s);
+        for (int i = 0; how == H2P_BUNCHED && i < kind->counts; i++)
+            m->carry[i] += fmod(relaxed[s.variable + kind->count[i]] + H2P_NEARLY_WHOLE, 1);
+    }
+    H2P_FOR_EACH_WHOLE_STAGE(s, m) {
+        const h2p_mixed_kind *kind = h2p_mixed_kind_of(m, &s);
         h2p_conflict conflict;
         for (int i = 0; i < kind->counts; i++) {
             const int j = s.variable + kind->count[i];
@@ -48,7 +55,9 @@ static double fix_counts(h2p_mixed *m, const double *relaxed, h2p_rounding how)
             if (!(m->lower[j] <= m->counts[i] && m->counts[i] <= m->upper[j]))
                 return NAN;
             m->lower[j] = m->upper[j] = m->counts[i];
-            m->carry[i] += relaxed[j] - m->counts[i];
+            m->carry[i] +=
+                (how == H2P_BUNCHED ? floor(relaxed[j] + H2P_NEARLY_WHOLE) : relaxed[j]) -
+                m->counts[i];
             signature = fmod(signature * 1021 + m->counts[i], 1099511627689.0); /* a prime */
         }
     }

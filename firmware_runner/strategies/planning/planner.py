@@ -213,6 +213,7 @@ class RollingPlanner:
                 [now, *later]
                 for now, later in zip(levels, columns("level", len(levels)), strict=True)
             ],
+            is_cold=columns("is_cold", len(units) * self._has_states),
             gap=gap if gap >= 0 else None,
         )
         if (end := timeline.to_horizon) > whole:
@@ -230,6 +231,7 @@ class RollingPlanner:
     def _take_turns(self, plan: Plan, twins: list[int], states: Sequence[object]) -> None:
         """Among identical units in the same state, the least used gets the most work, soonest."""
         tables: list[list[Any]] = [plan.modes, plan.power_kw, plan.value_per_kwh]
+        tables += [plan.is_cold] * self._has_states
         left = twins
         while left:
             alike = [index for index in left if states[index] == states[left[0]]]

@@ -55,6 +55,9 @@ class PlanReader:
         steps = [self.step_of(plan, step, index, seen) for index in units]
         if (stores and plant.is_island) or any(own not in (step, None) for own in steps):
             curtailed_kw = 0.0
+        for index, is_cold in enumerate(plan.is_cold):
+            if is_cold[step]:
+                _, drawn_kw[index] = self._members[index].power_range_kw(plan.modes[index][step])
         modes = [State.OFF if own is None else plan.modes[i][own] for i, own in enumerate(steps)]
         return Target(
             modes=modes,

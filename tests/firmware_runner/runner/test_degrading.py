@@ -186,7 +186,8 @@ def test_a_plan_across_a_change_of_summer_time_has_even_steps(day):
     peak = '[{start="07:00",end="08:00",import_price_per_kwh=9}]'
     settings = ['grid.grid.time_zone="Europe/Madrid"', f"grid.grid.tariff={peak}"]
     begins_s = parse_time(day).timestamp()
-    loop = Loop("workshop", *settings, "controller.horizon_h=12", time_s=begins_s)
+    settings += ["controller.horizon_h=12", "controller.commit_h=12"]
+    loop = Loop("workshop", *settings, time_s=begins_s)
     assert loop.run().basis == "plan"
     edges_s = loop.controller.strategy.plan.edges_s
     assert {end - begin for begin, end in pairwise(edges_s)} == {900}

@@ -26,7 +26,7 @@ class ControllerSettings(Table):
     plan_step_min: float = setting("length of a plan's steps", 60.0, minimum=1, maximum=360)
     horizon_h: float = setting("how far `economic` looks ahead", 24.0, above=0, maximum=168)
     commit_h: float = setting(
-        "with stores or warm-up, how far it chooses whole modes; by default 8 h, or 24 steps",
+        "with stores or warm-up, how far it chooses whole modes; by default 12 h, or 24 steps",
         AUTO,
         above=0,
     )
@@ -81,5 +81,5 @@ class ControllerSettings(Table):
         return self.with_defaults(
             simulation_cycle_s=self.plan_step_s,
             replan_min=self.plan_step_min,
-            commit_h=min(8.0, 24 * self.plan_step_s / HOUR_S),
+            commit_h=min(12.0, 24 * self.plan_step_s / HOUR_S),
         )

@@ -6,6 +6,7 @@ it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two set
 
 import random
 import time
+from functools import partial
 from operator import attrgetter
 from statistics import fmean, median
 
@@ -16,7 +17,7 @@ from benchmarks.stores import PLANTS, pose_day, random_day, store_plant
 from benchmarks.timing import best_time_s, print_table
 from plant_model.plantfile import read_plant
 
-DAYS, GAP, BUDGETS = 40, 1e-3, (10, 200)
+DAYS, GAP, BUDGETS = 40, 1e-3, (12, 200)
 SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
 
 
@@ -57,10 +58,10 @@ def beside_peers(name):
             posed = inputs | {"nodes": [nodes]}
             result = solver.solve(posed)
             [turnover] = result.outputs["turnover"]
-            time_s = best_time_s(lambda posed=posed: solver.solve(posed), 2)
+            time_s = best_time_s(partial(solver.solve, posed), 2)
             results.append((time_s, (result.objective - optimum) / turnover))
         gap = GAP * turnover
-        highs_s.append(best_time_s(lambda m=milp, g=gap / abs(optimum): m.solve(g, 60), 1))
+        highs_s.append(best_time_s(partial(milp.solve, gap / abs(optimum), 60), 1))
         cplex_s.append([cplex_time_s(milp, gap, settings) for settings in SETTINGS])
     peers_s = [min(map(median, zip(*cplex_s, strict=True))), median(highs_s)]
     for nodes, results in ours.items():
@@ -86,7 +87,7 @@ def growth(hours, count):
     rng, plant = random.Random(0), read_plant(document)
     solver, days = planner_of(plant), [random_day(rng, document, hours) for _ in range(DAYS)]
     posed = [pose_day(document, plant, day)[0] for day in days]
-    plan_s = median(best_time_s(lambda inputs=inputs: solver.solve(inputs), 2) for inputs in posed)
+    plan_s = median(best_time_s(partial(solver.solve, inputs), 2) for inputs in posed)
     return [hours, count, f"{1e3 * plan_s:.1f}", f"{solver.workspace_bytes / 1e6:.1f}"]
 
 

@@ -9,6 +9,7 @@ import pytest
 from benchmarks.fleets import fleet_plant, planner_of, pose, random_power_kw, random_unit
 from benchmarks.peers.enumeration import least_cost
 from benchmarks.peers.hindsight import most_net_hydrogen_kg
+from benchmarks.stores import pose_day, random_day, store_plant
 from codegen.planner import generate_planner
 from codegen.solvers import build_solvers
 from firmware_runner.native import Status
@@ -160,3 +161,14 @@ def test_planning_with_stores_is_clean_under_the_sanitizers(program, tmp_path, r
     )
     assert {status for status, _ in results[: len(sound)]} == {0}
     assert results[-1] == results[0]
+
+
+def test_sharing_out_identical_units_is_clean_under_the_sanitizers(program, tmp_path):
+    rng, (document, plant) = random.Random(0), store_plant("wear limits", 6)
+    sound = [pose_day(document, plant, random_day(rng, document, 6))[0] for _ in range(10)]
+    generated = generate_planner(plant)
+    cases = sound + [spoil(rng, rng.choice(sound)) for _ in range(300)]
+    results = solve_sanitized(
+        program("gcc"), tmp_path, generated.sources, generated.interface, cases
+    )
+    assert {status for status, _ in results[: len(sound)]} == {0}

@@ -2,7 +2,7 @@
  *
  * An actuator runs in one of its modes, at a load within that mode's limits. Units come first and
  * have several modes, of which mode 0 is off; the other actuators have one. Stores fill and drain.
- * What a mode costs and draws is known only to the generated functions. */
+ * What a mode costs and draws is known only to the generated functions, from ocp/planner/. */
 #ifndef H2P_PLAN_H
 #define H2P_PLAN_H
 
@@ -31,7 +31,8 @@ typedef struct {
     int steps, units, actuators, modes, stores, conditions;
     const h2p_actuator *actuator;
     const h2p_mode *mode;
-    /* (device parameters, terms) -> h2p_limits of each mode, h2p_switching of each group of units */
+    /* (device parameters, terms) -> h2p_limits of each mode, h2p_switching of each group of units
+     */
     h2p_plan_function *constants;
 
     /* The problem for the generic search, or NULL. */

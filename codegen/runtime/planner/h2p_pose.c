@@ -128,18 +128,18 @@ h2p_status h2p_plan_by_search(h2p_posed *posed, const h2p_task *task, const h2p_
                    chosen);
         whole_h += task->in.step_h[step];
     }
-    const h2p_mixed_task search = {
-        .first_whole = first_stage,
-        .end_whole = first_stage + task->steps,
-        .nodes = (int)h2p_min(h2p_max(*task->in.nodes, 1), H2P_MOST_NODES),
-        .enough_gap = ENOUGH_GAP * whole_h,
-        .poor_gap = POOR_GAP * whole_h,
-        .tolerance = TOLERANCE,
-        .give_up_at_s = task->give_up_at_s,
-        .parameters = posed->parameters,
-        .hint = posed->hint,
-        .keeps_hint = chosen != NULL,
-        .rule = chosen ? NULL : &rule};
+    const h2p_mixed_task search = {.first_whole = first_stage,
+                                   .end_whole = first_stage + task->steps,
+                                   .nodes =
+                                       (int)h2p_min(h2p_max(*task->in.nodes, 1), H2P_MOST_NODES),
+                                   .enough_gap = ENOUGH_GAP * whole_h,
+                                   .poor_gap = POOR_GAP * whole_h,
+                                   .tolerance = TOLERANCE,
+                                   .give_up_at_s = task->give_up_at_s,
+                                   .parameters = posed->parameters,
+                                   .hint = posed->hint,
+                                   .keeps_hint = chosen != NULL,
+                                   .rule = chosen ? NULL : &rule};
     h2p_mixed_answer answer;
     const h2p_status status = h2p_mixed_search(model->problem, &search, posed->workspace, &answer);
     info->iterations = answer.nodes;

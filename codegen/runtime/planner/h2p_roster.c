@@ -24,7 +24,8 @@ void h2p_roster_lay_out(h2p_roster *roster, const h2p_plan_model *model, h2p_are
 static int mode_before(const h2p_roster *roster, int step, int unit)
 {
     const h2p_task *task = roster->task;
-    return step ? roster->pattern[(step - 1) * task->model->units + unit] : (int)task->in.mode[unit];
+    return step ? roster->pattern[(step - 1) * task->model->units + unit]
+                : (int)task->in.mode[unit];
 }
 
 /* Those that run come first; then those that stay available longest, or have most starts left. */
@@ -149,9 +150,9 @@ int h2p_roster_admit(void *context, int stage, double *counts, h2p_conflict *con
         share_out(roster, step, first, counts + actuator->first_count, on);
         pass_time(roster, step, first);
         if (is_moved)
-            *conflict = (h2p_conflict){roster->first_stage + remembered_since(roster, step, first),
-                                       actuator->first_count,
-                                       actuator->first_count + actuator->modes - 1};
+            *conflict =
+                (h2p_conflict){roster->first_stage + remembered_since(roster, step, first),
+                               actuator->first_count, actuator->first_count + actuator->modes - 1};
         is_admitted &= !is_moved;
     }
     return is_admitted;

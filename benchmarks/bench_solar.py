@@ -23,7 +23,7 @@ from benchmarks.peers.acados_sqp import native_acados
 from benchmarks.peers.nlp import TOLERANCE, peers, race, run_of
 from benchmarks.peers.solar import branch_and_bound, posed, single_phase_problem, trimmed
 from benchmarks.timing import print_table
-from codegen.phased import generate_phased
+from codegen.phased import generate_hybrid, generate_phased
 from codegen.solvers import build_solvers
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
@@ -44,7 +44,8 @@ def solar(strategy, *settings):
 
 
 def ours(plant, inputs):
-    return run_of(generate_phased(plant, "casadi"), inputs)
+    generate = generate_hybrid if plant.controller.strategy == "hybrid" else generate_phased
+    return run_of(generate(plant, "casadi"), inputs)
 
 
 def single_phase_day():

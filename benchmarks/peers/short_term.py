@@ -107,7 +107,7 @@ def _question(plant: Plant, chance: random.Random) -> Question:
     steady_kw, dropped_kw = drawn_kw * chance.uniform(0.8, 1.2), drawn_kw * chance.uniform(0, 0.4)
     any_kw = chance.uniform(0, plant.source_rating_kw)
     kw = chance.choice([steady_kw, steady_kw, any_kw, dropped_kw, 0.0])
-    seen = Observation(_NOW, {"available_kw": kw}, [kw], 0.0, kw, levels, [])
+    seen = Observation(_NOW, {"available_kw": kw}, [kw], 0.0, kw, [], levels, [])
     return Poser(plant, fleet, 1.0).pose(target, seen, planned, storage_kw)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.peers.solar import branch_and_bound, posed
 from codegen import backends
-from codegen.phased import generate_phased
+from codegen.phased import generate_hybrid, generate_phased
 from firmware_runner.native import Status
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
@@ -25,9 +25,8 @@ def solar(strategy, *more):
 
 @functools.cache
 def generated(strategy, segment_min):
-    return generate_phased(
-        solar(strategy, f"controller.phases.segment_min={segment_min}"), "casadi"
-    )
+    generate = generate_hybrid if strategy == "hybrid" else generate_phased
+    return generate(solar(strategy, f"controller.phases.segment_min={segment_min}"), "casadi")
 
 
 @functools.cache

@@ -176,7 +176,7 @@ NIGHT = {
 }
 
 
-@pytest.mark.parametrize("strategy", ["rules"])
+@BOTH
 @pytest.mark.parametrize("cycles_an_hour", [2, 120])
 def test_the_fuel_cell_and_then_the_generator_start_before_a_load_goes_dark(
     strategy, cycles_an_hour
@@ -212,7 +212,7 @@ def test_the_dispatch_keeps_the_lights_on_whatever_it_is_asked():
     assert not (column(run, "electrolyzer.power_kw") * supplied_kw).any()
 
 
-@pytest.mark.parametrize("strategy", ["rules"])
+@BOTH
 def test_a_load_that_is_worth_less_than_the_fuel_is_shed_whole(strategy):
     run = run_on(island(strategy, shed_price=0.1, fuel_cell=None, tank=None), repeat=12, **NIGHT)
     served_kw = column(run, "spare.power_kw")

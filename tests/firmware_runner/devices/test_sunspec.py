@@ -111,7 +111,7 @@ def test_an_inverter_without_a_control_model_is_read_with_a_warning():
         assert on.cycle({"roof.limit_kw": 5.0}) == pytest.approx({"roof.power_kw": 12.34})
         assert "no SunSpec model 123 or 704 (it has 1, 103, 203)" in on.io.problems["roof.limit_kw"]
         on.io.close()
-        lines, ok = probe(on.plant)
+        lines, ok, _ = probe(on.plant)
     assert not ok
     assert "points.limit_kw = false" in "".join(lines)
     assert not inverter.writes

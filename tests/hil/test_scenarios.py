@@ -43,7 +43,8 @@ def workshop(tmp_path_factory):
     return built("workshop", tmp_path_factory.mktemp("workshop") / "bundle")
 
 
-FITTING = [name for name in SHIPPED if name not in ("blackout", "least-rest")]
+# Here `meter-frozen` blames the wrong meter (docs/meters.md); test_planted_breaks.py plays it.
+FITTING = [name for name in SHIPPED if name not in ("blackout", "least-rest", "meter-frozen")]
 
 
 @pytest.mark.parametrize(

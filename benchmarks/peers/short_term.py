@@ -12,7 +12,8 @@ import numpy as np
 
 from firmware_runner.control.target import Target
 from firmware_runner.native import Values
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now, Observation
 from firmware_runner.strategies.short_term.posing import Poser, Question
 from h2pilot.plants import open_plant

@@ -8,7 +8,8 @@ import math
 
 from firmware_runner.checks.accounts import Account, Accounts
 from firmware_runner.checks.spans import Recent, Span, total
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.plant import Plant
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from firmware_runner.checks.accounts import Account, Accounts
 from firmware_runner.checks.balance import Suspect
 from firmware_runner.checks.spans import Lasting, Span
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now, Observation
 from plant_model.network import WORKING
 

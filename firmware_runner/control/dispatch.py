@@ -6,7 +6,8 @@ from firmware_runner.control.backup import LAST_MOMENT, Backup
 from firmware_runner.control.headroom import LEFT_OF_RANGE
 from firmware_runner.control.levers import Lever, balance, limit_flow, load_in_turn, pool, share_out
 from firmware_runner.control.target import NO_WORTH, Setpoints, Target, Worth
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import State, Store
 from plant_model.plant import Plant

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from functools import cached_property
 
-from firmware_runner.sensing.fleet import Member
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import State
 from plant_model.plant import Plant

@@ -3,7 +3,8 @@
 import math
 
 from firmware_runner.control.target import Setpoints
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import State
 from plant_model.plant import Plant

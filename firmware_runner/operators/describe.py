@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.control.report import CycleReport
 from firmware_runner.records.holds import Holds
-from firmware_runner.sensing.fleet import Member
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Image, Observation
 from plant_model.devices.base import Device
 from plant_model.devices.exchange import Exchange

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from firmware_runner.forecasting.forecast import Persistence
 from firmware_runner.records.disk import Disk
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now
 from firmware_runner.sensing.stocks import Stocks, Watch
 from plant_model.files import write_text

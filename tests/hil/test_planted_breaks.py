@@ -16,7 +16,12 @@ BREAKS = {
         "if commands and not",
         "if commands and report.basis != 'safe state' and not",
     ),
-    "rests are ignored": ("least-rest", "sensing/fleet.py", "60 * self.unit.min_off_time_min", "0"),
+    "rests are ignored": (
+        "least-rest",
+        "sensing/member.py",
+        "60 * self.unit.min_off_time_min",
+        "0",
+    ),
     "there is no feedback": ("meter-frozen", "checks/witness.py", "feedback.apply(seen)", "pass"),
     "a reversed meter is not named": ("meter-reversed", "checks/balance.py", '"reversed"', '"odd"'),
     "an operator is fought": (

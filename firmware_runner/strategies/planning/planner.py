@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.planning.checking import RejectedPlanError
 from firmware_runner.strategies.planning.timeline import Timeline

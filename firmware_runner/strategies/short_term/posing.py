@@ -6,7 +6,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from firmware_runner.control.target import Target
-from firmware_runner.sensing.fleet import Fleet, Member
+from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now, Observation
 from plant_model.devices.storage import Storage
 from plant_model.network import State

@@ -6,32 +6,42 @@
 import statistics
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from pathlib import Path
 
 from benchmarks import endurance
+from benchmarks.storm import PLANTS, Storm, play_storm, storm_bundle
+from benchmarks.storm.faults import DISOBEDIENCE, LIES
+from benchmarks.storm.judge import BAD_COMMAND, PREVENTABLE, REST_CUT
 from benchmarks.timing import print_table
 
-STORM_PLANT = (
-    "electrolyzer.large.min_off_time_min=1",
-    "electrolyzer.large.modbus.watchdog_s=30",
-    "electrolyzer.small.startup_s=20",
-)
+STORM_SEED = 100  # the checks were tuned on seeds below 10
 
 
 def storm(folder: Path, long: bool) -> None:
-    cycles = 100_000 if long else 2000
-    found = endurance.storm(endurance.built("offshore", folder, STORM_PLANT), cycles, seed=1)
-    rows: list[list[object]] = [
-        ["Faults", found.faults],
-        ["Commands outside their limits", found.bad_commands],
-        ["Most cycles from a vital fault to the safe state", found.cycles_to_safe],
-        ["Most cycles from its end to control", found.cycles_to_control],
-        ["Growth after the first tenth, MB", f"{found.growth_mb:.2f}"],
-        ["Largest process, MB", f"{found.largest_mb:.1f}"],
-        *([f"Cycles on: {basis}", count] for basis, count in found.bases.most_common()),
-        *([f"Steps in which {what}", count] for what, count in found.other_limits.most_common()),
-    ]
-    print_table(f"`offshore` over Modbus TCP: {cycles:,} cycles of faults", ["", "Measured"], rows)
+    """The plants are played side by side, since a silent device takes real time."""
+    cycles = 1_000_000 // len(PLANTS) if long else 2000
+    bundles = [storm_bundle(name, folder / name) for name in PLANTS]
+    with ProcessPoolExecutor(len(bundles)) as pool:
+        found = list(pool.map(play_storm, bundles, repeat(cycles), repeat(STORM_SEED)))
+    figures: dict[str, Callable[[Storm], object]] = {
+        "Faults": lambda x: x.faults.total(),
+        "Of them, lies and disobedience": lambda x: sum(x.faults[k] for k in LIES + DISOBEDIENCE),
+        "Most cycles from a vital fault to the safe state": lambda x: x.cycles_to_safe,
+        "Most cycles from its end to control": lambda x: x.cycles_to_control,
+        "Growth after the first tenth, MB": lambda x: f"{x.growth_mb:.2f}",
+        "Largest process, MB": lambda x: f"{x.largest_mb:.1f}",
+    }
+    rows = [[name, *map(figure, found)] for name, figure in figures.items()]
+    verdicts = {BAD_COMMAND, REST_CUT, f"an overdraw {PREVENTABLE}"}
+    for verdict in sorted(verdicts.union(*(each.verdicts for each in found))):
+        rows.append([f"Cycles with {verdict}", *(each.verdicts[verdict] for each in found)])
+    print_table(f"{cycles:,} cycles of faults for each plant, over Modbus TCP", ["", *PLANTS], rows)
+    for name, each in zip(PLANTS, found, strict=True):
+        for verdict, cycles_of in each.blamed.items():
+            print(f"{name}: {verdict}, in cycles {', '.join(map(str, cycles_of[:40]))}")
 
 
 def kills(folder: Path, long: bool) -> None:

@@ -1,4 +1,4 @@
-"""Ordeals for a real runner: a storm of faults, kills at random, and a run by the clock.
+"""Ordeals for a real runner: kills at random, and a run by the clock.
 
 bench_runner.py runs them at length, and the tests run them briefly.
 """
@@ -11,9 +11,8 @@ import signal
 import threading
 import time
 import urllib.request
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -24,21 +23,10 @@ from firmware_runner.rig import Tick
 from h2pilot.building import build
 from h2pilot.plants import open_plant
 from hil.loop import Timing
-from hil.modbus import FAULTS
 from hil.over_modbus import ModbusPilot, RunnerProcess
-from hil.scenarios.faults import OTHER_FAULTS
 from hil.scenarios.stage import Stage, steady_input
 from hil.simulation import SimulatedPlant
 from plant_model.plain_csv import read_plain_csv
-from plant_model.plant import Plant
-from plant_model.schema import read_table
-
-# Each of these leaves a device's values unknown. Silences are rarer, since they take real time.
-_BLINDING = ["sentinel", "exception", "short", "dropped", "wrong-function"] * 4 + ["silent"]
-_OF_UNITS = [*_BLINDING, "ignored-writes", "wrong-echo", *["unit-fault", "out-of-service"] * 3]
-_OF_RUNNER = ["solver-crash", "solver-hang", "solver-nan", "disk-full", *["clock-step"] * 2]
-_FAULTS_PER_CYCLE = 0.04
-_BAD_COMMAND = ("outside its limits", "a mode that it does not have")
 
 
 def built(example: str, folder: Path, overrides: Iterable[str] = ()) -> Path:
@@ -56,75 +44,6 @@ def peak_memory_mb(pid: int) -> list[float]:
     runner = psutil.Process(pid)
     texts = [Path(f"/proc/{each.pid}/status").read_text() for each in (runner, *runner.children())]
     return [1.024e-3 * int(kib) for kib in re.findall(r"VmHWM:\s*(\d+)", "".join(texts))]
-
-
-@dataclass
-class Storm:
-    faults: int = 0
-    bases: Counter[str] = field(default_factory=Counter)
-    bad_commands: int = 0
-    other_limits: Counter[str] = field(default_factory=Counter)
-    """Broken by a plant that could not be heard or reached."""
-    cycles_to_safe: int = 0
-    cycles_to_control: int = 0
-    """The most, from a fault's beginning and from its end."""
-    growth_mb: float = 0.0
-    largest_mb: float = 0.0
-
-
-def storm(bundle: Path, cycles: int, seed: int, timeout_s: float = 0.25) -> Storm:
-    plant, chance, found = open_bundle(bundle).plant, random.Random(seed), Storm()
-    stage = Stage(plant, bundle, steady_input(plant), "tcp", timeout_s)
-    vital = {device.name for device in plant.devices if device in plant.sources or device.store()}
-    active: dict[str, tuple[int, str, str, object]] = {}
-    blind_for: Counter[str] = Counter()
-    seeing_for, warm_mb = 0, math.nan
-    with stage.pilot:
-        for cycle in range(cycles):
-            for key, (until, kind, device, details) in list(active.items()):
-                if cycle == until:
-                    stage.set_fault(kind, device, details, on=False)
-                    del active[key]
-            if cycle > 3 and chance.random() < _FAULTS_PER_CYCLE:
-                kind, device, details = _draw_fault(chance, plant, sorted(vital))
-                if (device or kind) not in active:
-                    active[device or kind] = cycle + chance.randint(1, 15), kind, device, details
-                    stage.set_fault(kind, device, details, on=True)
-                    found.faults += 1
-            if not cycle % 20:
-                power = read_table(OTHER_FAULTS["power"][0], {"factor": chance.uniform(0, 1.3)})
-                stage.set_fault("power", "", power, on=True)
-
-            report, _, broken = stage.step()
-            found.bases[report.basis] += 1
-            for text in broken:
-                if text.endswith(_BAD_COMMAND):
-                    found.bad_commands += 1
-                else:
-                    found.other_limits[text] += 1
-            blind_for = Counter({name: blind_for[name] + 1 for name in vital & active.keys()})
-            seeing_for = 0 if blind_for else seeing_for + 1
-            if report.basis == "safe state":
-                found.cycles_to_control = max(found.cycles_to_control, seeing_for + 1)
-            if blind_for and report.basis != "safe state":
-                found.cycles_to_safe = max(found.cycles_to_safe, max(blind_for.values()) + 1)
-            if not cycle % max(cycles // 100, 50) or cycle == cycles - 1:
-                sizes_mb = peak_memory_mb(_runner_of(stage.pilot).pid)
-                found.largest_mb = max(found.largest_mb, *sizes_mb)
-                if cycle >= cycles / 10:
-                    warm_mb = sizes_mb[0] if math.isnan(warm_mb) else warm_mb
-                    found.growth_mb = max(found.growth_mb, sizes_mb[0] - warm_mb)
-    return found
-
-
-def _draw_fault(chance: random.Random, plant: Plant, vital: list[str]) -> tuple[str, str, object]:
-    kinds, devices = chance.choices(
-        [(_BLINDING, vital), (_OF_UNITS, [unit.name for unit in plant.units]), (_OF_RUNNER, [""])],
-        weights=[4, 4, 1],
-    )[0]
-    kind = chance.choice(kinds)
-    details = {"by_h": chance.uniform(-100, 100)} if kind == "clock-step" else {}
-    return kind, chance.choice(devices), read_table({**FAULTS, **OTHER_FAULTS}[kind][0], details)
 
 
 @dataclass

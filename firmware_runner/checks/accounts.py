@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
-from firmware_runner.checks.spans import Recent, Span
+from firmware_runner.checks.spans import Recent, Span, total
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Image, Observation
 from plant_model.devices.base import Device
@@ -12,6 +12,7 @@ from plant_model.plant import Plant
 
 _ALARM_S = 12.0
 _OVERHEAD_MARGIN = 1.2
+DEADBAND_OF_RATING, _DEADBAND_OF_READING = 0.01, 0.06
 
 
 class Account:
@@ -72,8 +73,11 @@ class Accounts:
         self.wanted, self.allowed = Recent(cycles, Span(0.0, math.inf)), Recent(cycles)
         """What was to be taken from the sources, and the most that their limits let through."""
         self.shows_output = [False] * len(plant.sources)
-        self.net_kw = math.nan
-        """The sources less the loads, as they read now."""
+        self._read_kw = self.held_kw = self.deadband_kw = math.nan
+        """What the holders take, and how much of that reading may be noise."""
+        self.is_overdrawn = self.is_overfed = False
+        """Whether they show that they supply, or take, more than they may."""
+        self._limits = total(each.reach for each in self.holders)
         self._is_served: Sequence[bool] = [True] * len(plant.loads)
 
     def read(self, image: Image, seen: Observation) -> None:
@@ -97,7 +101,18 @@ class Accounts:
         self.offered.note(offered_kw)
         self.output.note(output_kw)
         self.served.note(served_kw)
-        self.net_kw = offered_kw + output_kw - served_kw
+        self._read_kw = offered_kw + output_kw - served_kw
+        self.held_kw = held_kw = sum(x.shown_kw for x in self.holders) if self.holders else math.nan
+        self.deadband_kw = DEADBAND_OF_RATING * self.rating_kw + _DEADBAND_OF_READING * abs(held_kw)
+        # An island's storage cannot pass its limit: the bus sags instead.
+        margin_kw = -self.deadband_kw if self._plant.is_island else self.deadband_kw
+        self.is_overdrawn = held_kw < self._limits.low - margin_kw
+        self.is_overfed = held_kw > self._limits.high + self.deadband_kw
+
+    @property
+    def net_kw(self) -> float:
+        """What the readings leave for the units that obey."""
+        return self._read_kw - sum(each.reserved_kw for each in self._members)
 
     def commanded(
         self, commands: Mapping[str, float], served: Sequence[bool], wanted_kw: float, now_s: float
@@ -113,7 +128,7 @@ class Accounts:
             elif member.mode and (member.is_paused or member.ready_s > now_s - self._cycle_s):
                 account.told.note(0.0, told_kw, unit.startup_power_kw)
             else:
-                account.told.note(told_kw + member.reserved_kw)
+                account.told.note(member.reserved_kw or told_kw)
         self.overheads.note(0.0, _OVERHEAD_MARGIN * overheads_kw)
         for exchange, account in zip(plant.exchanges, self.exchanges, strict=True):
             account.told_kw = exchange.METER_SIGN * commands[f"{exchange.name}.setpoint_kw"]

@@ -1,33 +1,26 @@
 """Whether the meters add up to nothing, and if not, which of them is likely to be wrong."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from firmware_runner.checks.accounts import Account, Accounts
-from firmware_runner.checks.spans import UNKNOWN, Lasting, Span, total
+from firmware_runner.checks.holder import HolderCheck
+from firmware_runner.checks.slips import FROZEN, REVERSED, Suspect, mismatch, suspected_slip
+from firmware_runner.checks.spans import Lasting, Span, total
 from plant_model.plant import Plant
 
 _TOLERANCE_OF_RATING, _TOLERANCE_OF_FLOW = 0.03, 0.12
 _MODEL_ERROR = 0.15  # of what a device without a meter was told
-FROZEN, REVERSED = "frozen", "reversed"
-SLIPS = {-1.0: REVERSED, 1000.0: "1,000 times too small"}
-
-
-class Suspect(NamedTuple):
-    account: Account
-    cause: str
 
 
 class Balance:
     def __init__(self, plant: Plant, accounts: Accounts) -> None:
         self._plant, self._accounts = plant, accounts
         self._lasting = Lasting(accounts.alarm_cycles)
-        self._off_cycles, self._settled_kw = 0, 0.0
+        self._off_cycles = 0
         self.suspect: Suspect | None = None
         """As soon as there is one."""
         self.trusts_holders = True
-        self._accused: Suspect | None = None
-        self._acquitted = 0
+        self._holder = HolderCheck(accounts, _TOLERANCE_OF_RATING * accounts.rating_kw)
         self._words, self._names_a_slip = ("", ""), False
 
     def alarms(self) -> Iterator[tuple[str, str]]:
@@ -54,9 +47,10 @@ class Balance:
         ]
         frozen = [x for x in metered if self._seems_frozen(x, off_kw, tolerance_kw)]
         if is_off:
-            suspects += filter(None, (_slip(x, books, tolerance_kw, x.told.span) for x in metered))
+            slips = (suspected_slip(x, books, tolerance_kw, x.told.span) for x in metered)
+            suspects += filter(None, slips)
         suspects += [Suspect(x, FROZEN) for x in frozen if x.has_strayed]
-        holder = self._lying_holder(off_kw, rest, others) if not suspects else None
+        holder = self._holder.suspect(off_kw, rest, is_explained=bool(suspects))
         self.trusts_holders = not holder
         last = (Suspect(x, FROZEN) for x in frozen)
         self.suspect = next(filter(None, (*suspects, holder, *last)), None)
@@ -81,31 +75,6 @@ class Balance:
             least_kw = min(least_kw, 0.0)
         return total([outputs, Span(-min(offers.high, accounts.allowed.span.high), -least_kw)])
 
-    def _lying_holder(self, off_kw: float, rest: Span, others: list[Account]) -> Suspect | None:
-        """Feedback on such a meter would run away, so this is judged at once, and finely."""
-        accounts, holders = self._accounts, self._accounts.holders
-        if not holders or not all(each.is_metered for each in holders):
-            return None
-        noise_kw = _TOLERANCE_OF_RATING * accounts.rating_kw
-        # Storage that takes no setpoint may be what keeps the grid so still.
-        free = [x for x in accounts.followers if x.is_metered and x.told.span == x.reach]
-        if min(each.unchanged for each in (*holders, *free)) <= accounts.cycles + 1:
-            self._settled_kw = off_kw
-        elif min(abs(off_kw), abs(off_kw - self._settled_kw)) > noise_kw:
-            return Suspect(holders[0], FROZEN)
-        held_kw = sum(each.shown_kw for each in holders)
-        drawn_kw = {x: x.shown_kw if x.is_metered else x.told_kw for x in others}
-        sources_kw = sum(drawn_kw.pop(each) for each in accounts.sources)
-        now_kw = held_kw + sum(drawn_kw.values()) + max(sources_kw, -accounts.allowed.span.high)
-        slips = (_slip(each, Span(now_kw, now_kw), abs(now_kw) / 10, UNKNOWN) for each in holders)
-        slip = next(filter(None, slips), None)
-        if slip and (self._accused or abs(rest.nearest(-held_kw) + held_kw) > noise_kw / 3):
-            self._accused, self._acquitted = slip, 0
-        elif max(abs(held_kw), abs(now_kw)) > noise_kw / 3:  # a flow of nothing proves nothing
-            self._acquitted += 1
-            self._accused = self._accused if self._acquitted < accounts.alarm_cycles else None
-        return self._accused
-
     def _seems_frozen(self, account: Account, off_kw: float, tolerance_kw: float) -> bool:
         """It has not moved since the books went wrong, and could truly be what they lack."""
         true_kw = account.shown_kw - off_kw
@@ -122,18 +91,8 @@ def _is_reversed(account: Account, tolerance_kw: float) -> bool:
     return nearest_kw == 0 and abs(account.shown_kw) > tolerance_kw
 
 
-def _slip(account: Account, books: Span, tolerance_kw: float, could_be: Span) -> Suspect | None:
-    for factor, cause in SLIPS.items():
-        true_kw, error_kw = factor * account.shown_kw, (1 - factor) * account.shown_kw
-        misses_kw = books.nearest(error_kw) - error_kw, could_be.nearest(true_kw) - true_kw
-        if max(map(abs, misses_kw)) <= tolerance_kw < abs(error_kw):
-            return Suspect(account, cause)
-    return None
-
-
 def _words(suspect: Suspect | None, off_kw: float) -> tuple[str, str]:
-    way = "drawn than supplied" if off_kw > 0 else "supplied than drawn"
-    lack = f"{abs(off_kw):.3g} kW more {way}"
+    lack = mismatch(off_kw)
     if suspect:
         name = suspect.account.device.name
         return f"meter {name}", f"it seems to be {suspect.cause}: the meters show {lack}"

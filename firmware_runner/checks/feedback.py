@@ -5,66 +5,100 @@ the rest. So no lag within `settle_s` can move it, and the loop has no gain to t
 """
 
 import math
+from collections.abc import Sequence
 
-from firmware_runner.checks.accounts import Account, Accounts
+from firmware_runner.checks.accounts import DEADBAND_OF_RATING, Account, Accounts
+from firmware_runner.checks.beliefs import NOISE, Beliefs
 from firmware_runner.checks.spans import Recent, Span, total
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.plant import Plant
 
-_DEADBAND_OF_RATING, _DEADBAND_OF_READING = 0.01, 0.06
 _NEAR = 0.8  # of the sources' limit, at which it may be what holds them back
 _FORGETS_S = 600.0  # what can no longer be seen, such as an offer above a limit
 _CAUTIOUS_SHARE = 0.25  # of a load: so much of it is given up slowly
 _CAUTIOUS_S = 20.0
-_NOISE = 0.03  # of a unit's rating
+# An overdraw that a raised limit has not ended by then shows that the sources have no more.
+_TRIAL_CYCLES = 3
 
 
 class Feedback:
     def __init__(self, plant: Plant, fleet: Fleet, accounts: Accounts, cycle_s: float) -> None:
         self._plant, self._members, self._accounts = plant, fleet.members, accounts
+        self._beliefs = Beliefs(fleet.members, accounts)
         self._kept = math.exp(-cycle_s / _FORGETS_S)
         self._cautious_step = 1 - math.exp(-cycle_s / _CAUTIOUS_S)
-        self._cover_kw = max(plant.firm_supply_kw, _NOISE * accounts.rating_kw)
+        self._cover_kw = max(plant.firm_supply_kw, NOISE * accounts.rating_kw)
         self.load_kw = self.offer_kw = 0.0
         """What is drawn, and what the sources offer, beyond what the readings say."""
         self.proved_short = False
         """Whether that load has made the bus's holder supply, which no curtailing would."""
         self._recent = Recent(accounts.cycles, Span(0.0, 0.0))
+        self._nets = Recent(accounts.cycles + 1)
         self._held_kw = self._last_net_kw = math.nan
+        self._overdrawn_cycles, self._untried_kw, self._undrawn_kw = 0, 0.0, 0.0
 
     def forget(self) -> None:
+        self._held_kw = math.nan
         self.load_kw = self.offer_kw = 0.0
         self.proved_short = False
+
+    def run_open(self, least_load_kw: float) -> None:
+        """Without its meter, a load that was found still counts, and an offer no longer does."""
+        self.load_kw, self.offer_kw = max(self.load_kw, least_load_kw), 0.0
 
     def update(self, thaws: bool) -> None:
         """`thaws` if a source's or a load's reading has been frozen, and may catch up at once."""
         accounts = self._accounts
         self.load_kw, self.offer_kw = self._kept * self.load_kw, self._kept * self.offer_kw
         self._hand_back(thaws)
-        held_kw = sum(each.shown_kw for each in accounts.holders)
+        held_kw, deadband_kw = accounts.held_kw, accounts.deadband_kw
+        self._overdrawn_cycles = self._overdrawn_cycles + 1 if accounts.is_overdrawn else 0
         before_kw, self._held_kw = self._held_kw, held_kw
-        if not accounts.holders or math.isnan(held_kw + before_kw):
+        if math.isnan(held_kw + before_kw):
             return
-        held = Span(held_kw, held_kw).including(before_kw)  # since one reading may be odd
-        error_kw = -total([self._rest_kw(), held]).nearest(0.0)
-        deadband_kw = _DEADBAND_OF_RATING * accounts.rating_kw + _DEADBAND_OF_READING * abs(held_kw)
+        error_kw = self._error_kw(Span(held_kw, held_kw).including(before_kw))  # one may be odd
         is_felt = self.load_kw or 0 < self.offer_kw <= self._room_kw()
         if abs(error_kw) <= deadband_kw and not is_felt:
             error_kw = 0.0
         if held_kw < deadband_kw - self._plant.firm_supply_kw:
             # What does not flow may be a load that goes short, so it proves no offer.
             error_kw = max(error_kw, -max(self.load_kw, 0.0))
-        if -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0 or self._grows_with_units(error_kw):
+        is_small = -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0
+        if (is_small or self._grows_with_units(error_kw)) and not accounts.is_overfed:
             error_kw *= self._cautious_step
         self._move(error_kw)
         self._reach_further()
+        if not self._is_limited():  # then only their difference shows
+            common_kw = max(min(self.load_kw, self.offer_kw), 0.0)
+            self.load_kw, self.offer_kw = self.load_kw - common_kw, self.offer_kw - common_kw
+        self.offer_kw = min(self.offer_kw, self._room_kw() + self._cover_kw)
         self.proved_short |= error_kw > deadband_kw and held_kw < -deadband_kw
-        if abs(self.load_kw) + self.offer_kw < _DEADBAND_OF_RATING * accounts.rating_kw / 2:
+        if abs(self.load_kw) + self.offer_kw < DEADBAND_OF_RATING * accounts.rating_kw / 2:
             self.load_kw = self.offer_kw = 0.0
             self.proved_short = False
         self._recent.note(self.load_kw - self.offer_kw)
+
+    def _error_kw(self, held: Span) -> float:
+        """The least further load that makes the holders' readings fit."""
+
+        def unexplained_kw(believed: Span) -> float:
+            return -total([believed, held, Span(self.load_kw, self.load_kw)]).nearest(0.0)
+
+        error_kw = unexplained_kw(self._beliefs.lenient_kw(self.offer_kw))
+        if self._overdrawn_cycles < 2:
+            self._untried_kw = -math.inf
+            return error_kw
+        now_kw = self.load_kw - self.offer_kw
+        # Each cut would else earn a late meter's whole wait again.
+        first = -2 if now_kw and self._overdrawn_cycles >= self._accounts.cycles else 0
+        needed_kw = now_kw + unexplained_kw(self._beliefs.strict_kw(self.offer_kw, first))
+        if self._overdrawn_cycles < _TRIAL_CYCLES:
+            self._untried_kw = needed_kw
+            return error_kw
+        needed_kw, self._untried_kw = max(needed_kw, self._untried_kw), -math.inf
+        return max(error_kw, needed_kw - now_kw)
 
     def _reach_further(self) -> None:
         """Sources that have held their limit may have more: count on what the grid can cover."""
@@ -75,11 +109,29 @@ class Feedback:
 
     def _is_limited(self) -> bool:
         is_curtailed = self._accounts.wanted.span.low < self._plant.source_rating_kw
+        is_curtailed &= self._overdrawn_cycles < _TRIAL_CYCLES
         return is_curtailed and self.offer_kw > _NEAR * self._room_kw() > 0
 
     def _grows_with_units(self, by_kw: float) -> bool:
         """Units that overdraw make a load that comes back as soon as they are given its power."""
         return -self.load_kw < by_kw < 0 and any(each.overdraws for each in self._members)
+
+    def undrawn_kw(self, running: Sequence[bool]) -> float:
+        """What is set aside for units and is not drawn, as the holder's meter shows.
+
+        It goes to no other unit, since they may yet take it. But the bus must have room for it.
+        """
+        units = zip(self._members, self._accounts.units, running, strict=True)
+        most_kw = sum(
+            member.reserved_kw or (_lack_kw(member, account) if runs else 0.0)
+            for member, account, runs in units
+        )
+        if most_kw and not math.isnan(self._held_kw):
+            known_kw = self._held_kw + self.load_kw
+            counted = self._beliefs.counted_kw(self.offer_kw)
+            self._undrawn_kw = counted.nearest(self._undrawn_kw - known_kw) + known_kw
+        self._undrawn_kw = min(max(self._undrawn_kw, 0.0), most_kw)
+        return self._undrawn_kw
 
     def lifted_limit_kw(self, offer_kw: float) -> float:
         """An offer that is only inferred may be larger, so its limit is lifted step by step."""
@@ -87,7 +139,7 @@ class Feedback:
         if plant.is_island or not self.offer_kw:
             return math.inf
         exported_kw = sum(each.shown.span.high for each in accounts.holders)
-        room_kw = plant.firm_intake_kw - exported_kw + _DEADBAND_OF_RATING * accounts.rating_kw
+        room_kw = plant.firm_intake_kw - exported_kw + DEADBAND_OF_RATING * accounts.rating_kw
         return max(accounts.allowed.each()[-1].high + room_kw / (2 * accounts.cycles), offer_kw)
 
     def apply(self, seen: Observation) -> None:
@@ -102,36 +154,14 @@ class Feedback:
 
     def _hand_back(self, thaws: bool) -> None:
         """A reading that was only late now shows what was taken for a disturbance."""
-        shown_kw = self._last_net_kw - self._accounts.net_kw
-        self._last_net_kw = self._accounts.net_kw
-        now_kw = self.load_kw - self.offer_kw
+        net_kw, now_kw = self._accounts.net_kw, self.load_kw - self.offer_kw
+        shown_kw, self._last_net_kw = self._last_net_kw - net_kw, net_kw
+        # Power that was only inferred is never counted twice: if it is there, it is found again.
+        thaws |= now_kw < 0 and net_kw > self._nets.span.high + NOISE * self._accounts.rating_kw
+        self._nets.note(net_kw)
         earlier_kw = 0.0 if thaws else self._recent.span.nearest(0.0)
         if shown_kw * now_kw > 0 and (now_kw - earlier_kw) * now_kw > 0:
             self._move(-min(shown_kw, now_kw - earlier_kw, key=abs))
-
-    def _rest_kw(self) -> Span:
-        """What all but the holders are believed to draw.
-
-        No meter runs ahead of the truth, so a reading goes only with commands from before the next.
-        """
-        accounts = self._accounts
-        sources = map(
-            self._sources_kw,
-            accounts.output.each(),
-            accounts.offered.each(),
-            accounts.wanted.growing(),
-            accounts.allowed.growing(),
-        )
-        units = map(_unit_kw, self._members, accounts.units)
-        parts = [sources, accounts.served.each(), *map(_storage_kw, accounts.followers), *units]
-        moments = list(map(total, zip(*parts, strict=True)))
-        rest = Span(min(each.low for each in moments), max(each.high for each in moments))
-        return total([rest, Span(self.load_kw, self.load_kw), accounts.overheads.span])
-
-    def _sources_kw(self, output: Span, offered: Span, wanted: Span, allowed: Span) -> Span:
-        most_kw = min(output.high + offered.high + self.offer_kw, allowed.high)
-        least_kw = min(output.low + offered.low + self.offer_kw, wanted.low)
-        return Span(-max(output.high, most_kw), -max(output.low, least_kw))
 
     def _room_kw(self) -> float:
         """How much more than they show the sources could be delivering."""
@@ -146,7 +176,6 @@ class Feedback:
         self.load_kw, by_kw = self.load_kw + undone_kw, by_kw - undone_kw
         if by_kw > 0 and self._is_limited():  # so that the limit is raised, before all else
             self.load_kw += by_kw
-            self.offer_kw = min(self.offer_kw, room_kw + self._cover_kw)
         elif by_kw:
             delivered_kw = min(self.offer_kw, room_kw)
             offer_kw = min(max(delivered_kw - by_kw, 0.0), room_kw)
@@ -155,23 +184,6 @@ class Feedback:
             self.load_kw = max(self.load_kw, -accounts.served.span.high)
 
 
-def _unit_kw(member: Member, account: Account) -> list[Span]:
-    """A unit that is on its way to its setpoint is waited for, and so is one that draws less."""
-    told, now_kw = account.told.growing(), account.shown_kw
-    if not account.has_strayed:
-        return told
-    is_falling = now_kw < account.history_kw[0] - _NOISE * member.unit.full_power_kw
-    is_expected = is_falling if now_kw > account.told.span.high else not member.underdraws
-    if is_expected:
-        for shown_kw in filter(math.isfinite, account.history_kw):
-            told = [each.including(account.reach.nearest(shown_kw)) for each in told]
-    return told
-
-
-def _storage_kw(account: Account) -> list[Span]:
-    """Unless it obeys it counts as measured, so an inverter that regulates the grid is left to."""
-    told, shown, noise_kw = account.told.span, account.shown.span, _NOISE * account.reach.high
-    obeys = told.low - noise_kw <= shown.low and shown.high <= told.high + noise_kw
-    growing = account.told.growing()
-    is_commanded = told != account.reach and obeys
-    return growing if is_commanded or not account.is_metered else [shown] * len(growing)
+def _lack_kw(member: Member, account: Account) -> float:
+    is_short = account.shown_kw < account.told.span.low
+    return max(member.drawn_share * account.told_kw - account.shown_kw, 0.0) if is_short else 0.0

@@ -7,7 +7,7 @@ from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Image
 from plant_model.plant import Plant
 
-_ABSURD = 20.0  # times the most that could flow
+_ABSURD = 5.0  # times a device's rating, or else all the plant's together
 
 
 class Glitches:
@@ -18,13 +18,15 @@ class Glitches:
         self._absurd: dict[str, int] = {}
         rating_kw = plant.source_rating_kw + plant.unit_rating_kw
         rating_kw += sum(max(map(abs, each.limits_kw)) for each in plant.exchanges)
-        self._most_kw = _ABSURD * rating_kw
-        self._powers = [
-            f"{device.name}.{key}"
+        own_kw = {each.name: each.rated_power_kw for each in plant.sources}
+        own_kw |= {each.name: each.full_power_kw for each in plant.units}
+        own_kw |= {x.name: max(map(abs, x.limits_kw)) for x in plant.exchanges if x.store()}
+        self._most_kw = {
+            f"{device.name}.{key}": _ABSURD * own_kw.get(device.name, rating_kw)
             for device in plant.devices
             for key in ("available_kw", "load_kw", "power_kw")
             if key in device.MEASUREMENTS
-        ]
+        }
         # Off the grid, nothing need be there to carry the units through a zero that is true.
         flows = () if plant.is_island else (*plant.sources, *plant.loads)
         self._zeros = [f"{x.name}.{key}" for x in flows for key in x.MEASUREMENTS if "_kw" in key]
@@ -37,13 +39,19 @@ class Glitches:
             if cycles > 1:
                 yield f"meter {name}", f"its {key} is impossible: is it 1,000 times too large?"
 
+    def to_write(self, commands: dict[str, float]) -> dict[str, float]:
+        """A unit that may truly have stopped is not told to run, which would cut its rest short."""
+        doubted = (each.rpartition(".") for each in self._doubted)
+        held = {f"{name}.mode" for name, _, key in doubted if key == "state"}
+        return {key: x for key, x in commands.items() if not (x and key in held)}
+
     def filtered(self, image: Image) -> Image:
         """A reading that stays impossible is left out."""
         last = self._last
         self._absurd = {
             channel: self._absurd.get(channel, 0) + 1
-            for channel in self._powers
-            if self._most_kw < abs(image.get(channel, 0.0)) < math.inf
+            for channel, most_kw in self._most_kw.items()
+            if most_kw < abs(image.get(channel, 0.0)) < math.inf
         }
         running = (f"{each.unit.name}.state" for each in self._members if each.mode)
         odd = {key for key in (*self._zeros, *running) if image.get(key) == 0}

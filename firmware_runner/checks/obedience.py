@@ -1,18 +1,22 @@
 """Whether each unit and each storage draws what it was told."""
 
+import math
 from collections.abc import Iterator
 
 from firmware_runner.checks.accounts import Account, Accounts
-from firmware_runner.checks.balance import Suspect
+from firmware_runner.checks.promptness import Promptness
+from firmware_runner.checks.slips import Suspect
 from firmware_runner.checks.spans import Lasting, Span
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now, Observation
-from plant_model.network import WORKING
+from plant_model.network import WORKING, State
 
 _TOLERANCE_OF_RATING, _TOLERANCE_OF_SETPOINT = 0.04, 0.16
 _NOTHING = 0.15  # of its setpoint
 _PURGING_S = 900.0  # for so long after its start, a unit may call itself running and draw nothing
+_MOST_DRAWN = 1.5  # of its rating: a reading beyond that is wrong
+_LEAST_SHARE = 0.01
 _TRIAL = 1.5  # tolerances beyond what a storage gave, so that it can show that it has recovered
 
 
@@ -32,10 +36,11 @@ def _excess_kw(account: Account, told: Span) -> float:
 
 
 class _Conduct:
-    def __init__(self, account: Account, alarm_cycles: int) -> None:
-        self.account, self.words = account, ""
-        self.strays, self.idles = Lasting(alarm_cycles), Lasting(alarm_cycles)
+    def __init__(self, account: Account, accounts: Accounts) -> None:
+        self.account, self.words, self.excess_kw = account, "", 0.0
+        self.strays, self.idles = Lasting(accounts.alarm_cycles), Lasting(accounts.alarm_cycles)
         self.overdraws = Lasting(2)
+        self.promptness = Promptness(max(map(abs, account.reach)), accounts.cycles - 1)
         self.has_drawn = False
         """Since it was last started."""
 
@@ -46,14 +51,15 @@ class _Conduct:
                 f"it does not obey: it draws {shown_kw:z.3g} kW, and was told"
                 f" {shown_kw - excess_kw:z.3g} kW. Is it in manual?"
             )
+        self.excess_kw = excess_kw
         self.strays.note(bool(excess_kw))
 
 
 class Obedience:
     def __init__(self, fleet: Fleet, accounts: Accounts) -> None:
-        self._members = fleet.members
-        self._units = [_Conduct(each, accounts.alarm_cycles) for each in accounts.units]
-        self._storage = [_Conduct(each, accounts.alarm_cycles) for each in accounts.followers]
+        self._members, self._accounts = fleet.members, accounts
+        self._units = [_Conduct(each, accounts) for each in accounts.units]
+        self._storage = [_Conduct(each, accounts) for each in accounts.followers]
         self._short: set[str] = set()
 
     def alarms(self) -> Iterator[tuple[str, str]]:
@@ -62,11 +68,18 @@ class Obedience:
             if each.strays.holds:
                 yield f"{'unit' if each in self._units else 'storage'} {name}", each.words
 
+    @property
+    def excess_kw(self) -> float:
+        """What units draw beyond their setpoints by their own meters, and is not yet counted."""
+        pairs = zip(self._members, self._units, strict=True)
+        return sum(max(x.excess_kw, 0.0) for m, x in pairs if m.overdraws and not m.reserved_kw)
+
     def update(self, seen: Observation, suspect: Suspect | None) -> None:
         """A device whose meter is suspected is not judged by it."""
         for member, conduct in zip(self._members, self._units, strict=True):
             is_judged = not (suspect and suspect.account is conduct.account)
             self._judge_unit(member, conduct, seen.now, is_judged)
+            self._count_if_deaf(member, conduct, seen, is_judged)
         for conduct in self._storage:
             is_judged = not (suspect and suspect.account is conduct.account)
             self._judge_storage(conduct, seen, is_judged)
@@ -74,14 +87,15 @@ class Obedience:
     @staticmethod
     def _judge_unit(member: Member, conduct: _Conduct, now: Now, is_judged: bool) -> None:
         account = conduct.account
-        runs_on = member.reserved_kw and member.lost_s is None
-        told = Span(0.0, 0.0) if runs_on else account.told.span
+        runs_on = (member.reserved_kw or member.is_deaf) and member.lost_s is None
+        told = Span(account.told_kw, account.told_kw) if runs_on else account.told.span
         conduct.note(excess_kw := _excess_kw(account, told) * is_judged)
         member.overdraws = conduct.overdraws.note(excess_kw > 0) or (
             member.overdraws and conduct.strays.holds
         )
-        member.underdraws = conduct.strays.holds and excess_kw < 0
         told_kw = account.shown_kw - excess_kw
+        underdraws = conduct.strays.holds and excess_kw < 0 < told_kw
+        member.drawn_share = max(account.shown_kw / told_kw, _LEAST_SHARE) if underdraws else 1.0
         is_idle = abs(account.shown_kw) < _NOTHING * abs(told_kw) and member.mode in WORKING
         conduct.has_drawn = member.mode in WORKING and (
             conduct.has_drawn or abs(account.shown_kw) > _NOTHING * abs(account.told_kw)
@@ -90,12 +104,27 @@ class Obedience:
         if conduct.idles.note(is_idle) and is_idle and is_due:
             member.leave_off(now, "it said that it ran, and drew nothing")
 
+    def _count_if_deaf(
+        self, member: Member, conduct: _Conduct, seen: Observation, is_judged: bool
+    ) -> None:
+        """One that is not yet in doubt gets a cycle more, and all its time if no limit breaks."""
+        account, promptness = conduct.account, conduct.promptness
+        promptness.note(account.told_kw, account.shown_kw)
+        grace = 0 if member.overdraws else 1 if self._accounts.is_overdrawn else math.inf
+        is_above = account.shown_kw > account.told_kw + 2 * _tolerance_kw(account, 0.0)
+        member.is_deaf |= promptness.overdue_cycles > grace
+        member.is_deaf &= is_judged and is_above and member.mode is State.PRODUCING
+        if member.is_deaf and not member.reserved_kw:
+            member.reserved_kw = min(account.shown_kw, _MOST_DRAWN * account.reach.high)
+            seen.reserved_kw += member.reserved_kw
+
     def _judge_storage(self, conduct: _Conduct, seen: Observation, is_judged: bool) -> None:
         """One that falls short is counted on for what it gives, and asked for a little more."""
         account, name = conduct.account, conduct.account.device.name
         conduct.note(excess_kw := _excess_kw(account, account.told.span) * is_judged)
         trial_kw, lack_kw = _TRIAL * _tolerance_kw(account, 0.0), account.shown_kw - account.told_kw
-        if conduct.overdraws.note(excess_kw > 0) and excess_kw > 0:
+        falls_short = self._falls_short(account, excess_kw)
+        if conduct.overdraws.note(falls_short) and falls_short:
             self._short.add(name)
         elif not account.is_metered or (abs(account.told_kw) > trial_kw / 2 > 1.5 * lack_kw):
             self._short.discard(name)
@@ -106,3 +135,11 @@ class Obedience:
             }
             told_kw = max(account.told_kw, -seen.supply_limits_kw[name])
             seen.reserved_kw += max(account.shown_kw - told_kw, 0.0)
+
+    def _falls_short(self, account: Account, excess_kw: float) -> bool:
+        accounts = self._accounts
+        if account.told.span == account.reach:  # it holds the grid by itself, or fails to
+            return accounts.is_overdrawn and account.shown_kw > account.told_kw
+        # Unless the grid has made up for it, it is only its meter that is wrong.
+        made_up_kw = sum(each.told_kw for each in accounts.holders) - accounts.held_kw
+        return excess_kw > 0 and not made_up_kw < excess_kw / 2

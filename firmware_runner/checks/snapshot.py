@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from firmware_runner.checks.balance import SLIPS
+from firmware_runner.checks.slips import SLIPS, mismatch, would_balance
+from firmware_runner.checks.spans import Span
 from firmware_runner.sensing.observation import Image
 from plant_model.plant import Plant
 
@@ -26,13 +27,12 @@ def balance_lines(plant: Plant, image: Image) -> Iterator[str]:
     if abs(off_kw) <= tolerance_kw:
         yield f"The meters balance, to within {abs(off_kw):.3g} kW."
         return
-    way = "drawn than supplied" if off_kw > 0 else "supplied than drawn"
-    yield f"The meters do not balance: they show {abs(off_kw):.3g} kW more {way}."
+    yield f"The meters do not balance: they show {mismatch(off_kw)}."
     for name, power_kw in drawn_kw.items():
+        others_kw = max((abs(kw) for each, kw in drawn_kw.items() if each != name), default=0.0)
         for factor, slip in {**SLIPS, 0.001: "1,000 times too large"}.items():
-            others_kw = [abs(kw) for each, kw in drawn_kw.items() if each != name]
-            if abs(off_kw + (factor - 1) * power_kw) < _TOLERANCE_OF_FLOW * max(
-                others_kw, default=0
+            if would_balance(
+                power_kw, factor, Span(off_kw, off_kw), _TOLERANCE_OF_FLOW * others_kw
             ):
                 yield f"      hint: they would if {name} were {slip}"
     if off_kw < 0 and any(f"{each.name}.power_kw" not in image for each in plant.sources):

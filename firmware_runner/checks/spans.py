@@ -34,6 +34,11 @@ def total(spans: Iterable[Span]) -> Span:
     return Span(low, high)
 
 
+def hull(spans: Iterable[Span]) -> Span:
+    lows, highs = zip(*spans, strict=True)
+    return Span(min(lows), max(highs))
+
+
 class Recent:
     """Until it is full, anything may have gone before."""
 
@@ -50,6 +55,11 @@ class Recent:
     def each(self) -> list[Span]:
         """From the oldest."""
         return list(map(Span, self._lows, self._highs))
+
+    def standing(self) -> list[Span]:
+        """As `each`, with the last repeated for the present cycle."""
+        spans = self.each()
+        return [*spans, spans[-1]]
 
     def growing(self) -> list[Span]:
         """The span up to each cycle, from the oldest. The last is repeated for the present one."""

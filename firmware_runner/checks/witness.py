@@ -1,13 +1,15 @@
 """All the cross-checks of one cycle."""
 
+import math
 from collections.abc import Mapping
 
 from firmware_runner.checks.accounts import Accounts
-from firmware_runner.checks.balance import FROZEN, Balance
+from firmware_runner.checks.balance import Balance
 from firmware_runner.checks.feedback import Feedback
 from firmware_runner.checks.gauges import Gauges
 from firmware_runner.checks.glitches import Glitches
 from firmware_runner.checks.obedience import Obedience
+from firmware_runner.checks.slips import FROZEN
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Image, Observation
 from plant_model.plant import Plant
@@ -48,5 +50,7 @@ class Witness:
             feedback.update(thaws)
         else:
             feedback.forget()
+        if not balance.trusts_holders or math.isnan(self.accounts.held_kw):
+            feedback.run_open(self._obedience.excess_kw)
         feedback.apply(seen)
         self._gauges.update(seen, gains)

@@ -60,6 +60,8 @@ class Controller:
         report.notes += setpoints.surprises
         if self._probe:
             self._probe.note(setpoints, seen)
+        if self.witness:
+            self._curtail_undrawn(setpoints, seen, self.witness)
         curtailed_kw = setpoints.curtailed_kw
         wanted_kw = seen.available_kw - curtailed_kw if curtailed_kw else math.inf
         return self._command(now, setpoints, self._limits_kw(setpoints, seen), wanted_kw), report
@@ -92,6 +94,16 @@ class Controller:
         is_zero = self._plant.safe_state.sources == "zero"
         limits_kw = [0.0 if is_zero else source.rated_power_kw for source in sources]
         return self._command(now, self._safe_state.setpoints(seen), limits_kw, 0.0)
+
+    def _curtail_undrawn(self, setpoints: Setpoints, seen: Observation, witness: Witness) -> None:
+        """Power that units leave untaken must not break the export limit."""
+        plant = self._plant
+        if plant.is_island:
+            return
+        if undrawn_kw := witness.feedback.undrawn_kw(list(map(bool, setpoints.modes))):
+            room_kw = plant.firm_intake_kw - sum(setpoints.exchange_kw[len(plant.bus_stores) :])
+            more_kw = max(undrawn_kw - room_kw, 0.0)
+            setpoints.curtailed_kw = min(setpoints.curtailed_kw + more_kw, seen.available_kw)
 
     def _limits_kw(self, setpoints: Setpoints, seen: Observation) -> list[float]:
         """On an island the sources curtail themselves. Elsewhere they must be told to."""

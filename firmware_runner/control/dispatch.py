@@ -137,7 +137,7 @@ class Dispatcher:
         self, target: Target, seen: Observation, modes: list[State]
     ) -> tuple[dict[int, Lever], dict[int, float], dict[int, float]]:
         """Of those that work in this cycle. Also what units draw while they get ready, and the
-        share of the cycle that is left to those that then supply."""
+        share of their setpoints that those deliver who start late or draw too little."""
         levers, waiting_kw, shares = {}, {}, {}
         for index, mode in enumerate(modes):
             if not mode:
@@ -146,6 +146,8 @@ class Dispatcher:
             wait_s, drawn_kw = member.wait_for(mode, seen.now)
             if member.is_paused and mode is member.mode:
                 wait_s, drawn_kw = math.inf, member.unit.power_range_kw.get(STANDBY, (0.0,))[0]
+            elif member.is_deaf and mode is member.mode:  # its power is among the loads
+                wait_s, drawn_kw = math.inf, 0.0
             if wait_s >= self._cycle_s - 1e-3:
                 waiting_kw[index] = drawn_kw
                 continue
@@ -160,6 +162,8 @@ class Dispatcher:
                 waiting_kw[index] = drawn_kw * (1 - shares[index])
             elif wait_s > 0 and drawn_kw > low_kw:  # there must be room for its start-up too
                 waiting_kw[index] = drawn_kw - low_kw
+            elif member.drawn_share < 1 and mode is member.mode:
+                shares[index] = member.drawn_share
             levers[index] = Lever(target.unit_kw[index], low_kw, high_kw, target.unit_worth[index])
             if member.overdraws and mode is member.mode:
                 worth = _after_its_equals(target.unit_worth[index])

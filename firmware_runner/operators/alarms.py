@@ -82,7 +82,7 @@ class Alarms:
 
     def _of_units(self, now: Now, image: Image) -> Iterator[tuple[str, str]]:
         for member in self._controller.fleet.members:
-            subject = f"unit {member.unit.name}"
+            subject, stopped_s = f"unit {member.unit.name}", now.steady_s - member.switched_s
             if member.lost_s is not None:
                 kept = f"; {member.reserved_kw:.4g} kW is kept for it" * bool(member.reserved_kw)
                 yield subject, f"it is lost{kept}"
@@ -90,7 +90,7 @@ class Alarms:
                 yield subject, "it reports a fault"
             elif member.left_off_why:
                 yield subject, f"{member.left_off_why}, so it is left off for {_LEFT_OFF}"
-            elif member.reserved_kw and now.steady_s - member.switched_s > _STOPPING_S:
+            elif member.reserved_kw and not member.mode and stopped_s > _STOPPING_S:
                 yield subject, "it runs, although it is told to stop"
             elif member.unresponsive_s >= _STARTING_S:
                 yield subject, "it is off, although it is told to run"

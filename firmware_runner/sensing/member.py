@@ -49,7 +49,7 @@ class Member:
     lost_s: float | None = None
     """Since when its state has been unknown."""
     reserved_kw: float = 0.0
-    """What it may be drawing although it was told to stop."""
+    """What it draws, or may, out of the controller's hands."""
     recent_kw: deque[float] = field(default_factory=lambda: deque(maxlen=UNSURE_CYCLES))
     showed_on: bool = False
     """When it was last heard."""
@@ -57,7 +57,10 @@ class Member:
     """It is told to work, and stands by of its own accord, as at full pressure."""
     has_worked: bool = False
     overdraws: bool = False
-    underdraws: bool = False
+    is_deaf: bool = False
+    """It overdraws and has ignored a cut, so its power counts as a load."""
+    drawn_share: float = 1.0
+    """Of its setpoint, for one that lastingly draws less."""
     troubled_s: float = -math.inf
     """When its watchdog last had cause to stop it."""
     left_off_why: str = ""

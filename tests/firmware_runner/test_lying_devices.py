@@ -135,10 +135,51 @@ def test_a_unit_is_run_by_hand_at_full_power(field, state):
     assert_caught(field, name)
 
 
-def test_a_unit_that_stays_at_full_power_is_waited_for_no_longer_than_a_meter_may_lag(field):
+def test_a_prompt_unit_that_ignores_a_cut_is_counted_as_a_load(field):
     field.habits["unit-3"] = lambda mode, kw: (1, 30.0)
     field.sun_kw = 50.0
-    assert_caught(field, "unit-3", from_cycle=field.controller.witness.accounts.cycles + 1)
+    assert_caught(field, "unit-3")
+
+
+def test_a_units_own_meter_counts_without_the_grids(field):
+    field.sun_kw, field.unmetered = 85.0, ("grid",)
+    field.run(20)
+    field.habits |= dict.fromkeys(UNITS, lambda mode, kw: (mode, 1.3 * kw))
+    assert_caught(field, "unit unit-", "does not obey")
+
+
+def test_an_offer_that_was_only_curtailed_on_paper_is_written_off(field):
+    field.sun_kw, field.soc = 150.0, 1.0
+    field.run(30)
+    field.freeze("sun.available_kw")
+    field.sun_kw = 40.0
+    assert_caught(field, "meter sun", "frozen")
+
+
+@pytest.mark.parametrize("factor", [-1, 0.001, 0.5])
+def test_power_that_was_inferred_is_not_counted_twice_when_the_meter_recovers(strategy, factor):
+    field = Field(strategy)
+    field.sun_kw, field.lies["sun.available_kw"] = 70.0, lambda kw: factor * kw
+    field.run(90)
+    field.lies.clear()
+    assert max(field.run(60)) < LIMIT_KW + SLACK_KW
+
+
+def test_a_frozen_battery_meter_is_not_taken_for_a_load(strategy):
+    field = Field(strategy)
+    field.sun_kw, field.soc = 135.0, 0.5
+    field.run(30)
+    assert field.battery_kw > 20
+    field.freeze("battery.power_kw")
+    field.sun_kw = 105.0
+    assert_caught(field, "meter battery")
+    assert sum(field.units_kw.values()) > 85
+
+
+def test_what_is_kept_for_a_lost_unit_does_not_break_the_export_limit(field):
+    field.unmetered = ("unit-1",)
+    assert max(map(abs, field.run(60)[4:])) < LIMIT_KW + SLACK_KW
+    assert field.units_kw["unit-1"] == 0
 
 
 def test_a_unit_that_is_switched_off_by_hand_is_left_alone_until_it_is_switched_on(field):

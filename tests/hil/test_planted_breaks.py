@@ -23,7 +23,7 @@ BREAKS = {
         "0",
     ),
     "there is no feedback": ("meter-frozen", "checks/witness.py", "feedback.apply(seen)", "pass"),
-    "a reversed meter is not named": ("meter-reversed", "checks/balance.py", '"reversed"', '"odd"'),
+    "a reversed meter is not named": ("meter-reversed", "checks/slips.py", '"reversed"', '"odd"'),
     "an operator is fought": (
         "unit-switched-off",
         "sensing/fleet.py",

@@ -43,8 +43,7 @@ def workshop(tmp_path_factory):
     return built("workshop", tmp_path_factory.mktemp("workshop") / "bundle")
 
 
-# Here `meter-frozen` blames the wrong meter (docs/meters.md); test_planted_breaks.py plays it.
-FITTING = [name for name in SHIPPED if name not in ("blackout", "least-rest", "meter-frozen")]
+FITTING = [name for name in SHIPPED if name not in ("blackout", "least-rest")]
 
 
 @pytest.mark.parametrize(

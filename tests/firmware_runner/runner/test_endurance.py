@@ -1,13 +1,30 @@
 """Short forms of the ordeals in benchmarks/bench_runner.py."""
 
+import pytest
+
 from benchmarks import endurance
+from benchmarks.storm import play_storm, storm_bundle
+from benchmarks.storm.judge import PREVENTABLE
+from tests.bundles import altered
 
 
-def test_a_storm_of_faults(offshore_bundle):
-    found = endurance.storm(offshore_bundle, 800, seed=3, timeout_s=1.0)
-    assert found.faults > 15
-    assert found.bases["safe state"] > 20
-    assert found.bad_commands == 0
+@pytest.fixture(scope="module")
+def depot(tmp_path_factory):
+    return storm_bundle("depot", tmp_path_factory.mktemp("depot") / "bundle")
+
+
+def test_the_storm_blames_a_runner_without_feedback(depot, tmp_path):
+    [path] = (x.relative_to(depot) for x in depot.rglob("firmware_runner/checks/witness.py"))
+    change = {path.as_posix(): lambda text: text.replace("feedback.apply(seen)", "pass")}
+    found = play_storm(altered(depot, tmp_path / "broken", change), 220, seed=2)
+    assert f"an overdraw {PREVENTABLE}" in found.blamed
+
+
+def test_a_storm_of_faults(depot):
+    found = play_storm(depot, 1000, seed=2)
+    assert found.faults.total() > 15
+    assert found.bases["safe state"] > 10
+    assert found.blamed == {}
     assert 0 < found.cycles_to_safe <= 3
     assert 0 < found.cycles_to_control <= 3
     assert found.growth_mb < 1

@@ -1,0 +1,77 @@
+"""Finds a lie in the meter that the feedback rests on, before the loop runs away with it."""
+
+import math
+
+from firmware_runner.checks.accounts import Account, Accounts
+from firmware_runner.checks.slips import FROZEN, Suspect, suspected_slip
+from firmware_runner.checks.spans import UNKNOWN, Span
+
+_OTHER_FLOW = 0.25  # by which two flows must differ, to count as two proofs
+_FRESH_CYCLES = 3
+
+
+class HolderCheck:
+    def __init__(self, accounts: Accounts, noise_kw: float) -> None:
+        self._accounts, self._noise_kw = accounts, noise_kw
+        self._is_frozen, self._settled_kw = False, 0.0
+        self._accused: Suspect | None = None
+        self._acquitted = self._odd_cycles = self._misfits = 0
+        self._fitted_kw = math.nan
+
+    def suspect(self, off_kw: float, rest: Span, is_explained: bool) -> Suspect | None:
+        """`rest` is what all else draws, and `off_kw` the least by which the books are wrong."""
+        accounts = self._accounts
+        if math.isnan(accounts.held_kw):
+            return None
+        now_kw = self._present_mismatch_kw()
+        if abs(now_kw) <= self._noise_kw / 3:
+            self._is_frozen, self._odd_cycles, self._fitted_kw = False, 0, math.nan
+        self._odd_cycles += 1
+        if is_explained:
+            return None
+        if self._seems_frozen(off_kw):
+            return Suspect(accounts.holders[0], FROZEN)
+        return self._slip(now_kw, rest)
+
+    def _present_mismatch_kw(self) -> float:
+        accounts = self._accounts
+        sources_kw = max(sum(map(_drawn_kw, accounts.sources)), -accounts.allowed.span.high)
+        others = (*accounts.units, *accounts.loads, *accounts.followers)
+        return accounts.held_kw + sources_kw + sum(map(_drawn_kw, others))
+
+    def _seems_frozen(self, off_kw: float) -> bool:
+        """It has stood still while the books went wrong, and is taken so until it moves."""
+        accounts = self._accounts
+        # Storage that takes no setpoint may be what keeps the grid so still.
+        free = [x for x in accounts.followers if x.is_metered and x.told.span == x.reach]
+        self._is_frozen &= all(each.unchanged for each in accounts.holders)
+        if min(each.unchanged for each in (*accounts.holders, *free)) <= accounts.cycles + 1:
+            self._settled_kw = off_kw
+        elif min(abs(off_kw), abs(off_kw - self._settled_kw)) > self._noise_kw:
+            self._is_frozen = True
+        return self._is_frozen
+
+    def _slip(self, now_kw: float, rest: Span) -> Suspect | None:
+        accounts, held_kw, fine_kw = self._accounts, self._accounts.held_kw, self._noise_kw / 3
+        books, tolerance_kw = Span(now_kw, now_kw), abs(now_kw) / 10
+        slips = (suspected_slip(x, books, tolerance_kw, UNKNOWN) for x in accounts.holders)
+        slip = next(filter(None, slips), None)
+        self._misfits = 0 if slip else self._misfits + 1
+        if self._misfits > accounts.cycles:
+            self._fitted_kw = math.nan
+        elif slip and math.isnan(self._fitted_kw):
+            self._fitted_kw = held_kw
+        # One fit may be chance, unless the mismatch began with it.
+        fits_again = abs(held_kw - self._fitted_kw) > _OTHER_FLOW * abs(held_kw)
+        is_proved = fits_again or self._odd_cycles <= _FRESH_CYCLES
+        is_off = abs(rest.nearest(-held_kw) + held_kw) > fine_kw
+        if slip and (self._accused or (is_off and is_proved)):
+            self._accused, self._acquitted = slip, 0
+        elif max(abs(held_kw), abs(now_kw)) > fine_kw:  # a flow of nothing proves nothing
+            self._acquitted += 1
+            self._accused = self._accused if self._acquitted < accounts.alarm_cycles else None
+        return self._accused
+
+
+def _drawn_kw(account: Account) -> float:
+    return account.shown_kw if account.is_metered else account.told_kw

@@ -1,6 +1,6 @@
 """The runner under a storm of faults, under kills, and by the clock.
 
-`python -m benchmarks.bench_runner [--long] [storm|kills|real-time]...`
+`python -m benchmarks.bench_runner [--long] [storm|storm-in-memory|kills|real-time]...`
 """
 
 import statistics
@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 
@@ -20,25 +21,27 @@ from benchmarks.timing import print_table
 STORM_SEED = 100  # the checks were tuned on seeds below 10
 
 
-def storm(folder: Path, long: bool) -> None:
+def storm(folder: Path, long: bool, over_modbus: bool) -> None:
     """The plants are played side by side, since a silent device takes real time."""
-    cycles = 1_000_000 // len(PLANTS) if long else 2000
+    cycles = (100_000 if over_modbus else 1_000_000) // len(PLANTS) // (1 if long else 25)
     bundles = [storm_bundle(name, folder / name) for name in PLANTS]
     with ProcessPoolExecutor(len(bundles)) as pool:
-        found = list(pool.map(play_storm, bundles, repeat(cycles), repeat(STORM_SEED)))
+        found = list(pool.map(play_storm, bundles, *map(repeat, (cycles, STORM_SEED, over_modbus))))
     figures: dict[str, Callable[[Storm], object]] = {
         "Faults": lambda x: x.faults.total(),
         "Of them, lies and disobedience": lambda x: sum(x.faults[k] for k in LIES + DISOBEDIENCE),
         "Most cycles from a vital fault to the safe state": lambda x: x.cycles_to_safe,
         "Most cycles from its end to control": lambda x: x.cycles_to_control,
-        "Growth after the first tenth, MB": lambda x: f"{x.growth_mb:.2f}",
-        "Largest process, MB": lambda x: f"{x.largest_mb:.1f}",
     }
+    if over_modbus:
+        figures["Growth after the first tenth, MB"] = lambda x: f"{x.growth_mb:.2f}"
+        figures["Largest process, MB"] = lambda x: f"{x.largest_mb:.1f}"
     rows = [[name, *map(figure, found)] for name, figure in figures.items()]
     verdicts = {BAD_COMMAND, REST_CUT, f"an overdraw {PREVENTABLE}"}
     for verdict in sorted(verdicts.union(*(each.verdicts for each in found))):
         rows.append([f"Cycles with {verdict}", *(each.verdicts[verdict] for each in found)])
-    print_table(f"{cycles:,} cycles of faults for each plant, over Modbus TCP", ["", *PLANTS], rows)
+    where = "over Modbus TCP" if over_modbus else "in memory"
+    print_table(f"{cycles:,} cycles of faults for each plant, {where}", ["", *PLANTS], rows)
     for name, each in zip(PLANTS, found, strict=True):
         for verdict, cycles_of in each.blamed.items():
             print(f"{name}: {verdict}, in cycles {', '.join(map(str, cycles_of[:40]))}")
@@ -72,7 +75,12 @@ def real_time(folder: Path, long: bool) -> None:
 
 
 def main() -> None:
-    ordeals = {"storm": storm, "kills": kills, "real-time": real_time}
+    ordeals: dict[str, Callable[[Path, bool], None]] = {
+        "storm": partial(storm, over_modbus=True),
+        "storm-in-memory": partial(storm, over_modbus=False),
+        "kills": kills,
+        "real-time": real_time,
+    }
     for name in [name for name in ordeals if name in sys.argv] or ordeals:
         with tempfile.TemporaryDirectory(prefix="h2pilot-") as scratch:
             ordeals[name](Path(scratch) / "bundle", "--long" in sys.argv)

@@ -35,8 +35,7 @@ def _cycle(parts: Parts, tick: Now, patient: bool) -> None:
     commands, report = parts.controller.cycle(now, image, patient)
     if commands and not _has_stalled(parts, read_s):
         parts.stalls = 0
-        witness = parts.controller.witness
-        parts.io.write(witness.glitches.to_write(commands) if witness else commands)
+        parts.io.write(parts.controller.to_write(commands))
     parts.records.after_cycle(image | commands)
     parts.alarms.update(now, image, report, parts.problems)
     holds, missed = parts.records.holds, parts.clock.missed

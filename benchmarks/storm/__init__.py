@@ -1,17 +1,22 @@
-"""A real runner over Modbus TCP, in a storm of random faults."""
+"""A bundle in a storm of random faults: its runner over Modbus TCP, or its controller in memory."""
 
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks.endurance import built, peak_memory_mb
 from benchmarks.storm.faults import BLINDING, Faults
+from benchmarks.storm.in_memory import InMemoryStage
 from benchmarks.storm.judge import Judge, is_ours
 from firmware_runner.board.bundle import open_bundle
 from hil.scenarios.stage import Moment, Stage, steady_input
 
+Watcher = Callable[[int, Faults, Moment, list[str]], object]
+
+_TIMEOUT_S = 1.0  # so that a busy computer fakes no silence
 _CURTAILED = 'safe_state.sources="zero"'  # or the plant file itself lets the export go
 PLANTS = {
     "depot": (str(Path(__file__).with_name("depot.toml")), [_CURTAILED]),
@@ -55,20 +60,19 @@ def storm_bundle(name: str, folder: Path) -> Path:
 
 
 def play_storm(
-    bundle: Path,
-    cycles: int,
-    seed: int,
-    timeout_s: float = 1.0,
-    watch: Callable[[int, Faults, Moment, list[str]], object] | None = None,
+    bundle: Path, cycles: int, seed: int, over_modbus: bool = True, watch: Watcher | None = None
 ) -> Storm:
     """`watch` is shown each cycle, for tracing a verdict."""
     plant, found = open_bundle(bundle).plant, Storm()
-    stage = Stage(plant, bundle, steady_input(plant), "tcp", timeout_s)
+    if over_modbus:
+        stage = Stage(plant, bundle, steady_input(plant), "tcp", _TIMEOUT_S)
+    else:
+        stage = InMemoryStage(bundle)
     stage.simulated.bus.is_stiff = True
-    faults = Faults(stage, seed)
+    faults = Faults(stage, seed, of_runner=over_modbus)
     judge, blind_for = Judge(plant, faults), Counter[str]()
     seeing_for, warm_mb = 0, math.nan
-    with stage.pilot:
+    with stage.pilot if over_modbus else nullcontext():
         for cycle in range(cycles):
             faults.advance(cycle)
             moment = stage.step()
@@ -87,8 +91,7 @@ def play_storm(
                 found.cycles_to_control = max(found.cycles_to_control, seeing_for + 1)
             elif blind_for:
                 found.cycles_to_safe = max(found.cycles_to_safe, max(blind_for.values()) + 1)
-            if not cycle % max(cycles // 100, 50) or cycle == cycles - 1:
-                assert stage.pilot.runner
+            if stage.pilot.runner and (cycles - 1 - cycle) % max(cycles // 100, 50) == 0:
                 sizes_mb = peak_memory_mb(stage.pilot.runner.pid)
                 found.largest_mb = max(found.largest_mb, *sizes_mb)
                 if cycle >= cycles / 10:

@@ -32,7 +32,7 @@ class Active(NamedTuple):
 class Faults:
     """A device has one at a time."""
 
-    def __init__(self, stage: Stage, seed: int) -> None:
+    def __init__(self, stage: Stage, seed: int, of_runner: bool = True) -> None:
         self._stage, self._chance = stage, random.Random(seed)
         plant = stage.simulated.plant
         self.vital = [x.name for x in plant.devices if x in plant.sources or x.store()]
@@ -45,7 +45,7 @@ class Faults:
             (_OF_UNITS, units, 3),
             (LIES, meters, 3),
             (DISOBEDIENCE, [x.name for x in plant.units if not x.backs_up], 2),
-            (_OF_RUNNER, [""], 1),
+            (_OF_RUNNER, [""], int(of_runner)),
         ]
         self.active: dict[str, Active] = {}
         self.begun: list[str] = []

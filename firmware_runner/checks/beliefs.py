@@ -91,8 +91,9 @@ def _awaited_kw(member: Member, account: Account) -> Moments:
     is_falling = now_kw < account.history_kw[0] - NOISE * member.unit.full_power_kw
     is_expected = is_falling or now_kw < account.told.span.low
     if is_expected:
-        for shown_kw in filter(math.isfinite, account.history_kw):
-            told = [each.including(account.reach.nearest(shown_kw)) for each in told]
+        shown_kw = [*filter(math.isfinite, account.history_kw)]
+        low_kw, high_kw = map(account.reach.nearest, (min(shown_kw), max(shown_kw)))
+        told = [Span(min(each.low, low_kw), max(each.high, high_kw)) for each in told]
     return told
 
 

@@ -14,7 +14,8 @@ class Glitches:
     def __init__(self, plant: Plant, fleet: Fleet) -> None:
         self._members = fleet.members
         self._last: dict[str, float] = {}
-        self._doubted: set[str] = set()
+        self.doubted: set[str] = set()
+        """The channels for which the last reading stands in."""
         self._absurd: dict[str, int] = {}
         rating_kw = plant.source_rating_kw + plant.unit_rating_kw
         rating_kw += sum(max(map(abs, each.limits_kw)) for each in plant.exchanges)
@@ -39,12 +40,6 @@ class Glitches:
             if cycles > 1:
                 yield f"meter {name}", f"its {key} is impossible: is it 1,000 times too large?"
 
-    def to_write(self, commands: dict[str, float]) -> dict[str, float]:
-        """A unit that may truly have stopped is not told to run, which would cut its rest short."""
-        doubted = (each.rpartition(".") for each in self._doubted)
-        held = {f"{name}.mode" for name, _, key in doubted if key == "state"}
-        return {key: x for key, x in commands.items() if not (x and key in held)}
-
     def filtered(self, image: Image) -> Image:
         """A reading that stays impossible is left out."""
         last = self._last
@@ -56,7 +51,7 @@ class Glitches:
         running = (f"{each.unit.name}.state" for each in self._members if each.mode)
         odd = {key for key in (*self._zeros, *running) if image.get(key) == 0}
         odd |= self._absurd.keys()
-        stand_ins = {key: last[key] for key in odd - self._doubted if key in last}
-        self._doubted = {key for key, value in stand_ins.items() if value != image[key]}
+        stand_ins = {key: last[key] for key in odd - self.doubted if key in last}
+        self.doubted = {key for key, value in stand_ins.items() if value != image[key]}
         self._last = {key: x for key, x in image.items() if key not in self._absurd} | stand_ins
         return self._last

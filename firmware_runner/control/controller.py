@@ -66,6 +66,12 @@ class Controller:
         wanted_kw = seen.available_kw - curtailed_kw if curtailed_kw else math.inf
         return self._command(now, setpoints, self._limits_kw(setpoints, seen), wanted_kw), report
 
+    def to_write(self, commands: dict[str, float]) -> dict[str, float]:
+        """A unit that may truly have stopped is not told to run, which would cut its rest short."""
+        doubted = self.witness.glitches.doubted if self.witness else ()
+        held = {each.removesuffix("state") + "mode" for each in doubted if each.endswith(".state")}
+        return {key: x for key, x in commands.items() if not (x and key in held)}
+
     def _sense(self, now: Now, image: Image) -> Observation:
         if self.witness:
             image = self.witness.glitches.filtered(image)

@@ -2,7 +2,7 @@
 
 import math
 import signal
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -143,11 +143,14 @@ class Stage:
             each.mode = each.unit.work
             each.power_kw = each.unit.power_range_kw[each.mode][0]
 
+    def exchange(self, image: Mapping[str, float]) -> tuple[Mapping[str, float], list[CycleReport]]:
+        return self.pilot.exchange(self.time_s, image)
+
     def step(self) -> Moment:
         simulated, units = self.simulated, self._units.values()
         before = [bool(each.mode) for each in units]
         image = self._misconduct.misread(simulated.measure(self.time_s))
-        commands, reports = self.pilot.exchange(self.time_s, image)
+        commands, reports = self.exchange(image)
         row, broken = simulated.advance(self.time_s, self._misconduct.misheard(commands))
         self.time_s += simulated.step_s
         report = reports[0] if reports else CycleReport(NO_RUNNER)

@@ -186,7 +186,7 @@ class Stage:
             pilot.server.clear(kind, device)
 
     def _set_other(self, kind: str, device: str, details: Any, on: bool) -> None:
-        pilot, series, folder = self.pilot, self._series, self.pilot.state_folder
+        pilot, series = self.pilot, self._series
         match kind:
             case "unit-fault":
                 self._units[device].faulted = on
@@ -200,15 +200,16 @@ class Stage:
             case "input":
                 self._set_input(details.column, details.value, on)
             case "pause":
-                change_holds(folder, lambda holds: holds._replace(paused=on))
+                change_holds(pilot.state_folder, lambda holds: holds._replace(paused=on))
             case "out-of-service":
                 change = frozenset.union if on else frozenset.difference
                 change_holds(
-                    folder, lambda h: h._replace(out_of_service=change(h.out_of_service, {device}))
+                    pilot.state_folder,
+                    lambda h: h._replace(out_of_service=change(h.out_of_service, {device})),
                 )
             case "clock-step":
                 pilot.clock_error_s += HOUR_S * details.by_h * (1 if on else -1)
-            case "state-cut" if on and (path := folder / "state.json").exists():
+            case "state-cut" if on and (path := pilot.state_folder / "state.json").exists():
                 content = path.read_bytes()
                 path.write_bytes(content[: int(details.kept * len(content))])
             case _ if kind in _SIGNALS and on:

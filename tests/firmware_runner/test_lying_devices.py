@@ -255,6 +255,14 @@ def test_a_grid_meter_is_enough(strategy):
         assert (field.alarms, field.basis == "safe state") == ([], False)
 
 
+def test_plans_count_a_load_without_a_meter_in_the_dark_too():
+    field = Field("economic")
+    field.sun_kw, field.house_kw = 0.0, 25.0
+    field.lies["house.load_kw"] = lambda kw: kw - 20
+    field.run(90)
+    assert field.controller.strategy.plan.load_kw[0] == pytest.approx(25, abs=1)
+
+
 def test_a_frozen_charge_is_reckoned_from_the_flows(strategy):
     field = Field(strategy)
     field.soc, field.sun_kw, field.house_kw = 0.3, 0.0, 38.0

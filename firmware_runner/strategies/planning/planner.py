@@ -12,6 +12,7 @@ from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.planning.checking import RejectedPlanError
+from firmware_runner.strategies.planning.disturbance import count_disturbance
 from firmware_runner.strategies.planning.timeline import Timeline
 from plant_model.network import State, Store
 from plant_model.planning import (
@@ -62,9 +63,10 @@ class RollingPlanner:
         timeline = self._timeline.steps_from(seen.now.time_s)
         edges_s, whole, steps = timeline.edges_s, timeline.whole, len(timeline.edges_s) - 1
         series = {name: self._means(name, edges_s) for name in plant.series_defaults}
-        available_kw = [max(kw - seen.reserved_kw, 0.0) for kw in series["available_kw"]]
+        unowned_kw = count_disturbance(plant, series, seen.reserved_kw)
+        available_kw = series["available_kw"]
         loads_kw = [series[plant.series_of[load.name][0]] for load in plant.loads]
-        load_kw = [sum(each) for each in zip(*loads_kw, strict=True)] or [0.0] * steps
+        load_kw = [sum(each) for each in zip(unowned_kw, *loads_kw, strict=True)]
         valuation, conditions = self._conditions(edges_s, series)
         drains = [
             [store.drain_per_demand * each for each in series[plant.series_of[store.name][0]]]

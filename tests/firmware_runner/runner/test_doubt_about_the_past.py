@@ -19,6 +19,7 @@ from hil.scenarios.stage import Stage, steady_input
 from hil.simulation import SimulatedPlant
 
 SETTINGS = ["controller.strategy=rules", "electrolyzer.large.min_off_time_min=1"]
+SETTINGS += ["electrolyzer.large.modbus.watchdog_s=30"]
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +51,33 @@ def test_a_rest_that_was_never_saved_is_taken_in_full(stage, ending, disk_is_ful
     for on in (True, False):
         stage.set_fault(ending, "", None, on)
     moments = run(stage, 16)
-    assert [text for each in moments for text in each.broken if "rest" in text] == []
+    assert rests_cut(moments) == []
     assert moments[-1].values["large-1.power_kw"] > 0
+
+
+def rests_cut(moments):
+    return [text for each in moments for text in each.broken if "rest" in text]
+
+
+def test_a_rest_is_not_counted_from_a_stop_that_was_never_heard(stage):
+    run(stage, 5)
+    stage.pilot.server.inject("dropped", "large-1")
+    stage.set_fault("out-of-service", "large-1", None, True)
+    run(stage, 2)
+    stage.set_fault("out-of-service", "large-1", None, False)
+    assert run(stage, 8)[-1].values["large-1.power_kw"] == 0
+    stage.pilot.server.clear()
+    moments = run(stage, 16)
+    assert rests_cut(moments) == []
+    assert moments[-1].values["large-1.power_kw"] > 0
+
+
+def test_a_unit_that_hears_again_just_as_its_watchdog_stops_it_is_not_restarted(stage):
+    run(stage, 5)
+    stage.pilot.server.inject("ignored-writes", "large-1")
+    assert any(run(stage, 1)[0].values["large-1.power_kw"] == 0 for _ in range(10))
+    stage.pilot.server.clear()
+    assert rests_cut(run(stage, 16)) == []
 
 
 def test_after_a_clean_stop_a_unit_that_has_rested_starts_at_once(stage):

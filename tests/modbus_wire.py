@@ -122,11 +122,10 @@ def plant_of(text=SMALL, changes=""):
     return read_plant(document)
 
 
-class Wire:
-    def __init__(self, plant, transport, timeout_s):
-        self.now_s = 1000.0
-        self.plant = plant
-        self.rig = RigServer(plant, transport, clock=self.clock, timeout_s=timeout_s)
+class Cycling:
+    """For anything with an `io`, whose clock moves only with its cycles."""
+
+    now_s = 1000.0
 
     def clock(self):
         return self.now_s
@@ -137,6 +136,12 @@ class Wire:
         if commands is not None:
             self.io.write(commands)
         return image
+
+
+class Wire(Cycling):
+    def __init__(self, plant, transport, timeout_s):
+        self.plant = plant
+        self.rig = RigServer(plant, transport, clock=self.clock, timeout_s=timeout_s)
 
     def registers(self, device, table):
         return self.rig.devices[device].memory[table]

@@ -7,7 +7,7 @@ import time
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from firmware_runner.devices import ModbusIo
-from tests.modbus_wire import CYCLE_S, plant_of
+from tests.modbus_wire import Cycling, plant_of
 
 BARE = """
 format = 1
@@ -104,17 +104,10 @@ def serving(units):
         listener.shutdown(socket.SHUT_RDWR)
 
 
-class Bench:
+class Bench(Cycling):
     def __init__(self, plant):
-        self.plant, self.now_s, self.time_s = plant, 1000.0, float("nan")
-        self.io = ModbusIo(plant, None, lambda: self.now_s, lambda: self.time_s)
-
-    def cycle(self, commands=None, after_s=CYCLE_S):
-        self.now_s += after_s
-        image = self.io.read()
-        if commands is not None:
-            self.io.write(commands)
-        return image
+        self.plant, self.time_s = plant, float("nan")
+        self.io = ModbusIo(plant, None, self.clock, lambda: self.time_s)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -30,6 +30,14 @@ class Rig:
     lockstep: bool
     earliest_time_s: float
     perfect_forecast: bool = False
+
+    def to_json(self) -> str:
+        """Without unset keys, which the runner of an earlier release may not know."""
+        buses = {
+            name: {key: value for key, value in asdict(bus).items() if value is not None}
+            for name, bus in self.buses.items()
+        }
+        return json.dumps({**asdict(self), "buses": buses})
 
     @classmethod
     def from_json(cls, text: str) -> Self:

@@ -13,7 +13,6 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
@@ -163,7 +162,7 @@ class ModbusPilot:
         )
         # Without site-packages, the bundle must bring all that it needs, as on the board.
         command = [python_for(self._bundle), "-SE", str(self._bundle.resolve()), "run"]
-        command += ["--state", str(self.state_folder), "--rig", json.dumps(asdict(rig))]
+        command += ["--state", str(self.state_folder), "--rig", rig.to_json()]
         if self._forecast is not None:
             write_plain_csv(self._folder / "forecast.csv", self._forecast)
             command += ["--forecast", str(self._folder / "forecast.csv")]

@@ -113,7 +113,9 @@ class RigServer:
         segment = self._segments[endpoint]
         bus = next(bus for bus in self._plant.bus.values() if bus.endpoint == endpoint)
         bus = replace(bus, timeout_s=self._timeout_s or bus.timeout_s, rtu_over_tcp=False)
-        bus = replace(bus, pause_s=0.0 if self._timeout_s else bus.pause_s)
+        if self._timeout_s:  # in lockstep a pause would only take real time
+            is_paced = any(each.link.pause_s for each in segment.devices)
+            bus = replace(bus, pause_s=0.0 if is_paced else None)
         if serial_port := self._serial_ports.get(endpoint):
             return SerialLine(segment, replace(bus, host="", serial_port=serial_port))
         if self._transport == "rtu":

@@ -16,6 +16,8 @@ from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now
 from firmware_runner.sensing.stocks import Stocks
 from h2pilot.plants import open_plant
+from hil.loop import Timing
+from hil.over_modbus import ModbusPilot
 from plant_model.devices.tank import Tank
 from tests.bundles import h2pilot, h2pilot_json
 
@@ -67,6 +69,20 @@ def test_the_bundle_opens_as_the_plant_that_it_was_built_from(folder):
     assert repr(bundle.plant) == repr(open_plant(folder, as_built))
     [planner] = bundle.solvers
     assert (planner.name, planner.inputs["step_h"], planner.outputs["mode"]) == ("planner", 24, 48)
+
+
+def test_the_rig_tells_its_runner_nothing_that_it_does_not_know(folder):
+    plant = open_bundle(folder / "bundle").plant
+    pilot = ModbusPilot(plant, folder / "bundle", Timing(1.78e9, 0, 5, 5))
+    pilot.state_folder = folder / "state"
+    with pilot.server:
+        command = pilot.command()
+    rig = json.loads(command[command.index("--rig") + 1])
+    assert {*rig} == {"buses", "cycle_s", "lockstep", "earliest_time_s", "perfect_forecast"}
+    assert {key for bus in rig["buses"].values() for key in bus} == {
+        *("host", "port", "rtu_over_tcp", "timeout_s"),
+        *("serial_port", "baud", "parity", "stop_bits", "echo"),
+    }
 
 
 def test_the_runners_state_and_holds_are_restored(folder):

@@ -70,7 +70,7 @@ def play_storm(
         stage = InMemoryStage(bundle)
     stage.simulated.bus.is_stiff = True
     faults = Faults(stage, seed, of_runner=over_modbus)
-    judge, blind_for = Judge(plant, faults), Counter[str]()
+    judge, blind_for = Judge(stage, faults), Counter[str]()
     seeing_for, warm_mb = 0, math.nan
     with stage.pilot if over_modbus else nullcontext():
         for cycle in range(cycles):

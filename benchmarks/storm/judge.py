@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from benchmarks.storm.faults import BLINDING, DEAFENING, DISOBEDIENCE, LIES, Faults
-from hil.scenarios.stage import Moment
-from plant_model.plant import Plant
+from hil.scenarios.stage import Moment, Stage
+from plant_model.network import WORKING
 
 REACTION_CYCLES = 5
 _MARGIN_OF_RATING, _MARGIN_OF_LIMIT = 0.01, 0.06  # which docs/meters.md asks to be left
@@ -23,7 +23,8 @@ def is_ours(verdict: str) -> bool:
 
 
 class Judge:
-    def __init__(self, plant: Plant, faults: Faults) -> None:
+    def __init__(self, stage: Stage, faults: Faults) -> None:
+        self._stage, plant = stage, stage.simulated.plant
         self._plant, self._faults = plant, faults
         self._grids = plant.exchanges[len(plant.bus_stores) :]
         self._holders = [each.name for each in self._grids or plant.exchanges]
@@ -47,18 +48,36 @@ class Judge:
             elif "least rest" in text:
                 yield REST_CUT
             elif way := _WAYS.get(text):
-                yield f"{_NAMES[way]} {self._why(cycle, kinds, drawn_kw, way)}"
-            elif kinds.get(text.partition(".")[0]) in LIES:
-                yield "a store past a limit while its gauge lied"
+                excess_kw, held_kw = self._cut_kw(), sum(abs(drawn_kw[x]) for x in self._holders)
+                if excess_kw > self._margin_kw + _MARGIN_OF_LIMIT * held_kw:
+                    yield f"{_NAMES[way]} {self._why(cycle, kinds, drawn_kw, way, excess_kw)}"
+            elif text.endswith(" its limit") and kinds:
+                yield "a store past a limit, while a device had a fault"
             else:
                 yield text
         for grid in self._grids:
             for sign, limit_kw in zip((-1, +1), grid.limits_kw, strict=True):
                 excess_kw = sign * (drawn_kw[grid.name] - limit_kw)
                 if excess_kw > self._margin_kw + _MARGIN_OF_LIMIT * abs(drawn_kw[grid.name]):
-                    yield f"{_NAMES[-sign]} {self._why(cycle, kinds, drawn_kw, -sign)}"
+                    yield f"{_NAMES[-sign]} {self._why(cycle, kinds, drawn_kw, -sign, excess_kw)}"
 
-    def _why(self, cycle: int, kinds: dict[str, str], drawn_kw: dict[str, float], way: int) -> str:
+    def _cut_kw(self) -> float:
+        """On an island, what the working units could not draw, or could not be rid of."""
+        cut_kw = 0.0
+        for each in self._stage.simulated.units:
+            if each.state(self._stage.time_s - self._stage.simulated.step_s) in WORKING:
+                wanted_kw = each.draw_factor * each.unit.mode[each.mode].flow(each.load).power_kw
+                cut_kw += abs(wanted_kw - each.power_kw)
+        return cut_kw
+
+    def _why(
+        self,
+        cycle: int,
+        kinds: dict[str, str],
+        drawn_kw: dict[str, float],
+        way: int,
+        excess_kw: float,
+    ) -> str:
         """`way` is 1 for too much power drawn, and -1 for too much supplied."""
         plant = self._plant
         # What curtailing hid can be known only once it shows. But a relapse gets no new time.
@@ -74,13 +93,16 @@ class Judge:
             for each in (*plant.units, *limited, *steered * bool(self._grids))
             if kinds.get(each.name) not in DEAFENING
         ]
-        if sum(max(way * drawn_kw[name], 0.0) for name in obeying) <= self._margin_kw:
+        sheddable_kw = sum(max(way * drawn_kw[name], 0.0) for name in obeying)
+        if sheddable_kw <= self._margin_kw:
             return "although all that still obeyed was shed"
         nth = 1 + cycle - max(self._faults.changed_at, self._began_at[way])
         if nth < REACTION_CYCLES:
             return "for less than five cycles"
         if nth <= 2 + math.ceil(plant.controller.settle_s / plant.controller.cycle_s):
             return "for no longer than a meter may lag, and two readings"
+        if sheddable_kw < excess_kw - self._margin_kw:
+            return "too large for shedding to end"
         own = {kinds.get(name) for name in self._holders}
         others = {kind for name, kind in kinds.items() if name not in self._holders}
         if own & {*LIES} and others & {*LIES, *DEAFENING, *BLINDING, *DISOBEDIENCE}:

@@ -34,6 +34,10 @@ class Account:
         return not math.isnan(self.history_kw[-1])
 
     @property
+    def drawn_kw(self) -> float:
+        return self.shown_kw if self.is_metered else self.told_kw
+
+    @property
     def has_strayed(self) -> bool:
         """Whether it shows something that it has not lately been told."""
         return self.is_metered and self.told.span.nearest(self.shown_kw) != self.shown_kw
@@ -108,6 +112,13 @@ class Accounts:
         margin_kw = -self.deadband_kw if self._plant.is_island else self.deadband_kw
         self.is_overdrawn = held_kw < self._limits.low - margin_kw
         self.is_overfed = held_kw > self._limits.high + self.deadband_kw
+
+    @property
+    def mismatch_kw(self) -> float:
+        """What this cycle's readings add up to; NaN without the holders'."""
+        sources_kw = max(sum(each.drawn_kw for each in self.sources), -self.allowed.span.high)
+        others = (*self.units, *self.loads, *self.followers)
+        return self.held_kw + sources_kw + sum(each.drawn_kw for each in others)
 
     @property
     def net_kw(self) -> float:

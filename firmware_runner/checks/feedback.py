@@ -62,8 +62,10 @@ class Feedback:
         is_felt = self.load_kw or 0 < self.offer_kw <= self._room_kw()
         if abs(error_kw) <= deadband_kw and not is_felt:
             error_kw = 0.0
-        if held_kw < deadband_kw - self._plant.firm_supply_kw:
-            # What does not flow may be a load that goes short, so it proves no offer.
+        # At the limit, what does not flow may be a load that goes short. And against the word of
+        # all the other meters, only power that is left over proves an offer.
+        is_contradicted = all(each.is_metered for each in accounts.unbidden)
+        if held_kw < deadband_kw - (0.0 if is_contradicted else self._plant.firm_supply_kw):
             error_kw = max(error_kw, -max(self.load_kw, 0.0))
         is_small = -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0
         if (is_small or self._grows_with_units(error_kw)) and not accounts.is_overfed:

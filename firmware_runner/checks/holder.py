@@ -2,7 +2,7 @@
 
 import math
 
-from firmware_runner.checks.accounts import Account, Accounts
+from firmware_runner.checks.accounts import Accounts
 from firmware_runner.checks.slips import FROZEN, Suspect, suspected_slip
 from firmware_runner.checks.spans import UNKNOWN, Span
 
@@ -23,7 +23,7 @@ class HolderCheck:
         accounts = self._accounts
         if math.isnan(accounts.held_kw):
             return None
-        now_kw = self._present_mismatch_kw()
+        now_kw = accounts.mismatch_kw
         if abs(now_kw) <= self._noise_kw / 3:
             self._is_frozen, self._odd_cycles, self._fitted_kw = False, 0, math.nan
         self._odd_cycles += 1
@@ -32,12 +32,6 @@ class HolderCheck:
         if self._seems_frozen(off_kw):
             return Suspect(accounts.holders[0], FROZEN)
         return self._slip(now_kw, rest)
-
-    def _present_mismatch_kw(self) -> float:
-        accounts = self._accounts
-        sources_kw = max(sum(map(_drawn_kw, accounts.sources)), -accounts.allowed.span.high)
-        others = (*accounts.units, *accounts.loads, *accounts.followers)
-        return accounts.held_kw + sources_kw + sum(map(_drawn_kw, others))
 
     def _seems_frozen(self, off_kw: float) -> bool:
         """It has stood still while the books went wrong, and is taken so until it moves."""
@@ -71,7 +65,3 @@ class HolderCheck:
             self._acquitted += 1
             self._accused = self._accused if self._acquitted < accounts.alarm_cycles else None
         return self._accused
-
-
-def _drawn_kw(account: Account) -> float:
-    return account.shown_kw if account.is_metered else account.told_kw

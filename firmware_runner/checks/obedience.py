@@ -84,8 +84,7 @@ class Obedience:
             is_judged = not (suspect and suspect.account is conduct.account)
             self._judge_storage(conduct, seen, is_judged)
 
-    @staticmethod
-    def _judge_unit(member: Member, conduct: _Conduct, now: Now, is_judged: bool) -> None:
+    def _judge_unit(self, member: Member, conduct: _Conduct, now: Now, is_judged: bool) -> None:
         account = conduct.account
         runs_on = (member.reserved_kw or member.is_deaf) and member.lost_s is None
         told = Span(account.told_kw, account.told_kw) if runs_on else account.told.span
@@ -94,8 +93,7 @@ class Obedience:
             member.overdraws and conduct.strays.holds
         )
         told_kw = account.shown_kw - excess_kw
-        underdraws = conduct.strays.holds and excess_kw < 0 < told_kw
-        member.drawn_share = max(account.shown_kw / told_kw, _LEAST_SHARE) if underdraws else 1.0
+        member.drawn_share = self._drawn_share(member, conduct) if is_judged else 1.0
         is_idle = abs(account.shown_kw) < _NOTHING * abs(told_kw) and member.mode in WORKING
         conduct.has_drawn = member.mode in WORKING and (
             conduct.has_drawn or abs(account.shown_kw) > _NOTHING * abs(account.told_kw)
@@ -103,6 +101,14 @@ class Obedience:
         is_due = conduct.has_drawn or now.steady_s > member.switched_s + _PURGING_S
         if conduct.idles.note(is_idle) and is_idle and is_due:
             member.leave_off(now, "it said that it ran, and drew nothing")
+
+    def _drawn_share(self, member: Member, conduct: _Conduct) -> float:
+        """What a unit leaves goes to others only if the other meters miss it too."""
+        shown_kw, told_kw = conduct.account.shown_kw, conduct.account.told.span.low
+        is_doubted = conduct.strays.holds and (conduct.excess_kw < 0 or member.drawn_share < 1)
+        if is_doubted and self._accounts.mismatch_kw > (shown_kw - told_kw) / 4 and told_kw > 0:
+            return min(max(shown_kw / told_kw, _LEAST_SHARE), 1.0)
+        return 1.0
 
     def _count_if_deaf(
         self, member: Member, conduct: _Conduct, seen: Observation, is_judged: bool

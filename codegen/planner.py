@@ -149,7 +149,8 @@ def _actuator_rows(model: PlantModel) -> Iterable[str]:
     for index, group in enumerate(model.groups):
         modes, parameters = len(group.curves), group.parameters.numel()
         fields = first_mode, modes, group.first_parameter, parameters, index, first_mode - index
-        rows |= dict.fromkeys(group.members, f"{{{', '.join(map(str, fields))}}}")
+        opposes = int(group.actuator.opposite == model.groups[index - 1].name)
+        rows |= dict.fromkeys(group.members, f"{{{', '.join(map(str, fields))}, {opposes}}}")
         first_mode += modes
     return [rows[actuator] for actuator in range(model.actuators)]
 

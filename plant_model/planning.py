@@ -143,6 +143,17 @@ def outlook_steps(plant: Plant) -> int:
     return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0
 
 
+def price_steps(plant: Plant) -> int:
+    """The most steps that changes of price may add."""
+    changes = any(exchange.has_changing_prices for exchange in plant.exchanges)
+    return plant.controller.price_steps * changes
+
+
+def most_steps(plant: Plant) -> int:
+    """What a solver has room for."""
+    return plan_steps(plant) + price_steps(plant) + outlook_steps(plant)
+
+
 def reach_s(plant: Plant) -> float:
     """The furthest that any plan reads a forecast."""
     settings = plant.controller

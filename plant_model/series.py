@@ -10,6 +10,7 @@ from plant_model.quantities import QUANTITIES
 COLUMNS = tuple(QUANTITIES)
 
 _ROUNDING_ROWS = 1e-6  # a time this close below a row's start belongs to that row
+_ROUNDING_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,16 @@ class Series:
         rows = slice(first, self.index(to_s) + 1)
         columns = {name: values[rows] for name, values in self.columns.items()}
         return Series(self.start_s + first * self.step_s, self.step_s, columns)
+
+    def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
+        """The times within an interval at which one value gives way to another."""
+        first = max(self.index(from_s), 0)
+        values = self.columns[name][first : max(self.index(to_s) + 1, 0)]
+        return [
+            self.start_s + row * self.step_s
+            for row, (before, value) in enumerate(pairwise(values), first + 1)
+            if abs(value - before) > _ROUNDING_SHARE * abs(value)
+        ]
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         """The mean between each edge and the next."""

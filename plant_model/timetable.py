@@ -8,6 +8,9 @@ from plant_model.schema import Table, setting
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
+PRICE_GRAIN_S = 300.0
+"""No market settles in shorter spans, and a period that ends at 23:59 means midnight."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Period(Table):

@@ -4,7 +4,9 @@ Each price is scaled from the plant, so that any size works untuned.
 """
 
 import copy
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from statistics import fmean
 from typing import NamedTuple, Self
 
@@ -35,6 +37,9 @@ _PUMPED_END_PRICES = (3.0, 1.5)
 # Export that earns nothing still comes before curtailing.
 EXPORT_PREFERENCE = 1e-4
 
+# A price is a spike if it is this many times what three quarters of the time stay within.
+_SPIKE = 2.5
+
 _USUAL_KWH_KG = 55.0
 
 
@@ -55,23 +60,32 @@ class Rates(NamedTuple):
 class Valuation:
     """In money. In a plant that has no price at all, the currency is a unit of its product.
 
-    `conditions` holds the grid's prices over the time that is to be valued.
+    `conditions` holds the grid's prices over the time that is to be valued, in even steps unless
+    `spans` gives their lengths.
     """
 
     def __init__(
-        self, plant: Plant, conditions: Mapping[str, Sequence[float]], *, tracking: bool = False
+        self,
+        plant: Plant,
+        conditions: Mapping[str, Sequence[float]],
+        spans: Sequence[float] = (),
+        *,
+        tracking: bool = False,
     ) -> None:
         self._plant = plant
         buy, sell = (conditions.get(f"{way}_price_per_kwh", ()) for way in ("import", "export"))
+        usual_buy, usual_sell = _usual_prices(buy, sell, spans) if buy else (0.0, 0.0)
         makers = plant.makers(plant.product)
         made_per_h = sum(unit.full_flow.made_per_h[plant.product] for unit in makers)
         self._kwh_each = (
             sum(u.full_power_kw for u in makers) / made_per_h if makers else _USUAL_KWH_KG
         )
         fuelled = [fuel_per_kwh(unit) for unit in plant.units if fuel_per_kwh(unit)]
-        midway_per_kwh = max(fmean([*buy, *sell]), 0.0) if buy else min(fuelled, default=0.0) / 2
+        midway_per_kwh = (
+            max(usual_buy + usual_sell, 0.0) if buy else min(fuelled, default=0.0)
+        ) / 2
         # Without sources there is no surplus, and all that is made is bought.
-        bought_per_kwh = max(fmean(buy), 0.0) if buy and not plant.sources else midway_per_kwh
+        bought_per_kwh = max(usual_buy, 0.0) if buy and not plant.sources else midway_per_kwh
         demands = (each.demand for each in plant.stores.values() if each.medium == HYDROGEN)
         is_demanded = any(demand and demand.is_expected for demand in demands)
         self._replacement = bought_per_kwh * self._kwh_each * is_demanded
@@ -86,7 +100,7 @@ class Valuation:
             )
             spread = value = midway_per_kwh * kwh_each or 1.0
             if buy:
-                spread = (fmean(buy) - fmean(sell)) * self._kwh_each
+                spread = (usual_buy - usual_sell) * self._kwh_each
             self._tank_tilt = _TANK_TILT * max(spread, 0.0)
         self.product_value = value
         self.hydrogen_value_per_kg = value if plant.product == HYDROGEN else 0.0
@@ -186,6 +200,21 @@ class Valuation:
             end_price_empty=empty,
             end_price_full=full,
         )
+
+
+def _usual_prices(
+    buy: Sequence[float], sell: Sequence[float], spans: Sequence[float]
+) -> tuple[float, float]:
+    """The mean import and export prices, apart from spikes."""
+    spans = spans or [1.0] * len(buy)
+    sizes = [*map(max, map(abs, buy), map(abs, sell))]
+    ranked, ranked_spans = zip(*sorted(zip(sizes, spans, strict=True)), strict=True)
+    usual = ranked[bisect_left([*accumulate(ranked_spans)], 0.75 * sum(spans))]
+    kept = [
+        span * (size <= _SPIKE * usual or not usual)
+        for size, span in zip(sizes, spans, strict=True)
+    ]
+    return fmean(buy, kept), fmean(sell, kept)
 
 
 def fuel_per_kwh(unit: Unit) -> float:

@@ -34,6 +34,9 @@ class Forecast(Protocol):
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         """The mean of a series between each edge and the next. The first edge is the present."""
 
+    def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
+        """When a series that holds its value for a while, as a price does, is to change."""
+
 
 class Persistence:
     """Wind and waves hold their present value. Sun, load, demand and price repeat the last 24 h.
@@ -95,6 +98,10 @@ class Persistence:
             for begin_s, end_s in pairwise(edges_s[1:])
         ]
 
+    def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
+        today = Series(from_s // DAY_S * DAY_S, self._bin_s, {name: self.history.get(name, []) * 2})
+        return today.changes_s(name, from_s, to_s)
+
 
 class KnownForecast:
     """A given series, and another forecast wherever that has nothing to say."""
@@ -125,6 +132,19 @@ class KnownForecast:
             stand_ins = self._otherwise.means(name, edges_s)
             return [b if math.isnan(a) else a for a, b in zip(means, stand_ins, strict=True)]
         return means
+
+    def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
+        return changes_in(self._series, self._otherwise, name, from_s, to_s)
+
+
+def changes_in(
+    series: Series | None, otherwise: Forecast, name: str, from_s: float, to_s: float
+) -> list[float]:
+    """Those of a series as far as it goes, and then those of another forecast."""
+    if series is None or name not in series.columns:
+        return otherwise.changes_s(name, from_s, to_s)
+    later_s = otherwise.changes_s(name, max(from_s, series.end_s), to_s)
+    return series.changes_s(name, from_s, to_s) + later_s
 
 
 def make_forecast(plant: Plant, cycle_s: float, known: Series | None = None) -> Forecast:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from firmware_runner.forecasting.feeds import Feeds, FeedSeries
-from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.forecasting.forecast import Forecast, changes_in
 from firmware_runner.sensing.observation import Observation
 from plant_model.devices.source import Source
 from plant_model.plant import Plant
@@ -74,6 +74,10 @@ class LiveForecast:
             for kw, left in zip(outlook.steps, outlook.fading, strict=True)
         ]
         return _blend(outlook, shifted, persistent)
+
+    def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
+        feed = self._feed_with([name])
+        return changes_in(feed.series if feed else None, self._otherwise, name, from_s, to_s)
 
     def _feed_with(self, columns: Sequence[str]) -> FeedSeries | None:
         """The most trusted one that has them all and has not run out; among equals, the first."""

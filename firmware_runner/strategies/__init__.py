@@ -29,7 +29,7 @@ def _rolling(
     plant: Plant, fleet: Fleet, cycle_s: float, forecast: Forecast, solvers: Solvers
 ) -> Strategy:
     planner = RollingPlanner(plant, fleet, forecast, cycle_s)
-    planning = Planning(plant, fleet, planner, solvers[planner.solver_name])
+    planning = Planning(plant, fleet, forecast, planner, solvers[planner.solver_name])
     short_term = None
     if SOLVER_NAME in solvers and suits_short_term(plant, cycle_s):
         short_term = ShortTerm(plant, fleet, solvers[SOLVER_NAME], cycle_s)
@@ -41,7 +41,7 @@ def _phased(phases: supervisor.Supervisor) -> Maker:
         plant: Plant, fleet: Fleet, cycle_s: float, forecast: Forecast, solvers: Solvers
     ) -> Strategy:
         planner = PhasedPlanner(plant, fleet, forecast, phases)
-        planning = PhasedPlanning(plant, fleet, planner, solvers[planner.solver_name])
+        planning = PhasedPlanning(plant, fleet, forecast, planner, solvers[planner.solver_name])
         return Planned(plant, fleet, cycle_s, planning, PhasedReader(plant, fleet, cycle_s))
 
     return make

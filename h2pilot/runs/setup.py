@@ -14,6 +14,7 @@ from plant_model.errors import InputError, suggest
 from plant_model.planning import reach_s
 from plant_model.plant import Plant
 from plant_model.series import Series
+from plant_model.timetable import PRICE_GRAIN_S
 from plant_model.units import DAY_S, format_duration, format_time
 from plant_model.valuation import Rates, Valuation
 
@@ -64,7 +65,7 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
         inputs = synthetic_inputs(plant, options.start_s, duration_s + ahead_s, cycle_s)
 
     series = inputs.series
-    step_s = _step_s(cycle_s, series.step_s, on_board)
+    step_s = _step_s(cycle_s, _steady_s(plant, series), on_board)
     start_s, steps = _span(inputs, options.start_s, duration_s, step_s)
     timing = Timing(start_s, steps, step_s, cycle_s if on_board else step_s, options.real_time)
     forecast, notes = _forecast(plant, options.forecast, series, timing)
@@ -92,11 +93,20 @@ def rates_of(setup: Setup) -> Rates:
     return Valuation(plant, conditions).rates
 
 
-def _step_s(cycle_s: float, input_step_s: float, keep_cycle: bool) -> float:
-    """The plant steps with the cycle, but never past a row of the input."""
+def _steady_s(plant: Plant, series: Series) -> float:
+    """The longest even step that passes neither a row of the input nor a change of tariff."""
+    if series.step_s % PRICE_GRAIN_S:
+        return series.step_s
+    start_s = round(series.start_s / PRICE_GRAIN_S) * PRICE_GRAIN_S
+    changes_s = (s for each in plant.exchanges for s in each.price_changes_s(start_s, series.end_s))
+    return math.gcd(round(series.step_s), *(round(change_s - start_s) for change_s in changes_s))
+
+
+def _step_s(cycle_s: float, steady_s: float, keep_cycle: bool) -> float:
+    """The plant steps with the cycle, but for no longer than what drives it is steady."""
     if keep_cycle:
-        return cycle_s / math.ceil(cycle_s / input_step_s - 1e-9)
-    return input_step_s / math.ceil(input_step_s / cycle_s - 1e-9)
+        return cycle_s / math.ceil(cycle_s / steady_s - 1e-9)
+    return steady_s / math.ceil(steady_s / cycle_s - 1e-9)
 
 
 def _span(

@@ -18,9 +18,8 @@ from plant_model.planning import (
     actuators_of,
     has_states,
     identical_units,
-    outlook_steps,
+    most_steps,
     parameter_values,
-    plan_steps,
     planned_devices,
     with_parameters,
 )
@@ -88,7 +87,7 @@ class Group:
 
 class PlantModel:
     def __init__(self, plant: Plant) -> None:
-        self.steps = plan_steps(plant) + outlook_steps(plant)
+        self.steps = most_steps(plant)
         self.units = len(plant.units)
         self.has_states = has_states(plant)
         self._objective = TRACKING if strategy_of(plant).tracks else ECONOMIC

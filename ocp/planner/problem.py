@@ -4,6 +4,7 @@ import casadi as ca
 
 from ocp.mixed import MixedStage, StageDraft, column
 from ocp.planner.model import PlantModel
+from ocp.planner.opposites import add_turns, most_kw
 from ocp.planner.step import Step
 from ocp.planner.units import add_group
 from ocp.stagewise import StagewiseProblem
@@ -24,7 +25,7 @@ def draft_step(model: PlantModel) -> Step:
     told, scale_kw = step.told, model.terms.power_scale_kw
     fills = [step.remember(f"store{s}.fill", _fill(store)) for s, store in enumerate(model.stores)]
     spare_kw = ca.fmax(told.supply_kw, 0) - told.demand_kw
-    room_kw = spare_kw + _most_supplied_kw(model)
+    room_kw = spare_kw + sum(most_kw(group, -1) for group in model.groups)
     for group in model.groups[: model.unit_groups]:
         add_group(step, group, room_kw)
     _add_flows(step)
@@ -39,17 +40,9 @@ def draft_step(model: PlantModel) -> Step:
     return step
 
 
-def _most_supplied_kw(model: PlantModel) -> Number:
-    return sum(
-        len(group.members)
-        * ca.mmax(column([0, *(-c.rates_at(c.mode.max_load)[1] for c in group.curves)]))
-        for group in model.groups
-    )
-
-
 def _add_flows(step: Step) -> None:
     """The actuators that have only a load."""
-    model, loads = step.model, {}
+    model, loads, priced = step.model, {}, []
     for group in model.groups[model.unit_groups :]:
         (curve,) = group.curves
         is_idle = ca.norm_1(curve.rates_at(curve.mode.max_load)) == 0
@@ -63,6 +56,9 @@ def _add_flows(step: Step) -> None:
             step.cost -= step.told.step_h * supplies * per_kwh * rates[1]
         if opposite in loads:
             step.oppose(loads[opposite], load)
+            priced += [group] * bool(group.device.CONDITIONS)
+    for group in priced:
+        add_turns(step, group, FRICTION * model.terms.energy_value_per_kwh * model.has_states)
 
 
 def _fill(store: StoreTerms) -> Number:

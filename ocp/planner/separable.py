@@ -17,7 +17,7 @@ from ocp.planner.problem import PlanProblem
 from ocp.planner.step import Told
 
 _KNOWN_VARIABLES = re.compile(r".*\.(before|count|share\d+|move\d\d|released|started|load)")
-_KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
+_KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts|turns|own)")
 _THRESHOLDS = {
     *(ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX),
     *(ca.OP_FABS, ca.OP_SIGN, ca.OP_COPYSIGN, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD),
@@ -54,7 +54,8 @@ def _has_thresholds(problem: PlanProblem, devices: Sequence[float]) -> bool:
     chosen = (each for each in step.bounds if each.name.endswith((".count", ".load")))
     if ca.depends_on(column(x for each in chosen for x in (each.lower, each.upper)), begins_h):
         return True
-    values = column([problem.step_cost, step.constraints])
+    rows = (each.value for each in step.rows if not each.name.endswith((".turns", ".own")))
+    values = column([problem.step_cost, *rows])
     values = ca.substitute(values, problem.model.devices, ca.SX(ca.DM(devices)))
     function = ca.Function("values", ca.symvar(values), [values])
     return any(function.instruction_id(i) in _THRESHOLDS for i in range(function.n_instructions()))
@@ -90,6 +91,10 @@ class _Probe:
         # Between the knots of a curve with corners, a single share gives only a chord.
         shares = [rng.choice([0, 1, 1 if c.mode.corners else rng.random()]) for c in model.curves]
         knots = [rng.randrange(len(curve.knots) or 1) for curve in model.curves]
+        ways = [group for group in model.groups if group.actuator.opposite]
+        imports = bool(ways) and rng.random() < 0.5
+        if ways:
+            shares[[id(c) for c in model.curves].index(id(ways[not imports].curves[0]))] = 0
         before = [rng.randrange(len(group.curves)) for group in model.groups]
         after = [rng.randrange(len(group.curves)) for group in model.groups]
         shared = [*before[: model.units], *[0.0] * (2 * model.units), *terms, *self._devices]
@@ -107,7 +112,7 @@ class _Probe:
                 chosen[name] = shares[first + new] * rates[:, first + new].any()
             first += len(group.curves)
         demand_kw = max(-power_kw, 0.0) + rng.choice([0.0, abs(power_kw) * rng.random()])
-        supply_kw = (demand_kw + power_kw) * rng.choice([1, 1.5])
+        supply_kw = (demand_kw + power_kw) * rng.choice([1, 1 if imports else 1.5])
         told = Told(
             step_h,
             rng.choice([0.0, rng.uniform(0, 48)]),

@@ -31,6 +31,14 @@ class Exchange(Device):
     def supplying(self, power_kw: Number, conditions: Conditions) -> Flow:
         raise NotImplementedError
 
+    @property
+    def has_changing_prices(self) -> bool:
+        return False
+
+    def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
+        """When its own timetable may change a price, to the nearest five minutes."""
+        return set()
+
     def flow(self, drawn_kw: float, conditions: Conditions = _NONE) -> Flow:
         if drawn_kw >= 0:
             return self.absorbing(drawn_kw, conditions)

@@ -9,7 +9,7 @@ from plant_model.devices.exchange import Exchange
 from plant_model.network import Conditions, Flow, Number, Signal
 from plant_model.schema import setting
 from plant_model.time_zones import zone_setting
-from plant_model.timetable import Period
+from plant_model.timetable import PRICE_GRAIN_S, Period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +52,15 @@ class Grid(Exchange):
     def signals(self) -> tuple[Signal, ...]:
         market = Signal(self.name, "price_per_kwh", None, is_signed=True)
         return (market,) if self.market_price else ()
+
+    @property
+    def has_changing_prices(self) -> bool:
+        return self.market_price or bool(self.tariff)
+
+    def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
+        spans_s = (span for each in self.tariff for span in each.spans_s(from_s, to_s, self._zone))
+        ends_s = (round(end_s / PRICE_GRAIN_S) * PRICE_GRAIN_S for s in spans_s for end_s in s)
+        return {end_s for end_s in ends_s if from_s < end_s < to_s}
 
     def conditions(self, time_s: float, /, *signals: float) -> tuple[float, ...]:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh

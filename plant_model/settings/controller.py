@@ -24,6 +24,12 @@ class ControllerSettings(Table):
         "time between cycles in `simulate` and lockstep; by default a plan step", AUTO, minimum=0.05
     )
     plan_step_min: float = setting("length of a plan's steps", 60.0, minimum=1, maximum=360)
+    price_steps: int = setting(
+        "further steps that a plan may take, so that one ends wherever a price changes",
+        12,
+        minimum=0,
+        maximum=200,
+    )
     horizon_h: float = setting("how far `economic` looks ahead", 24.0, above=0, maximum=168)
     commit_h: float = setting(
         "with stores or warm-up, how far it chooses whole modes; by default 12 h, or 24 steps",

@@ -25,6 +25,7 @@ typedef struct {
     int first_parameter, parameters;
     int group;       /* identical actuators share a group, and its modes */
     int first_count; /* among a step's counts, of the group's members in mode 1 */
+    int opposes;     /* whether it and the actuator before it may not both work */
 } h2p_actuator;
 
 typedef struct {

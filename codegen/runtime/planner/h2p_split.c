@@ -116,35 +116,38 @@ void h2p_table_move_to(h2p_merit_table *table, const h2p_task *task, int step)
 }
 
 static double sum_at(const h2p_merit_table *table, const h2p_task *task, const h2p_choice *pattern,
-                     int row)
+                     int resting, int row)
 {
     const double *power_kw = table->power_kw + row * task->model->modes;
     double sum_kw = 0;
     for (int i = 0; i < task->model->actuators; i++)
         sum_kw += power_kw[task->first_mode[i] + pattern[i]];
-    return sum_kw;
+    return resting < 0 ? sum_kw : sum_kw - power_kw[task->first_mode[resting]];
 }
 
-/* Returns 0 if the pattern cannot meet the budget. `loads` may be NULL. */
-int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2p_choice *pattern,
-                    h2p_split *split, double *loads)
+/* Leaves out the actuator `resting`, or none if that is -1. Sets `*clash` to any actuator that
+ * works together with its opposite. */
+static int split_without(const h2p_merit_table *table, const h2p_task *task,
+                         const h2p_choice *pattern, int resting, h2p_split *split, double *loads,
+                         int *clash)
 {
     const h2p_plan_model *model = task->model;
     int low = table->free_row, high = low;
-    double low_kw = sum_at(table, task, pattern, low), high_kw = low_kw, budget_kw = low_kw;
+    double low_kw = sum_at(table, task, pattern, resting, low);
+    double high_kw = low_kw, budget_kw = low_kw, last_load = 0;
     if (budget_kw > table->most_kw) {
         budget_kw = table->most_kw;
-        low_kw = sum_at(table, task, pattern, low = 0);
+        low_kw = sum_at(table, task, pattern, resting, low = 0);
     } else if (budget_kw < table->least_kw) {
         budget_kw = table->least_kw;
-        high_kw = sum_at(table, task, pattern, high = table->rows - 1);
+        high_kw = sum_at(table, task, pattern, resting, high = table->rows - 1);
     }
     const double rounding_kw = 1e-10 * task->terms->power_scale_kw;
     if (!(low_kw <= budget_kw + rounding_kw && high_kw >= budget_kw - rounding_kw))
         return 0;
     while (high - low > 1) {
         const int middle = (low + high) / 2;
-        const double middle_kw = sum_at(table, task, pattern, middle);
+        const double middle_kw = sum_at(table, task, pattern, resting, middle);
         const int fits = middle_kw <= budget_kw;
         low = fits ? middle : low;
         low_kw = fits ? middle_kw : low_kw;
@@ -158,6 +161,12 @@ int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2
     split->cost_per_h = 0;
     for (int i = 0; i < model->actuators; i++) {
         const int mode = task->first_mode[i] + pattern[i];
+        if (i == resting) {
+            last_load = 0;
+            if (loads)
+                loads[i] = 0;
+            continue;
+        }
         const int from = low * model->modes + mode, to = high * model->modes + mode;
         const double load = table->load[from] + along * (table->load[to] - table->load[from]);
         const double share_kw =
@@ -170,8 +179,29 @@ int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2
         split->cost_per_h += point.cost_per_h + nudge * point.cost_slope;
         if (loads)
             loads[i] = load + nudge;
+        if (model->actuator[i].opposes && load > 0 && last_load > 0)
+            *clash = i;
+        last_load = load;
     }
     return 1;
+}
+
+/* Returns 0 if the pattern cannot meet the budget. `loads` may be NULL. Where working both ways
+ * would pay, each way is tried alone. A plant without stores has only one such pair. */
+int h2p_table_split(const h2p_merit_table *table, const h2p_task *task, const h2p_choice *pattern,
+                    h2p_split *split, double *loads)
+{
+    int clash = 0, best = -1;
+    double least = HUGE_VAL;
+    if (!split_without(table, task, pattern, -1, split, loads, &clash))
+        return 0;
+    if (!clash)
+        return 1;
+    for (int resting = clash - 1; resting <= clash; resting++)
+        if (split_without(table, task, pattern, resting, split, NULL, &clash) &&
+            split->cost_per_h < least)
+            least = split->cost_per_h, best = resting;
+    return best >= 0 && split_without(table, task, pattern, best, split, loads, &clash);
 }
 
 /* Lagrange's bound at a row's value: no pattern costs less than `offset` and its modes' entries. */

@@ -17,9 +17,8 @@ from plant_model.planning import (
     StoreTerms,
     actuator_names,
     has_states,
-    outlook_steps,
+    most_steps,
     parameter_values,
-    plan_steps,
     planned_devices,
 )
 from plant_model.plant import Plant
@@ -51,7 +50,7 @@ class RollingPlanner:
         self._devices = planned_devices(plant)
         self._parameters = [parameter_values(device) for device in self._devices]
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
-        self._most_steps = plan_steps(plant) + outlook_steps(plant)
+        self._most_steps = most_steps(plant)
         self._has_states = has_states(plant)
         self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
@@ -127,7 +126,11 @@ class RollingPlanner:
             names += device.CONDITIONS
         if plant.is_island:
             return self._island_valuation, columns
-        valuation = Valuation(plant, dict(zip(names, columns, strict=True)), tracking=self._tracks)
+        prices, spans_s = (
+            dict(zip(names, columns, strict=True)),
+            [b - a for a, b in pairwise(edges_s)],
+        )
+        valuation = Valuation(plant, prices, spans_s, tracking=self._tracks)
         sold, nudge = (
             names.index("export_price_per_kwh"),
             EXPORT_PREFERENCE * valuation.typical_per_kwh,

@@ -81,8 +81,10 @@ class PlanReader:
         start-up earlier. For the same reason, no unit stops for less than its start-up takes.
         """
         member, modes = self._members[index], plan.modes[index]
-        if not member.mode and member.switched_s >= plan.made.steady_s and modes[step]:
-            return None  # it had to stop, and waits for a plan that knows
+        if not member.mode and (later_s := member.switched_s - plan.made.steady_s) >= 0:
+            stopped = min(plan.step_at(plan.made.time_s + later_s) or 0, step)
+            if all(modes[stopped : step + 1]):
+                return None  # it had to stop, and waits for a plan that knows
         lead_s, _ = member.unit.wait(modes[step], member.unit.work)
         if not lead_s:
             return step

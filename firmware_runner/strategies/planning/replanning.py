@@ -5,6 +5,7 @@ import math
 from firmware_runner.board.solving import Solver, SolverLostError
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
+from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Status
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import CLOCK_STEP_S, Now, Observation
@@ -18,8 +19,10 @@ _SHORTEST_INTERVAL_S = 60.0
 
 
 class Planning:
-    def __init__(self, plant: Plant, fleet: Fleet, planner: Planner, solver: Solver) -> None:
-        self._plant, self._members = plant, fleet.members
+    def __init__(
+        self, plant: Plant, fleet: Fleet, forecast: Forecast, planner: Planner, solver: Solver
+    ) -> None:
+        self._plant, self._members, self._forecast = plant, fleet.members, forecast
         self._planner, self._solver, self._checker = planner, solver, PlanChecker(plant)
         firm = plant.exchanges[len(plant.bus_stores) :]
         firm_names = [each.name for exchange in firm for each in actuators_of(exchange)]
@@ -31,6 +34,7 @@ class Planning:
         self._asked_s = -math.inf
         self._surprised = False
         self._expected_kw: float | None = None
+        self._price_per_kwh: float | None = None
         self._available: list[tuple[bool, ...]] = []
 
     def update(self, seen: Observation, report: CycleReport) -> None:
@@ -40,6 +44,7 @@ class Planning:
             self.pending, self._surprised, self._asked_s = True, False, seen.now.steady_s
             self._available = self._availability(seen.now)
             self._expected_kw = seen.filtered_kw - seen.load_kw
+            self._price_per_kwh = seen.series.get("price_per_kwh")
         if self.pending:
             try:
                 self._collect(report)
@@ -90,7 +95,13 @@ class Planning:
         step = plan.step_at(seen.now.time_s) if plan else None
         if plan is None or step is None or self.failing or self._surprised:
             return True
+        if self._has_unforeseen_price(seen):
+            return True
         return self._has_strayed(plan, step, seen)
+
+    def _has_unforeseen_price(self, seen: Observation) -> bool:
+        price_per_kwh = seen.series.get("price_per_kwh", self._price_per_kwh)
+        return price_per_kwh != self._price_per_kwh and not self._forecast.knows("price_per_kwh")
 
     def _has_strayed(self, plan: Plan, step: int, seen: Observation) -> bool:
         """The power is far from the plan's and from what it was then, or a store is nearly out."""

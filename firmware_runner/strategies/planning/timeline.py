@@ -1,11 +1,19 @@
-"""Where a plan's steps begin and end. They lengthen with their distance."""
+"""Where a plan's steps begin and end. They follow the prices, and lengthen with their distance."""
 
 import math
+from bisect import bisect
 from typing import NamedTuple
 
 from firmware_runner.forecasting.forecast import Forecast
-from plant_model.planning import longest_startup_h, outlook_steps, plan_steps, whole_steps
+from plant_model.planning import (
+    longest_startup_h,
+    outlook_steps,
+    plan_steps,
+    price_steps,
+    whole_steps,
+)
 from plant_model.plant import Plant
+from plant_model.timetable import PRICE_GRAIN_S
 from plant_model.units import HOUR_S
 
 
@@ -21,15 +29,41 @@ class Timeline:
     def __init__(self, plant: Plant, forecast: Forecast, cycle_s: float) -> None:
         self._settings, self._forecast, self._cycle_s = plant.controller, forecast, cycle_s
         self._plan_steps, self._whole_steps = plan_steps(plant), whole_steps(plant)
-        self._outlook_steps = outlook_steps(plant)
+        self._outlook_steps, self._price_steps = outlook_steps(plant), price_steps(plant)
+        self._priced = [
+            (each, plant.series_of[each.name])
+            for each in plant.exchanges
+            if each.has_changing_prices
+        ]
         flat_h = self._settings.persistence_horizon_h + longest_startup_h(plant)
         self._flat_steps = min(self._plan_steps, self._settings.steps_in(flat_h))
 
     def steps_from(self, time_s: float) -> Steps:
         even_s = self._even_edges_s(time_s)
         whole = min(self._whole_steps, len(even_s) - 1)
-        edges_s = even_s[: whole + 1] + self._hourly(even_s[whole + 1 :])
-        return Steps(edges_s + self._outlook_edges_s(edges_s[-1]), whole, len(edges_s) - 1)
+        whole_s = self._split_by_prices(even_s[: whole + 1])
+        edges_s = whole_s + self._hourly(even_s[whole + 1 :])
+        outlook_s = self._outlook_edges_s(edges_s[-1])
+        return Steps(edges_s + outlook_s, len(whole_s) - 1, len(edges_s) - 1)
+
+    def _split_by_prices(self, even_s: list[float]) -> list[float]:
+        """The earliest changes get an edge, unless that leaves a step too short to be followed."""
+        span_s, changes_s = (even_s[0], even_s[-1]), set[float]()
+        for exchange, series in self._priced:
+            changes_s |= exchange.price_changes_s(*span_s)
+            for name in series:
+                changes_s.update(self._forecast.changes_s(name, *span_s))
+        edges_s, least_s = list(even_s), max(self._cycle_s, PRICE_GRAIN_S) - 1
+        for change_s in sorted(changes_s.difference(even_s)):
+            if len(edges_s) - len(even_s) == self._price_steps:
+                break
+            place = bisect(edges_s, change_s)
+            lead_s = least_s if place > 1 else self._cycle_s / 2  # the present step is a remnant
+            if 0 < place < len(edges_s) and (
+                edges_s[place - 1] + lead_s <= change_s <= edges_s[place] - least_s
+            ):
+                edges_s.insert(place, change_s)
+        return edges_s
 
     def _even_edges_s(self, time_s: float) -> list[float]:
         """Steps keep to the clock, as prices do, unless a cycle is as long as a step."""

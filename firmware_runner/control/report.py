@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 BASES = ("plan", "last good plan", "rules", "holding", "safe state", "paused")
 
+SHORT_TERM_PREFIX = "short term: "
+"""Of a fallback that is the short-term solver's, and not a plan's."""
+
 
 @dataclass
 class CycleReport:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from firmware_runner.control.controller import Controller
-from firmware_runner.control.report import CycleReport
+from firmware_runner.control.report import SHORT_TERM_PREFIX, CycleReport
 from firmware_runner.sensing.fleet import LEFT_OFF_S
 from firmware_runner.sensing.observation import Image, Now
 from plant_model.network import State
@@ -15,7 +15,6 @@ from plant_model.units import format_duration
 _STOPPING_S = 120.0  # a unit may take this long to wind down
 _STARTING_S = 15.0  # or this long to show that it has started
 _LEFT_OFF = format_duration(LEFT_OFF_S)
-_SHORT_TERM = "short term: "
 _PRICE_STAND_IN = "; plans use yesterday's prices, and else the last one known"
 _PAST_LIMIT = 0.01  # of a store's range
 
@@ -61,14 +60,14 @@ class Alarms:
         assert seen
         if not self._controller.strategy.is_failing:
             self._plan_failure = ""
-        elif report.fallback and not report.fallback.startswith(_SHORT_TERM):
+        elif report.fallback and not report.fallback.startswith(SHORT_TERM_PREFIX):
             self._plan_failure = report.fallback  # it lasts until a plan succeeds
         if report.basis == "safe state":
             yield "safe state", report.reason
         if self._plan_failure:
             yield "solver", self._plan_failure
-        if report.fallback.startswith(_SHORT_TERM):
-            yield "short-term solver", report.fallback.removeprefix(_SHORT_TERM)
+        if report.fallback.startswith(SHORT_TERM_PREFIX):
+            yield "short-term solver", report.fallback.removeprefix(SHORT_TERM_PREFIX)
         if not self._controller.trusts_time:
             yield "clock", "the time of day is not known; set the board's clock"
         unknown = self._plant.series_defaults.keys() - seen.series.keys()

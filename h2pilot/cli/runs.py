@@ -96,6 +96,10 @@ def show(run: "Run", out: Path | None, as_json: bool) -> None:
 
 
 def finish(runs: "list[Run]", report: Path | None, as_json: bool) -> None:
+    from h2pilot.report.run import by_label, warnings_of
+
+    for warning in warnings_of(by_label(runs)) if as_json else ():
+        click.echo(f"WARNING: {warning}", err=True)
     if report:
         click.echo(f"\nReport: {report.resolve()}", err=as_json)
     if any(run.summary["violations"] for run in runs):

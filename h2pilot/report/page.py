@@ -13,7 +13,7 @@ from h2pilot.report.figures import figure_rows
 from h2pilot.report.overlays import overlays, run_colour
 from h2pilot.report.packing import pack
 from h2pilot.report.panels import PANELS
-from h2pilot.report.run import Run, clock, input_notes, shared_settings
+from h2pilot.report.run import Run, by_label, clock, input_notes, shared_settings, warnings_of
 from h2pilot.report.spells import most_serious, spells
 from plant_model.version import __version__
 
@@ -65,6 +65,7 @@ def _render(template: str, shown: Sequence[Run], panels: Iterable[Panel], **own:
         settings=settings,
         synthetic=any(run.summary.get("synthetic") for run in shown),
         groups=figure_rows([run.summary for run in shown]),
+        warnings=warnings_of(by_label(shown)),
         notes=input_notes(shown),
         charts={**span, **pack(panels)},
         **own,

@@ -1,7 +1,7 @@
 """A finished run, and the words that introduce it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,6 +62,20 @@ def shared_settings(runs: Sequence[Run]) -> dict[str, str]:
 
 def input_notes(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(note for run in runs for note in run.summary.get("notes", ())))
+
+
+def warnings_of(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """From summaries by label. Of several runs, each warning names its own."""
+    return [
+        f"{label}: {warning}" if len(summaries) > 1 else warning
+        for label, summary in summaries.items()
+        for warning in summary.get("warnings", ())
+    ]
+
+
+def by_label(runs: Sequence[Run]) -> dict[str, dict[str, Any]]:
+    labels = distinct(run.label for run in runs)
+    return {label: run.summary for label, run in zip(labels, runs, strict=True)}
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -23,7 +23,7 @@ def spells(run: Run) -> list[Spell]:
     found: list[Spell] = []
     latest: dict[tuple[str, str], Spell] = {}
     for event in sorted(run.trace.events, key=lambda event: event.time_s):
-        subject = (event.kind, _NUMBER.sub("", event.text))
+        subject = (event.kind, without_numbers(event.text))
         spell = latest.get(subject)
         if spell and 0 < event.time_s - spell.last_s < 1.5 * run.cycle_s:
             spell.last_s = event.time_s
@@ -32,6 +32,10 @@ def spells(run: Run) -> list[Spell]:
             latest[subject] = Spell(event.kind, event.text, event.time_s, event.time_s)
             found.append(latest[subject])
     return found
+
+
+def without_numbers(text: str) -> str:
+    return _NUMBER.sub("", text)
 
 
 def most_serious(found: list[Spell], count: int) -> list[Spell]:

@@ -7,7 +7,15 @@ from rich.table import Table
 from rich.text import Text
 
 from h2pilot.report.figures import figure_rows
-from h2pilot.report.run import Run, clock, distinct, input_notes, shared_settings
+from h2pilot.report.run import (
+    Run,
+    by_label,
+    clock,
+    distinct,
+    input_notes,
+    shared_settings,
+    warnings_of,
+)
 from h2pilot.report.spells import most_serious, spells
 
 _MAX_SPELLS = 5
@@ -18,6 +26,7 @@ def print_summary(run: Run) -> None:
     _print_heading(console, run.settings())
     console.print(_figures([run], labels=()))
     _print_remarks(console, [*_trouble(run), *_notes([run])])
+    print_warnings(console, warnings_of(by_label([run])))
 
 
 def print_comparison(runs: Sequence[Run]) -> None:
@@ -27,6 +36,12 @@ def print_comparison(runs: Sequence[Run]) -> None:
     for some in _batches(console, runs, labels):
         console.print(_figures(runs, labels, some))
     _print_remarks(console, _notes(runs))
+    print_warnings(console, warnings_of(by_label(runs)))
+
+
+def print_warnings(console: Console, warnings: Sequence[str]) -> None:
+    """They come last, where the eye is when a command ends."""
+    _print_remarks(console, [plain_text(f"WARNING: {each}", "bold red") for each in warnings])
 
 
 def plain_text(words: str, style: str = "") -> Text:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from h2pilot.runs.failures import failures
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
 from plant_model.network import HYDROGEN
@@ -35,6 +36,7 @@ def totals(simulated: SimulatedPlant, trace: Trace, rates: Rates | None = None) 
         "power_travel_kw": float(abs(np.diff(units_kw))[works[:, 1:] & works[:, :-1]].sum()),
         "violations": sum(event.kind == "violation" for event in trace.events),
         "fallbacks": sum(event.kind == "fallback" for event in trace.events),
+        **failures(trace),
         "solve_ms": {
             solver: {
                 "median": statistics.median(ms for _, ms in solves),

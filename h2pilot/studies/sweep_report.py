@@ -11,8 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from h2pilot.report.figures import RANK, Row, figure_for, figure_row
+from h2pilot.report.run import warnings_of
 from h2pilot.report.save import writing_into
-from h2pilot.report.terminal import plain_text
+from h2pilot.report.terminal import plain_text, print_warnings
 from h2pilot.studies.sweep import Sweep
 from plant_model.files import replacing, write_text
 from plant_model.units import HOUR_S, format_duration
@@ -43,6 +44,11 @@ def print_sweep(sweep: Sweep) -> None:
             console.print(
                 plain_text(f"{words}: {case.error}" if case.error else f"{words}."), soft_wrap=True
             )
+    print_warnings(console, _warnings(sweep))
+
+
+def _warnings(sweep: Sweep) -> list[str]:
+    return warnings_of({f"Run {number}": c.summary for number, c in enumerate(sweep.cases, 1)})
 
 
 def save_sweep(folder: Path, sweep: Sweep) -> Path:
@@ -68,6 +74,7 @@ def save_sweep(folder: Path, sweep: Sweep) -> Path:
             settings=settings,
             synthetic=any(case.summary.get("synthetic") for case in cases),
             notes=list(dict.fromkeys(n for case in cases for n in case.summary.get("notes", ()))),
+            warnings=_warnings(sweep),
             charts=None,
             cases=cases,
             columns=_columns(sweep),

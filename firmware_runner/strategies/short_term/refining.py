@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from firmware_runner.board.solving import Solver, SolverLostError
-from firmware_runner.control.report import CycleReport
+from firmware_runner.control.report import SHORT_TERM_PREFIX, CycleReport
 from firmware_runner.control.target import Target
 from firmware_runner.native import Result, Status
 from firmware_runner.sensing.fleet import Fleet
@@ -41,7 +41,7 @@ class ShortTerm:
             report.solve_ms[SOLVER_NAME] = 1000 * result.elapsed_s
             return self._read(question, result, target, seen.available_kw - seen.load_kw)
         except (SolverLostError, _UnusableError) as error:
-            report.fallback = report.fallback or f"short term: {error}"
+            report.fallback = report.fallback or f"{SHORT_TERM_PREFIX}{error}"
             self._solver.reset()
             return target
 

@@ -10,10 +10,12 @@ import casadi as ca
 import numpy as np
 
 from codegen import backends
+from codegen.search import generate_search
 from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.toolbox.expressions import Array
 from ocp.toolbox.transcription import Transcription
+from ocp.toolbox.whole import as_mixed
 from plant_model.errors import InputError
 
 # Keywords of C and C++, and the standard macros that a quantity is likely to be called after.
@@ -139,12 +141,39 @@ def generate(
             f"'{name}' cannot name a solver in C",
             remedy="Use letters, digits and underscores. Begin with a letter, and not with 'h2p_'.",
         )
-    layout, stagewise = transcription.layout, transcription.stagewise
-    inner = backends.generate(stagewise, f"{name}_stagewise", backend, machine=machine)
+    inner = backends.generate(
+        transcription.stagewise, f"{name}_stagewise", backend, machine=machine
+    )
+    return _around(inner, transcription, name, transcription.pack, transcription.unpack)
 
+
+def generate_searched(
+    transcription: Transcription, name: str, enough_gap: float, backend: str, machine: str | None
+) -> backends.Generated:
+    """The same for a problem with integer controls, by the generic search. It takes no guess."""
+    problem, places = as_mixed(transcription)
+    inner = generate_search(problem, f"{name}_stagewise", backend, machine)
+    inputs, guess = transcription.pack.mx_in()
+    packed, *faults = transcription.pack.call([inputs, guess], True, False)
+    variables = problem.inputs["guess"]
+    posed = ca.vertcat(0, len(problem.stages), enough_gap, -ca.MX.ones(variables), packed[places])
+    found = ca.MX.sym("found", 1 + variables)  # the bound comes first
+    read = transcription.unpack.call([inputs, found[1:]], True, False)
+    pack = ca.Function("pack", [inputs, guess], [posed, *faults])
+    return _around(inner, transcription, name, pack, ca.Function("unpack", [inputs, found], read))
+
+
+def _around(
+    inner: backends.Generated,
+    transcription: Transcription,
+    name: str,
+    pack: ca.Function,
+    unpack: ca.Function,
+) -> backends.Generated:
+    layout, stagewise = transcription.layout, inner.interface
     functions = [
         ca.Function(f"{name}_{f.name()}", arguments := f.mx_in(), f.call(arguments, True, False))
-        for f in (transcription.guess, transcription.pack, transcription.unpack)
+        for f in (transcription.guess, pack, unpack)
     ]
     generator = ca.CodeGenerator(f"{name}_packing", {"casadi_int": "int"})
     for function in functions:

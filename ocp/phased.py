@@ -7,10 +7,11 @@
 
 Each segment's length and mode is an input, so that one solver serves any sequence of phases. Power
 is a share of the unit's full power, and hydrogen is in hours of its full output, so that the same
-solver suits a unit of any size.
+solver suits a unit of any size. `hybrid` is the same problem, but chooses each segment's mode.
 """
 
 import math
+from collections.abc import Callable
 
 import casadi as ca
 
@@ -19,6 +20,8 @@ from ocp.toolbox.problem import Problem
 from plant_model.devices.unit import Unit, hydrogen_kg_h
 from plant_model.network import Mode, Number
 from plant_model.planning import parameter_values, with_parameters
+
+_SLIVER = 1e-7  # an idle segment's load would have no interior
 
 
 class SymbolicUnit:
@@ -39,25 +42,58 @@ class SymbolicUnit:
         flow = mode.flow(load)
         return flow.power_kw / self._full.power_kw, hydrogen_kg_h(flow) / hydrogen_kg_h(self._full)
 
-    def rates(self, state: Number, load: Number, supply: Number) -> tuple[Number, Number]:
-        """The running cost, and the hydrogen made."""
+    def flows(self, state: Number, load: Number) -> tuple[Number, Number]:
+        """The same, in whichever mode `state` names."""
         power, made = sum(
             (state == mode.state.value) * ca.vertcat(*self.shares(mode, load))
             for mode in self.modes
         ).elements()  # type: ignore[union-attr]
-        return (power - supply) ** 2, made
+        return power, made
 
 
-def day_problem(unit: Unit) -> Problem:
-    problem = Problem()
-    symbolic = SymbolicUnit(unit, problem.parameter("unit", size=len(parameter_values(unit))))
-    day = problem.phase("day", run_time_lengths=True)
-    state = day.series("mode", kind="constant")
-    low, high = symbolic.load_limits(state, day.series("most_load", kind="constant"))
-    load = day.control("load", lower=low, upper=high, kind="discontinuous")
-    cost, made = symbolic.rates(state, load, day.series("supply", kind="discontinuous"))
-    problem.minimize(day.integral(cost + add_tank(day, made)))
-    return problem
+class Day:
+    """The problem while it is being stated.
+
+    Where it `chooses`, each segment either keeps its given mode, or idles in its other one.
+    """
+
+    def __init__(self, unit: Unit, chooses: bool) -> None:
+        self.problem, self.cost_per_h = Problem(), ca.SX(0)
+        numbers = self.problem.parameter("unit", size=len(parameter_values(unit)))
+        self.unit = SymbolicUnit(unit, numbers)
+        self.phase = phase = self.problem.phase("day", run_time_lengths=True)
+        self._state = self._other = phase.series("mode", kind="constant")
+        low, high = self.unit.load_limits(self._state, phase.series("most_load", kind="constant"))
+        self._load = phase.control("load", lower=low, upper=high, kind="discontinuous")
+        self._low, self._keeps = low, ca.SX(1)
+        if chooses:
+            self._other = phase.series("other_mode", kind="constant")
+            has_no_choice = self._other == self._state
+            self._keeps = phase.control("keeps_mode", lower=has_no_choice, upper=1, integer=True)
+            room = ca.if_else(has_no_choice, 1, _SLIVER)
+            phase.subject_to(self._load - self._keeps * (high - low) <= low + room)
+
+    def rate(self, of: Callable[[Number, Number], Number]) -> Number:
+        """A function of the mode and the load, in the mode that the segment has.
+
+        It is linear in the choice, so a convex function gives the search a convex problem.
+        """
+        idle = of(self._other, self.unit.load_limits(self._other, 0)[0])
+        change = idle - of(self._state, self._low)
+        return of(self._state, self._load) + (1 - self._keeps) * change
+
+    def finish(self) -> Problem:
+        self.problem.minimize(self.phase.integral(self.cost_per_h))
+        return self.problem
+
+
+def draft_day(unit: Unit, *, chooses: bool) -> Day:
+    day = Day(unit, chooses)
+    supply, flows = day.phase.series("supply", kind="discontinuous"), day.unit.flows
+    day.cost_per_h += day.rate(lambda state, load: (flows(state, load)[0] - supply) ** 2)
+    made = day.rate(lambda state, load: flows(state, load)[1])
+    day.cost_per_h += add_tank(day.phase, made)
+    return day
 
 
 def add_tank(day: Phase, made: Number) -> Number:
@@ -69,28 +105,3 @@ def add_tank(day: Phase, made: Number) -> Number:
     gained = day.state("gained", initial=0, lower=day.series("floor"), upper=day.series("ceiling"))
     day.derivative(gained, made - day.series("demand", kind="constant") + lacking - excess)
     return price * (lacking + excess)
-
-
-def segment_table(unit: Unit, samples: int, name: str) -> tuple[ca.Function, list[tuple[str, int]]]:
-    """What one segment of `day_problem` can do in either of two modes: a row of `h2p_hybrid.h`.
-
-    Also names each element of the function's argument: an input, and the place within the
-    segment's share of it.
-    """
-    sizes = {"unit": len(parameter_values(unit)), "day.supply": 3, "day.floor": 3, "day.ceiling": 3}
-    scalars = ("lengths", "mode", "other_mode", "most_load", "demand", "breach_price")
-    sizes |= {f"day.{key}": 1 for key in scalars}
-    given = {key: ca.SX.sym(key, size) for key, size in sizes.items()}
-    symbolic = SymbolicUnit(unit, given["unit"])
-    row = [given["day.floor"][2], given["day.ceiling"][2], given["day.breach_price"]]
-    for state in (given["day.mode"], given["day.other_mode"]):
-        low, high = symbolic.load_limits(state, given["day.most_load"])
-        for simpson, supply in zip((1, 4, 1), given["day.supply"].elements(), strict=True):
-            hours = given["day.lengths"] * simpson / 6
-            for sample in range(samples):
-                cost, made = symbolic.rates(
-                    state, low + (high - low) * sample / (samples - 1), supply
-                )
-                row += [hours * (made - given["day.demand"]), hours * cost]
-    function = ca.Function(name, [ca.vertcat(*given.values())], [ca.vertcat(*row)], {"cse": True})
-    return function, [(key, place) for key, size in sizes.items() for place in range(size)]

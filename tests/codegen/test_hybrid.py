@@ -8,15 +8,17 @@ import numpy as np
 import pytest
 
 from benchmarks.peers.solar import branch_and_bound, posed
-from codegen import backends
+from codegen import backends, phased
 from codegen.phased import generate_hybrid, generate_phased
 from firmware_runner.native import Status
 from h2pilot.inputs import load_inputs
 from h2pilot.plants import open_plant
+from ocp.phased import draft_day
+from plant_model.network import State
 from plant_model.planning import parameter_values
 from tests.sanitizers import solve_sanitized
 
-ROOM = 15
+ROOM, STANDBY = 15, State.STANDBY.value
 
 
 def solar(strategy, *more):
@@ -64,7 +66,6 @@ def small_day(seed, used=7):
 
 
 def test_beside_every_choice_of_modes():
-    """The search samples the curves, so in a near tie it may take the second best."""
     gaps = []
     for day in map(small_day, range(25)):
         every = [
@@ -74,7 +75,7 @@ def test_beside_every_choice_of_modes():
         assert {result.status for result in every} == {Status.SOLVED}
         gaps.append(solver("hybrid").solve(day).objective - min(each.objective for each in every))
     assert np.quantile(np.abs(gaps), 0.85) < 1e-6
-    assert max(gaps) < 7 * 2e-3  # as if each hour's power were off by one sample, of nine
+    assert max(gaps) < 1e-4  # the gap at which the search stops
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,39 @@ def test_as_good_as_branch_and_bound(data, file, day, hour, level_kg):
     assert solver("hybrid", 5).solve(inputs).objective == pytest.approx(theirs, rel=1e-3)
 
 
+def dear_standby(day):
+    day.cost_per_h += day.rate(lambda state, _: 1e3 * (state == STANDBY))
+
+
+def little_standby(day):
+    waited_h = day.phase.state("waited_h", initial=0, upper=2.5)
+    day.phase.derivative(waited_h, day.rate(lambda state, _: state == STANDBY))
+
+
+@pytest.mark.parametrize("backend", backends.BACKENDS)
+@pytest.mark.parametrize(("change", "idle"), [(dear_standby, []), (little_standby, [2, 4])])
+def test_the_modes_follow_an_edit_of_the_formulation(monkeypatch, change, idle, backend):
+    def edited(unit, *, chooses):
+        change(day := draft_day(unit, chooses=chooses))
+        return day
+
+    def idle_hours(solver):
+        result = solver.solve(day)
+        assert result.status is Status.SOLVED
+        return np.flatnonzero(np.less(result.outputs["day.keeps_mode"][-7:], 0.5)).tolist()
+
+    plant, unused = solar("hybrid", "controller.phases.segment_min=60"), [0.0] * (ROOM - 7)
+    day = small_day(0) | {
+        "day.lengths": unused + [1] * 7,
+        "day.supply": np.repeat([*unused, 0.9, 0.2, 0.05, 0.8, 0.1, 0.22, 0.7], 3),
+        "day.floor": [-math.inf] * (2 * ROOM + 1),
+        "day.ceiling": [math.inf] * (2 * ROOM + 1),
+    }
+    assert idle_hours(solver("hybrid")) == [1, 2, 4, 5]
+    monkeypatch.setattr(phased, "draft_day", edited)
+    assert idle_hours(backends.load(generate_hybrid(plant, backend))) == idle
+
+
 def test_a_deadline_leaves_no_plan():
     result = solver("hybrid").solve(small_day(0), deadline_s=1e-9)
     assert result.status is Status.DEADLINE
@@ -111,14 +145,13 @@ def test_under_the_sanitizers(program, tmp_path):
             *((name, math.nan) for name in day),
             ("day.supply", math.inf),
             ("day.breach_price", math.inf),
-            ("day.floor", 5.0),
-            ("day.floor", math.inf),
             ("day.lengths", -1.0),
         ]
     ]
-    results = solve_sanitized(program("gcc"), tmp_path, code.sources, code.interface, good + bad)
-    assert [status for status, _ in results] == [0] * len(good) + [Status.BAD_INPUT.value] * len(
-        bad
-    )
+    crossed = [day | {"day.floor": [value] * len(day["day.floor"])} for value in (5.0, math.inf)]
+    cases = good + bad + crossed
+    results = solve_sanitized(program("gcc"), tmp_path, code.sources, code.interface, cases)
+    statuses = [Status.SOLVED] * len(good) + [Status.BAD_INPUT] * len(bad) + [Status.INFEASIBLE] * 2
+    assert [Status(status) for status, _ in results] == statuses
     expected = [solver("hybrid").solve(case).objective for case in good]
     assert [objective for _, objective in results[: len(good)]] == pytest.approx(expected)

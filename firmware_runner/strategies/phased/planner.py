@@ -180,14 +180,20 @@ class PhasedPlanner:
         steps = len(edges_s) - 1
         modes = [State.OFF] * steps
         points_kw: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * steps
-        codes = result.outputs.get("day.mode", self._inputs["day.mode"])
-        states = {float(state): state for state in unit.mode}
+        keeps = result.outputs.get("day.keeps_mode", [1.0] * self._capacity)
         unused = self._capacity - len(working)
         for index, step in enumerate(working, unused):
-            if (mode := states.get(codes[index])) is None:
-                raise RejectedPlanError(f"it names a mode {codes[index]} that does not exist")
-            modes[step], curve = mode, unit.mode[mode]
-            loads = result.outputs["day.load"][3 * index : 3 * index + 3]
+            if not abs(abs(keeps[index] - 0.5) - 0.5) < 1e-3:
+                raise RejectedPlanError(f"it chooses {keeps[index]:.1%} of a mode")
+            is_kept = keeps[index] > 0.5
+            modes[step] = State(
+                int(self._inputs["day.mode" if is_kept else "day.other_mode"][index])
+            )
+            curve, loads = (
+                unit.mode[modes[step]],
+                result.outputs["day.load"][3 * index : 3 * index + 3],
+            )
+            loads = loads if is_kept else [curve.min_load] * 3
             for load in loads:
                 if not curve.min_load - 1e-6 <= load <= curve.max_load + 1e-6:
                     raise RejectedPlanError(f"it runs {unit.name} at {load:.1%}, past a limit")

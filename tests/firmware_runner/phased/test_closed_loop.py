@@ -174,7 +174,7 @@ def test_a_stack_without_standby_stops_and_starts_again(run, monkeypatch):
     assert off.tolist() == list(range(983, 999))
 
 
-@pytest.mark.parametrize(("output", "value"), [("day.load", 1.2), ("day.mode", 7.0)])
+@pytest.mark.parametrize(("output", "value"), [("day.load", 1.2), ("day.keeps_mode", 7.0)])
 def test_a_wrong_plan_gives_way_to_the_rules(run, monkeypatch, output, value):
     solve = NativeSolver.solve
 

@@ -10,13 +10,13 @@ import casadi as ca
 import cplex
 import numpy as np
 
+from benchmarks.peers.short_term_miqp import Miqp
 from firmware_runner.control.target import Target
 from firmware_runner.native import Values
 from firmware_runner.sensing.fleet import Fleet, Member
 from firmware_runner.sensing.observation import Now, Observation
 from firmware_runner.strategies.short_term.posing import Poser, Question
 from h2pilot.plants import open_plant
-from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel
 from plant_model.network import State
 from plant_model.plant import Plant

@@ -1,6 +1,7 @@
 """The short-term problem device by device, as `h2p_short.h` takes it.
 
 Only the power balance joins the devices, so at given prices each is a small problem of its own.
+`separable.py` checks that this is still the problem that `problem.py` states.
 """
 
 from collections.abc import Sequence
@@ -14,16 +15,25 @@ from plant_model.network import Number
 from plant_model.short_term import UnitTerms
 
 
-def unit_lane(model: ShortTermModel, name: str) -> ca.Function:
+def lanes_of(model: ShortTermModel) -> list[ca.Function]:
+    """Of each unit, each storage and curtailment. Devices of a kind share theirs."""
+    return [
+        *[_unit_lane(model, "short_term_unit")] * len(model.units),
+        *[_storage_lane(model, "short_term_storage")] * len(model.storages),
+        _curtailment_lane(model, "short_term_curtailment"),
+    ]
+
+
+def _unit_lane(model: ShortTermModel, name: str) -> ca.Function:
     unit, powers = model.units[0], ca.SX.sym("power", model.steps + 1)
     cost = ca.dot(column(model.spans), terms.power_cost(unit, powers))
     before = ca.if_else(unit.drawing, unit.power, unit.least)
     limits = [unit.least, unit.most, before, unit.drawing, unit.ramp, terms.ripple_cost(unit, 1)]
-    timings = [x for step in range(model.steps + 1) for x in _timing(model, unit, step)]
+    timings = [x for step in range(model.steps + 1) for x in timing(model, unit, step)]
     return _lane(model, name, unit, powers, limits, cost, timings=timings)
 
 
-def storage_lane(model: ShortTermModel, name: str) -> ca.Function:
+def _storage_lane(model: ShortTermModel, name: str) -> ca.Function:
     """The cost of its charge joins the steps, so it is replaced by a bound that touches it at the
     given powers. Solving again from each answer can then only lower the true cost."""
     storage = model.storages[0]
@@ -51,24 +61,24 @@ def storage_lane(model: ShortTermModel, name: str) -> ca.Function:
     return _lane(model, name, storage, powers, limits, cost, near=near, kink=kink)
 
 
-def curtailment_lane(model: ShortTermModel, name: str) -> ca.Function:
+def _curtailment_lane(model: ShortTermModel, name: str) -> ca.Function:
     bus, powers = model.bus, ca.SX.sym("power", model.steps + 1)
     cost = ca.dot(column(model.spans), terms.curtailment_cost(bus, powers))
     return _lane(model, name, (), powers, [0, bus.available, 0, 0, bus.available, 0], cost)
 
 
-def _timing(model: ShortTermModel, unit: UnitTerms, switch_step: int) -> list[Number]:
+def timing(model: ShortTermModel, unit: UnitTerms, switch_step: Number) -> list[Number]:
     """The `h2p_timing` of a unit whose command changes once, or at the last step never."""
-    steps = range(model.steps)
-    commands = [unit.on if step < switch_step else 1 - unit.on for step in steps]
-    starts = [(step == switch_step) * (1 - unit.on) for step in steps]
-    stops = [(step == switch_step) * unit.on for step in steps]
-    cost = terms.command_cost(unit, model.spans, commands, starts, stops)
-    if switch_step < model.steps:
-        cost = ca.if_else(ca.logic_or(unit.on, terms.may_start(unit, switch_step)), cost, ca.inf)
+    switches = switch_step < model.steps
+    ends_on = ca.if_else(switches, 1 - unit.on, unit.on)
+    cost = switch_step * terms.off_plan_cost(unit, unit.on)
+    cost += (model.steps - switch_step + model.spans[-1]) * terms.off_plan_cost(unit, ends_on)
+    price = ca.if_else(
+        terms.may_run(unit, switch_step), terms.switch_cost(unit, switch_step), ca.inf
+    )
     end = ca.if_else(unit.on, switch_step, model.steps)
-    begin = ca.if_else(unit.on, unit.wait_steps, switch_step + unit.startup_steps)
-    return [cost, ca.fmin(begin, end), end, commands[-1]]
+    begin = (1 - unit.on) * switch_step + terms.lag_steps(unit)
+    return [cost + ca.if_else(switches, price, 0), ca.fmin(begin, end), end, ends_on]
 
 
 def _lane(

@@ -1,10 +1,4 @@
-"""The short-term problem's symbols, costs and logic, from which each of its forms is built.
-
-The horizon ends in a terminal step, which gives the last commands their value. It counts as many
-steps, every unit that is commanded on draws power in it, and it knows no ripple and no ramp.
-"""
-
-from collections.abc import Sequence
+"""The short-term problem's symbols, and the terms that its statement and its lanes share."""
 
 import casadi as ca
 
@@ -56,37 +50,20 @@ def storage_step(
     return excess, storage.charge_weight * excess**2 + storage.loss_weight * lost
 
 
-def command_cost(
-    unit: UnitTerms,
-    spans: Sequence[Number],
-    commands: Sequence[Number],
-    starts: Sequence[Number],
-    stops: Sequence[Number],
-) -> Number:
-    cost = unit.start_cost * sum(starts)
-    for step, stop in enumerate(stops):
-        cost += stop * (unit.stop_cost + unit.early_stop_cost * unit.on * (step < unit.hold_steps))
-    for span, on in zip(spans, [*commands, commands[-1]], strict=True):
-        cost += span * unit.off_plan_cost * (on + unit.planned_on - 2 * on * unit.planned_on)
-    return cost
+def switch_cost(unit: UnitTerms, step: Number) -> Number:
+    """Of a stop if the unit is on at present, and otherwise of a start."""
+    stop_cost = unit.stop_cost + unit.early_stop_cost * (step < unit.hold_steps)
+    return ca.if_else(unit.on, stop_cost, unit.start_cost)
 
 
-def may_start(unit: UnitTerms, step: int) -> Number:
-    return ca.logic_and(unit.starts_left >= 1, ca.logic_or(unit.on, step >= unit.hold_steps))
+def off_plan_cost(unit: UnitTerms, on: Number) -> Number:
+    return unit.off_plan_cost * (on + unit.planned_on - 2 * on * unit.planned_on)
 
 
-def startup_gaps(unit: UnitTerms, commands: Sequence[Number], step: int) -> Number:
-    """How often the command was off within a start-up's length of a step. At zero, the unit draws.
-
-    This is equation 12 of Serna's two-layer paper. All steps before the horizon count as one, so a
-    start-up may have any length.
-    """
-    gaps = sum(
-        (back <= unit.startup_steps) * (1 - commands[step - back]) for back in range(step + 1)
-    )
-    return gaps + (step < unit.startup_steps) * (1 - unit.on * (step >= unit.wait_steps))
+def may_run(unit: UnitTerms, step: Number) -> Number:
+    return ca.logic_or(unit.on, ca.logic_and(unit.starts_left >= 1, step >= unit.hold_steps))
 
 
-def first_power(unit: UnitTerms) -> Number:
-    """The most that a unit may draw as its start-up ends."""
-    return ca.fmin(unit.least + unit.ramp, unit.most)
+def lag_steps(unit: UnitTerms) -> Number:
+    """For how long it must be commanded on, from now, before it draws."""
+    return ca.if_else(unit.on, unit.wait_steps, unit.startup_steps)

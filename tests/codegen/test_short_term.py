@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from benchmarks.peers.short_term import Cplex, microgrid, seeded_questions
+from benchmarks.peers.short_term_miqp import Miqp
 from codegen import backends
 from codegen.short_term import generate_short_term
 from firmware_runner.native import Status
-from ocp.short_term.miqp import Miqp
 from ocp.short_term.model import ShortTermModel
 from plant_model.settings.short_term import ShortTermSettings
 from tests.sanitizers import solve_sanitized

@@ -11,8 +11,7 @@
 #define SETTLED 1e-6 /* of the cost */
 
 typedef struct {
-    double *inputs, *outputs;
-    h2p_timing *chosen;
+    double *inputs, *outputs, *chosen;
     void *workspace;
 } back_end;
 
@@ -63,7 +62,7 @@ static size_t lay_out(h2p_short *s, back_end *end, const h2p_short_model *model,
     if (model->power_solver) {
         end->inputs = doubles(&memory, model->power_solver->inputs);
         end->outputs = doubles(&memory, model->power_solver->outputs);
-        end->chosen = h2p_take(&memory, model->switched, sizeof(h2p_timing));
+        end->chosen = doubles(&memory, model->switched);
         end->workspace = h2p_take(&memory, model->power_solver->workspace_bytes(), 1);
     }
     return memory.used;
@@ -135,9 +134,9 @@ static h2p_status hand_over(h2p_short *s, const back_end *end, const double *inp
     if (!(left_s > 0))
         return H2P_DEADLINE;
     for (int lane = 0; lane < s->model->switched; lane++)
-        end->chosen[lane] = s->lane[lane].timing[s->best[lane]];
-    const double *question[] = {inputs, (const double *)end->chosen, s->best_power};
-    const double *answer[] = {end->outputs};
+        end->chosen[lane] = s->best[lane];
+    const double *question[] = {inputs, end->chosen, s->best_power};
+    const double *answer[] = {inputs, end->outputs};
     double *posed[] = {end->inputs}, *powers[] = {s->best_power};
     solver->pose(question, posed, NULL, NULL, 0);
     const h2p_status status =

@@ -43,8 +43,8 @@ typedef struct {
 typedef struct {
     size_t (*workspace_bytes)(void);
     h2p_status (*solve)(const double *, double *, void *, const h2p_options *, h2p_info *);
-    h2p_short_function *pose; /* (inputs, chosen timings, powers) -> its inputs */
-    h2p_short_function *read; /* its outputs -> powers */
+    h2p_short_function *pose; /* (inputs, which timings, powers) -> its inputs */
+    h2p_short_function *read; /* (inputs, its outputs) -> powers */
     int inputs, outputs;
 } h2p_power_solver;
 

@@ -1,4 +1,7 @@
-"""The whole short-term problem, in mixed logical dynamical form: the reference for the search."""
+"""The short-term problem in Serna's mixed logical dynamical form, for other solvers.
+
+It shares only the names of its inputs with h2pilot's, and lets a unit switch more than once.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,10 +9,9 @@ from dataclasses import dataclass
 import casadi as ca
 
 from ocp.mixed import column
-from ocp.short_term import model as terms
 from ocp.short_term.model import ShortTermModel
 from plant_model.network import Number
-from plant_model.short_term import StorageTerms, UnitTerms
+from plant_model.short_term import BusTerms, StorageTerms, UnitTerms
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Miqp:
         powers = [*map(self._unit, model.units, commands), *map(self._storage, model.storages)]
         powers.append(curtailed)
         for span, unused, *drawn in zip(model.spans, curtailed, *powers, strict=True):
-            self._cost += span * terms.curtailment_cost(model.bus, unused)
+            self._cost += span * curtailment_cost(model.bus, unused)
             self._rows.append((model.bus.budget, sum(drawn), model.bus.budget))
 
         lbx, x, ubx = map(column, zip(*self._variables, strict=True))
@@ -72,9 +74,9 @@ class Miqp:
 
     def _switching(self, unit: UnitTerms, commands: list[ca.SX]) -> None:
         steps = self._model.steps
-        starts = [self._add(0, terms.may_start(unit, step), 1)[0] for step in range(steps)]
+        starts = [self._add(0, may_start(unit, step), 1)[0] for step in range(steps)]
         stops = self._add(0, 1, steps)
-        self._cost += terms.command_cost(unit, self._model.spans, commands, starts, stops)
+        self._cost += command_cost(unit, self._model.spans, commands, starts, stops)
         self._at_most(sum(starts), unit.starts_left)
         for step, (before, on) in enumerate(zip([unit.on, *commands], commands, strict=False)):
             self._rows.append((0, on - before - starts[step] + stops[step], 0))
@@ -88,18 +90,18 @@ class Miqp:
         drawing = [*self._add(0, 1, steps, discrete=True), commands[-1]]
         powers = self._add(0, unit.most, steps + 1)
         for span, draws, power in zip(self._model.spans, drawing, powers, strict=True):
-            self._cost += span * terms.power_cost(unit, power)
+            self._cost += span * power_cost(unit, power)
             self._at_most(unit.least * draws, power)
             self._at_most(power, unit.most * draws)
 
-        drew, before, first = unit.drawing, unit.drawing * unit.power, terms.first_power(unit)
+        drew, before, first = unit.drawing, unit.drawing * unit.power, first_power(unit)
         for step, change in enumerate(self._add(-unit.ramp, unit.ramp, steps)):
             draws, power = drawing[step], powers[step]
-            gaps = terms.startup_gaps(unit, commands, step)
+            gaps = startup_gaps(unit, commands, step)
             self._at_most(1 - draws, gaps)
             self._at_most(gaps, (step + 2) * (1 - draws))
             # The change is the power's, but for the step in which the unit starts or stops.
-            self._cost += terms.ripple_cost(unit, change)
+            self._cost += ripple_cost(unit, change)
             self._at_most(power - before - change, unit.most * (1 - drew))
             self._at_most(before + change - power, unit.most * (1 - draws))
             self._at_most(power, first + (unit.most - first) * drew)
@@ -113,9 +115,68 @@ class Miqp:
             charge, discharge = self._add(0, storage.most - storage.least, 2)
             self._at_most(charge, storage.most * charging)
             self._at_most(discharge, -storage.least * (1 - charging))
-            excess, cost = terms.storage_step(storage, excess, charge, discharge)
+            excess, cost = storage_step(storage, excess, charge, discharge)
             powers.append(charge - discharge)
-            self._cost += span * (cost + terms.power_cost(storage, powers[-1]))
+            self._cost += span * (cost + power_cost(storage, powers[-1]))
             if step < self._model.steps:
-                self._cost += terms.ripple_cost(storage, powers[-1] - powers[-2])
+                self._cost += ripple_cost(storage, powers[-1] - powers[-2])
         return powers[1:]
+
+
+def power_cost(device: UnitTerms | StorageTerms, power: Number) -> Number:
+    return device.power_weight * (power - device.planned_power) ** 2
+
+
+def ripple_cost(device: UnitTerms | StorageTerms, change: Number) -> Number:
+    return device.ripple_weight * change**2
+
+
+def curtailment_cost(bus: BusTerms, curtailed: Number) -> Number:
+    """The linear part keeps it at zero for as long as anything else can take the power."""
+    return bus.curtailment_weight * (curtailed + curtailed**2)
+
+
+def storage_step(
+    storage: StorageTerms, excess: Number, charge: Number, discharge: Number
+) -> tuple[Number, Number]:
+    """The excess as the step ends, and the cost of that and of the step's losses."""
+    gain = storage.efficiency * charge - discharge / storage.efficiency
+    excess = excess + gain - storage.planned_gain
+    lost = charge - discharge - gain
+    return excess, storage.charge_weight * excess**2 + storage.loss_weight * lost
+
+
+def command_cost(
+    unit: UnitTerms,
+    spans: Sequence[Number],
+    commands: Sequence[Number],
+    starts: Sequence[Number],
+    stops: Sequence[Number],
+) -> Number:
+    cost = unit.start_cost * sum(starts)
+    for step, stop in enumerate(stops):
+        cost += stop * (unit.stop_cost + unit.early_stop_cost * unit.on * (step < unit.hold_steps))
+    for span, on in zip(spans, [*commands, commands[-1]], strict=True):
+        cost += span * unit.off_plan_cost * (on + unit.planned_on - 2 * on * unit.planned_on)
+    return cost
+
+
+def may_start(unit: UnitTerms, step: int) -> Number:
+    return ca.logic_and(unit.starts_left >= 1, ca.logic_or(unit.on, step >= unit.hold_steps))
+
+
+def startup_gaps(unit: UnitTerms, commands: Sequence[Number], step: int) -> Number:
+    """How often the command was off within a start-up's length of a step. At zero, the unit draws.
+
+    This is equation 12 of Serna's two-layer paper. All steps before the horizon count as one, so a
+    start-up may have any length.
+    """
+    gaps = sum(
+        (back <= unit.startup_steps) * (1 - commands[step - back]) for back in range(step + 1)
+    )
+    return gaps + (step < unit.startup_steps) * (1 - unit.on * (step >= unit.wait_steps))
+
+
+def first_power(unit: UnitTerms) -> Number:
+    """The most that a unit may draw as its start-up ends."""
+    return ca.fmin(unit.least + unit.ramp, unit.most)

@@ -12,6 +12,8 @@ probing, heuristics, repeated presolve, symmetry detection, presolve of the rela
 the data. Starting it from the plan's commands, or leaving out presolve, made it slower. Another
 root algorithm or search, or a gap of 0.1%, gained nothing in the median.
 
+The generic search, which an edited formulation gets, is timed on the run's states.
+
 `--long` takes four times the states, and times the back end `acados` too.
 """
 
@@ -25,12 +27,14 @@ import numpy as np
 from benchmarks.peers.short_term import Cplex, microgrid, seeded_questions
 from benchmarks.timing import best_time_s, print_table
 from codegen import backends
-from codegen.short_term import generate_short_term
+from codegen.short_term import by_search, generate_short_term
 from firmware_runner.board.solving import InlineSolver
 from firmware_runner.native import NativeSolver, Values
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
+from ocp.short_term.model import ShortTermModel
+from ocp.short_term.problem import ShortTermProblem
 from plant_model.units import HOUR_S
 
 
@@ -55,7 +59,7 @@ def beside_cplex(title: str, states: list[Values], solvers: dict[str, NativeSolv
         ratios = np.median(peer_s) / np.median(own_s), peer_s.max() / own_s.max()
         rows.append(
             [
-                f"h2pilot, `{name}`",
+                f"h2pilot, {name}",
                 *spread_ms(own_s),
                 *(f"{ratio:.0f}" for ratio in (*ratios, (peer_s / own_s).min())),
                 f"{np.mean(abs(excess) <= 1e-3):.1%}",
@@ -98,9 +102,11 @@ def whole_run() -> list[Values]:
 def main(is_long: bool) -> None:
     times, names = (4, ["casadi", "acados"]) if is_long else (1, ["casadi"])
     solvers = {name: backends.load(generate_short_term(microgrid(), name)) for name in names}
+    searched = backends.load(by_search(ShortTermProblem(ShortTermModel(microgrid())), "casadi"))
     run = whole_run()
     beside_cplex("seeded states", [each.inputs for each in seeded_questions(500 * times)], solvers)
-    beside_cplex("states of that run", run[:: len(run) // (100 * times)], solvers)
+    sample = run[:: len(run) // (100 * times)]
+    beside_cplex("states of that run", sample, solvers | {"generic search": searched})
     growth()
 
 

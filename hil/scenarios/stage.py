@@ -2,7 +2,7 @@
 
 import math
 import signal
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -143,11 +143,14 @@ class Stage:
             each.mode = each.unit.work
             each.power_kw = each.unit.power_range_kw[each.mode][0]
 
+    def exchange(self, image: Mapping[str, float]) -> tuple[Mapping[str, float], list[CycleReport]]:
+        return self.pilot.exchange(self.time_s, image)
+
     def step(self) -> Moment:
         simulated, units = self.simulated, self._units.values()
         before = [bool(each.mode) for each in units]
         image = self._misconduct.misread(simulated.measure(self.time_s))
-        commands, reports = self.pilot.exchange(self.time_s, image)
+        commands, reports = self.exchange(image)
         row, broken = simulated.advance(self.time_s, self._misconduct.misheard(commands))
         self.time_s += simulated.step_s
         report = reports[0] if reports else CycleReport(NO_RUNNER)
@@ -183,7 +186,7 @@ class Stage:
             pilot.server.clear(kind, device)
 
     def _set_other(self, kind: str, device: str, details: Any, on: bool) -> None:
-        pilot, series, folder = self.pilot, self._series, self.pilot.state_folder
+        pilot, series = self.pilot, self._series
         match kind:
             case "unit-fault":
                 self._units[device].faulted = on
@@ -197,15 +200,16 @@ class Stage:
             case "input":
                 self._set_input(details.column, details.value, on)
             case "pause":
-                change_holds(folder, lambda holds: holds._replace(paused=on))
+                change_holds(pilot.state_folder, lambda holds: holds._replace(paused=on))
             case "out-of-service":
                 change = frozenset.union if on else frozenset.difference
                 change_holds(
-                    folder, lambda h: h._replace(out_of_service=change(h.out_of_service, {device}))
+                    pilot.state_folder,
+                    lambda h: h._replace(out_of_service=change(h.out_of_service, {device})),
                 )
             case "clock-step":
                 pilot.clock_error_s += HOUR_S * details.by_h * (1 if on else -1)
-            case "state-cut" if on and (path := folder / "state.json").exists():
+            case "state-cut" if on and (path := pilot.state_folder / "state.json").exists():
                 content = path.read_bytes()
                 path.write_bytes(content[: int(details.kept * len(content))])
             case _ if kind in _SIGNALS and on:

@@ -46,7 +46,7 @@ PLANTS = {
 
 def store_plant(name, hours=24):
     """Its document and the plant. Its plans have whole modes in every step."""
-    controller = {"horizon_h": hours, "commit_h": hours, "store_margin": 0}
+    controller = {"horizon_h": hours, "commit_h": hours, "store_margin": 0, "price_steps": 0}
     document = {
         "format": 1,
         "controller": controller | {"hydrogen_value_per_kg": 5},

@@ -39,6 +39,7 @@ EXPORT_PREFERENCE = 1e-4
 
 # A price is a spike if it is this many times what three quarters of the time stay within.
 _SPIKE = 2.5
+_MOST_RANKED = 50_000  # of a longer run, a sample tells
 
 _USUAL_KWH_KG = 55.0
 
@@ -81,9 +82,7 @@ class Valuation:
             sum(u.full_power_kw for u in makers) / made_per_h if makers else _USUAL_KWH_KG
         )
         fuelled = [fuel_per_kwh(unit) for unit in plant.units if fuel_per_kwh(unit)]
-        midway_per_kwh = (
-            max(usual_buy + usual_sell, 0.0) if buy else min(fuelled, default=0.0)
-        ) / 2
+        midway_per_kwh = max(usual_buy + usual_sell if buy else min(fuelled, default=0), 0.0) / 2
         # Without sources there is no surplus, and all that is made is bought.
         bought_per_kwh = max(usual_buy, 0.0) if buy and not plant.sources else midway_per_kwh
         demands = (each.demand for each in plant.stores.values() if each.medium == HYDROGEN)
@@ -208,8 +207,9 @@ def _usual_prices(
     """The mean import and export prices, apart from spikes."""
     spans = spans or [1.0] * len(buy)
     sizes = [*map(max, map(abs, buy), map(abs, sell))]
-    ranked, ranked_spans = zip(*sorted(zip(sizes, spans, strict=True)), strict=True)
-    usual = ranked[bisect_left([*accumulate(ranked_spans)], 0.75 * sum(spans))]
+    sample = slice(None, None, 1 + len(buy) // _MOST_RANKED)
+    ranked, lengths = zip(*sorted(zip(sizes[sample], spans[sample], strict=True)), strict=True)
+    usual = ranked[bisect_left([*accumulate(lengths)], 0.75 * sum(lengths))]
     kept = [
         span * (size <= _SPIKE * usual or not usual)
         for size, span in zip(sizes, spans, strict=True)

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 
 import pytest
 
+from benchmarks.fleets import planner_of, pose
 from benchmarks.peers.network_case import read_case
 from benchmarks.peers.network_milp import least_cost
 from codegen.backends import BACKENDS
+from codegen.planner import generate_planner
 from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.strategies.planning.timeline import Timeline
 from h2pilot.plants import open_plant
@@ -17,6 +19,7 @@ from h2pilot.runs.setup import RunOptions, set_up
 from plant_model.series import Series
 from plant_model.valuation import Valuation
 from tests.runs import START_S, column, trouble
+from tests.sanitizers import solve_sanitized
 
 CELL = """
 format = 1
@@ -96,6 +99,15 @@ def test_an_export_price_does_not_stop_a_plant_that_has_nothing_to_export(run, b
 def test_with_export_above_import_it_matches_hindsight(run, tmp_path, seed, more, backend, within):
     done = run(FEED_IN + SUN + more, 60, backend=backend, **sunny_days(seed))
     assert abs(regret(done, tmp_path)) < within
+
+
+def test_choosing_a_way_is_clean_under_the_sanitizers(program, tmp_path):
+    (tmp_path / "plant.toml").write_text(FEED_IN + SUN)
+    generated = generate_planner(plant := open_plant(tmp_path / "plant.toml"))
+    cases = [pose(plant, **sunny_days(seed, 24)) for seed in range(10)]
+    sources, interface = generated.sources, generated.interface
+    results = solve_sanitized(program("gcc"), tmp_path, sources, interface, cases)
+    assert results == [(0, pytest.approx(planner_of(plant).solve(x).objective)) for x in cases]
 
 
 @pytest.mark.parametrize("forecast", ["perfect", "persistence"])

@@ -180,19 +180,16 @@ class PhasedPlanner:
         steps = len(edges_s) - 1
         modes = [State.OFF] * steps
         points_kw: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * steps
+        wanted, idle = self._inputs["day.mode"], self._inputs["day.other_mode"]
         keeps = result.outputs.get("day.keeps_mode", [1.0] * self._capacity)
         unused = self._capacity - len(working)
         for index, step in enumerate(working, unused):
-            if not abs(abs(keeps[index] - 0.5) - 0.5) < 1e-3:
+            if not min(abs(keeps[index]), abs(keeps[index] - 1)) < 1e-3:
                 raise RejectedPlanError(f"it chooses {keeps[index]:.1%} of a mode")
             is_kept = keeps[index] > 0.5
-            modes[step] = State(
-                int(self._inputs["day.mode" if is_kept else "day.other_mode"][index])
-            )
-            curve, loads = (
-                unit.mode[modes[step]],
-                result.outputs["day.load"][3 * index : 3 * index + 3],
-            )
+            modes[step] = State(int((wanted if is_kept else idle)[index]))
+            curve = unit.mode[modes[step]]
+            loads = result.outputs["day.load"][3 * index : 3 * index + 3]
             loads = loads if is_kept else [curve.min_load] * 3
             for load in loads:
                 if not curve.min_load - 1e-6 <= load <= curve.max_load + 1e-6:

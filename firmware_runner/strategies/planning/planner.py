@@ -129,10 +129,8 @@ class RollingPlanner:
             names += device.CONDITIONS
         if plant.is_island:
             return self._island_valuation, columns
-        prices, spans_s = (
-            dict(zip(names, columns, strict=True)),
-            [b - a for a, b in pairwise(edges_s)],
-        )
+        prices = dict(zip(names, columns, strict=True))
+        spans_s = [end - begin for begin, end in pairwise(edges_s)]
         valuation = Valuation(plant, prices, spans_s, tracking=self._tracks)
         sold, nudge = (
             names.index("export_price_per_kwh"),

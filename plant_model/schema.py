@@ -8,7 +8,7 @@ import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, dataclass
-from datetime import datetime, time
+from datetime import date, datetime, time
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -225,6 +225,8 @@ def _read_scalar(annotation: type, value: Any, rule: Rule) -> Any:
         value = _read_number(annotation, value, rule)
     elif annotation in (datetime, time):
         value = _read_time(annotation, value, rule)
+    elif annotation is date:
+        value = _read_date(value)
     elif not isinstance(value, annotation):
         wanted = "true or false, without quotes" if annotation is bool else "text in quotes"
         raise SettingError((), f"is {_shown(value)}", f"It must be {wanted}.")
@@ -261,6 +263,13 @@ def _read_time(annotation: type, value: object, rule: Rule) -> datetime | time:
     except ValueError:
         example = "2026-03-01T08:00:00Z" if annotation is datetime else '"07:30"'
         raise SettingError((), f"is {_shown(value)}", f"Write a time such as {example}.") from None
+
+
+def _read_date(value: object) -> date:
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise SettingError((), f"is {_shown(value)}", "Write a date such as 2026-12-25.") from None
 
 
 def _shown(value: object) -> str:

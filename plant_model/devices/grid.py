@@ -1,21 +1,26 @@
 """The grid connection and its prices."""
 
+from collections.abc import Container
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from functools import cached_property
 from typing import Self
 
 from plant_model.devices.exchange import Exchange
 from plant_model.network import Conditions, Flow, Number, Signal
-from plant_model.schema import setting
+from plant_model.schema import SettingError, setting
 from plant_model.time_zones import zone_setting
-from plant_model.timetable import PRICE_GRAIN_S, Period
+from plant_model.timetable import MONTHS, PRICE_GRAIN_S, Period
 
 
 @dataclass(frozen=True, kw_only=True)
 class TariffPeriod(Period):
     import_price_per_kwh: float = setting("in place of the grid's own")
     export_price_per_kwh: float | None = setting("in place of the grid's own", None)
+    months: tuple[str, ...] = setting("months in which it begins", MONTHS, choices=MONTHS)
+
+    def begins_on(self, day: date, holidays: Container[date] = ()) -> bool:
+        return MONTHS[day.month - 1] in self.months and super().begins_on(day, holidays)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +39,14 @@ class Grid(Exchange):
     import_price_per_kwh: float = setting("paid for import")
     export_price_per_kwh: float = setting("earned by export", 0.0)
     market_price: bool = setting("add the series `price_per_kwh` to both prices", False)
+    import_market_factor: float = setting(
+        "on the market's price in import's, as for VAT; 0 for a fixed price", 1.0, minimum=0
+    )
+    export_market_factor: float = setting(
+        "on the market's price in export's; 0 for a fixed feed-in", 1.0, minimum=0
+    )
     tariff: tuple[TariffPeriod, ...] = setting("time-of-use periods; the first that fits wins", ())
+    holidays: tuple[date, ...] = setting("dates that the tariff counts as Sundays", ())
     time_zone: str = setting("of the tariff's times, such as Europe/Madrid", "UTC")
 
     @cached_property
@@ -58,18 +70,20 @@ class Grid(Exchange):
         return self.market_price or bool(self.tariff)
 
     def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
-        spans_s = (span for each in self.tariff for span in each.spans_s(from_s, to_s, self._zone))
+        turns = (each.spans_s(from_s, to_s, self._zone, self.holidays) for each in self.tariff)
+        spans_s = (span for each in turns for span in each)
         ends_s = (round(end_s / PRICE_GRAIN_S) * PRICE_GRAIN_S for s in spans_s for end_s in s)
         return {end_s for end_s in ends_s if from_s < end_s < to_s}
 
     def conditions(self, time_s: float, /, *signals: float) -> tuple[float, ...]:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh
         for period in self.tariff:
-            if period.covers(datetime.fromtimestamp(time_s, self._zone)):
+            if period.covers(datetime.fromtimestamp(time_s, self._zone), self.holidays):
                 buy = period.import_price_per_kwh
                 sell = sell if period.export_price_per_kwh is None else period.export_price_per_kwh
                 break
-        return (buy + signals[0], sell + signals[0]) if self.market_price else (buy, sell)
+        market = signals[0] if self.market_price else 0.0
+        return buy + self.import_market_factor * market, sell + self.export_market_factor * market
 
     def absorbing(self, power_kw: Number, conditions: Conditions) -> Flow:
         earned_per_h = conditions.get("export_price_per_kwh", 0.0) * power_kw
@@ -81,6 +95,11 @@ class Grid(Exchange):
 
     def completed(self) -> Self:
         zone_setting(self.time_zone)
+        for key in ("import_market_factor", "export_market_factor"):
+            if getattr(self, key) not in (0, 1) and not self.market_price:
+                raise SettingError(key, "has no market price to act on", "Set market_price = true.")
+        if self.holidays and not self.tariff:
+            raise SettingError("holidays", "change nothing without a tariff", "Add its periods.")
         return self
 
     def describe(self) -> str:

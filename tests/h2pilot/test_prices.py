@@ -16,6 +16,7 @@ from firmware_runner.strategies.planning.timeline import Timeline
 from h2pilot.plants import open_plant
 from h2pilot.runs.execute import simulate
 from h2pilot.runs.setup import RunOptions, set_up
+from plant_model.errors import InputError
 from plant_model.series import Series
 from plant_model.valuation import Valuation
 from tests.runs import START_S, column, trouble
@@ -176,3 +177,67 @@ def test_the_earliest_changes_get_the_room_that_there_is(tmp_path, room, minutes
     edges_s = timeline.steps_from(START_S + 420).edges_s
     assert [(s - START_S) / 60 for s in edges_s[: len(minutes)]] == pytest.approx(minutes)
     assert len(edges_s) == 25 + room
+
+
+def test_a_fixed_feed_in_is_earned_while_the_market_is_negative(run):
+    plant = f"""{CELL}{SUN}
+    controller.hydrogen_value_per_kg = 3
+    grid.grid.max_export_kw = 100
+    grid.grid.market_price = true
+    grid.grid.import_price_per_kwh = 0.20
+    grid.grid.export_price_per_kwh = 0.08
+    grid.grid.export_market_factor = 0
+    """
+    summary = run(plant, 60, available_kw=[100] * 4, price_per_kwh=[-0.1] * 4).summary
+    found = [summary[key] for key in ("grid_export_kwh", "hydrogen_kg", "cost")]
+    assert found == pytest.approx([400, 0, -32], abs=1e-3)
+
+
+WINTER_NIGHTS = f"""{VALUED}{MARKET}
+grid.grid.import_market_factor = 1.25
+grid.grid.time_zone = "Asia/Kolkata"
+grid.grid.holidays = [2026-12-25, "2027-01-26"]
+
+[[grid.grid.tariff]]
+start = "22:00"
+end = "06:00"
+days = ["mon", "tue", "wed", "thu", "fri"]
+months = ["dec"]
+import_price_per_kwh = 0.5
+"""
+
+
+@pytest.mark.parametrize(
+    ("local", "fee"),
+    [
+        ("2026-12-24T22:00", 0.5),
+        ("2026-12-25T05:59", 0.5),  # it began on the eve
+        ("2026-12-25T22:00", 0.02),
+        ("2026-12-26T01:00", 0.02),
+        ("2026-12-01T01:00", 0.02),  # a night of November
+        ("2027-01-01T01:00", 0.5),
+        ("2027-01-01T22:00", 0.02),
+    ],
+)
+def test_a_period_begins_only_in_its_months_and_not_on_holidays(tmp_path, local, fee):
+    (tmp_path / "plant.toml").write_text(WINTER_NIGHTS)
+    [grid] = open_plant(tmp_path / "plant.toml").exchanges
+    time_s = datetime.fromisoformat(f"{local}+05:30").timestamp()
+    assert grid.conditions(time_s, 0.04) == pytest.approx((fee + 0.05, 0.04))
+    changes_s = grid.price_changes_s(time_s - 60, time_s + 8 * 3600 - 60)
+    assert bool(changes_s) == (fee == 0.5)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("holidays = ['25.12.']", "a date such as 2026-12-25"),
+        ("holidays = [2026-12-25]", "without a tariff"),
+        ("import_market_factor = 1.19", "market_price = true"),
+    ],
+)
+def test_a_price_that_would_be_ignored_is_refused(tmp_path, line, words):
+    text = f"{CELL}grid.grid.max_export_kw = 0\ngrid.grid.import_price_per_kwh = 0.1\n"
+    (tmp_path / "plant.toml").write_text(f"{text}grid.grid.{line}\n")
+    with pytest.raises(InputError, match=words):
+        open_plant(tmp_path / "plant.toml")

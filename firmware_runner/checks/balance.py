@@ -50,7 +50,7 @@ class Balance:
             slips = (suspected_slip(x, books, tolerance_kw, x.told.span) for x in metered)
             suspects += filter(None, slips)
         suspects += [Suspect(x, FROZEN) for x in frozen if x.has_strayed]
-        holder = self._holder.suspect(off_kw, rest, is_explained=bool(suspects))
+        holder = self._holder.suspect(off_kw, rest, flow_kw, is_explained=bool(suspects))
         self.trusts_holders = not holder
         last = (Suspect(x, FROZEN) for x in frozen)
         self.suspect = next(filter(None, (*suspects, holder, *last)), None)

@@ -8,6 +8,7 @@ from firmware_runner.checks.spans import UNKNOWN, Span
 
 _OTHER_FLOW = 0.25  # by which two flows must differ, to count as two proofs
 _FRESH_CYCLES = 3
+_NOISE_OF_FLOW = 0.08  # four standard deviations of a poor meter
 
 
 class HolderCheck:
@@ -18,8 +19,13 @@ class HolderCheck:
         self._acquitted = self._odd_cycles = self._misfits = 0
         self._fitted_kw = math.nan
 
-    def suspect(self, off_kw: float, rest: Span, is_explained: bool) -> Suspect | None:
-        """`rest` is what all else draws, and `off_kw` the least by which the books are wrong."""
+    def suspect(
+        self, off_kw: float, rest: Span, flow_kw: float, is_explained: bool
+    ) -> Suspect | None:
+        """`rest` is what all else draws, and `off_kw` the least by which the books are wrong.
+
+        `flow_kw` is the largest reading, whose noise is in both.
+        """
         accounts = self._accounts
         if math.isnan(accounts.held_kw):
             return None
@@ -31,7 +37,7 @@ class HolderCheck:
             return None
         if self._seems_frozen(off_kw):
             return Suspect(accounts.holders[0], FROZEN)
-        return self._slip(now_kw, rest)
+        return self._slip(now_kw, rest, _NOISE_OF_FLOW * flow_kw)
 
     def _seems_frozen(self, off_kw: float) -> bool:
         """It has stood still while the books went wrong, and is taken so until it moves."""
@@ -45,7 +51,7 @@ class HolderCheck:
             self._is_frozen = True
         return self._is_frozen
 
-    def _slip(self, now_kw: float, rest: Span) -> Suspect | None:
+    def _slip(self, now_kw: float, rest: Span, blur_kw: float) -> Suspect | None:
         accounts, held_kw, fine_kw = self._accounts, self._accounts.held_kw, self._noise_kw / 3
         books, tolerance_kw = Span(now_kw, now_kw), abs(now_kw) / 10
         slips = (suspected_slip(x, books, tolerance_kw, UNKNOWN) for x in accounts.holders)
@@ -58,7 +64,7 @@ class HolderCheck:
         # One fit may be chance, unless the mismatch began with it.
         fits_again = abs(held_kw - self._fitted_kw) > _OTHER_FLOW * abs(held_kw)
         is_proved = fits_again or self._odd_cycles <= _FRESH_CYCLES
-        is_off = abs(rest.nearest(-held_kw) + held_kw) > fine_kw
+        is_off = abs(rest.nearest(-held_kw) + held_kw) > fine_kw + blur_kw
         if slip and (self._accused or (is_off and is_proved)):
             self._accused, self._acquitted = slip, 0
         elif max(abs(held_kw), abs(now_kw)) > fine_kw:  # a flow of nothing proves nothing

@@ -5,46 +5,17 @@ it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two set
 """
 
 import random
-import time
 from functools import partial
-from operator import attrgetter
 from statistics import fmean, median
 
-import cplex
-
 from benchmarks.fleets import planner_of
+from benchmarks.peers.timed_cplex import milp_time_s
 from benchmarks.stores import PLANTS, pose_day, random_day, store_plant
 from benchmarks.timing import best_time_s, print_table
 from plant_model.plantfile import read_plant
 
 DAYS, GAP, BUDGETS = 40, 1e-3, (12, 200)
 SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
-
-
-def cplex_time_s(milp, absolute_gap, settings):
-    lower, upper, cost, integer, matrix, row_lower, row_upper = milp.arrays()
-    with cplex.Cplex() as problem:
-        for silence in ("log", "results", "warning"):
-            getattr(problem, f"set_{silence}_stream")(None)
-        given = {"threads": 1, "mip.tolerances.absmipgap": absolute_gap, **settings}
-        for name, value in given.items():
-            attrgetter(name)(problem.parameters).set(value)
-        types = "".join("I" if each else "C" for each in integer)
-        problem.variables.add(*(x.astype(float).tolist() for x in (cost, lower, upper)), types)
-        rows = matrix.tolil()
-        for columns, factors, low, high in zip(
-            rows.rows, rows.data, row_lower, row_upper, strict=True
-        ):
-            sides = [("E", low)] if low == high else [("G", low), ("L", high)]
-            for sense, side in sides:
-                if abs(side) < cplex.infinity:
-                    problem.linear_constraints.add([[columns, factors]], sense, [float(side)])
-        began_s = time.perf_counter()
-        problem.solve()
-        elapsed_s = time.perf_counter() - began_s
-        if "optimal" not in problem.solution.get_status_string():
-            raise RuntimeError(problem.solution.get_status_string())
-        return elapsed_s
 
 
 def beside_peers(name):
@@ -62,7 +33,8 @@ def beside_peers(name):
             results.append((time_s, (result.objective - optimum) / turnover))
         gap = GAP * turnover
         highs_s.append(best_time_s(partial(milp.solve, gap / abs(optimum), 60), 1))
-        cplex_s.append([cplex_time_s(milp, gap, settings) for settings in SETTINGS])
+        stop = {"mip.tolerances.absmipgap": gap}
+        cplex_s.append([milp_time_s(milp, stop | settings) for settings in SETTINGS])
     peers_s = [min(map(median, zip(*cplex_s, strict=True))), median(highs_s)]
     for nodes, results in ours.items():
         times_s, excesses = zip(*results, strict=True)

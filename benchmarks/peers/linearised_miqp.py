@@ -1,9 +1,6 @@
 """The planner of Serna's thesis (equations 31 to 58) with start costs, for CPLEX on one thread."""
 
-import time
-from operator import attrgetter
-
-import cplex
+from benchmarks.peers.timed_cplex import solve_time_s
 
 LINEARISED_AT_LOAD = 0.7
 
@@ -17,11 +14,8 @@ SETTINGS = {
 
 def solve_miqp(units, available_kw, running, settings):
     """The seconds that solving takes, without building the model. Switching costs half each way."""
-    with cplex.Cplex() as problem:
-        for silence in ("log", "results", "warning"):
-            getattr(problem, f"set_{silence}_stream")(None)
-        for name, value in {"threads": 1, **settings}.items():
-            attrgetter(name)(problem.parameters).set(value)
+
+    def build(problem):
         rows, loads = [], []
         for unit, was_on in zip(units, running, strict=True):
             loads.append(_add_unit(problem, rows, unit, len(available_kw), was_on))
@@ -31,12 +25,8 @@ def solve_miqp(units, available_kw, running, settings):
         problem.linear_constraints.add(
             [row[:2] for row in rows], "L" * len(rows), [float(row[2]) for row in rows]
         )
-        began_s = time.perf_counter()
-        problem.solve()
-        elapsed_s = time.perf_counter() - began_s
-        if "optimal" not in problem.solution.get_status_string():
-            raise RuntimeError(problem.solution.get_status_string())
-        return elapsed_s
+
+    return solve_time_s(build, settings)
 
 
 def _add_unit(problem, rows, unit, hours, was_on):

@@ -48,6 +48,9 @@ class StoreTerms(NamedTuple):
     end_price_empty: Number
     """What a little more would be worth as the plan ends, at the floor and at the ceiling."""
     end_price_full: Number
+    reserve: Number
+    """How far below the floor the loads and its demand may take it."""
+    reserve_price: Number
 
 
 def planned_devices(plant: Plant) -> list[Device]:

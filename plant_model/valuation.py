@@ -18,6 +18,9 @@ from plant_model.plant import Plant
 # then the stores' limits, then the demands.
 _SHED, _BREACH, _SHORTFALL = 100.0, 20.0, 10.0
 
+# Drawing on a reserve costs this share of the least harm that it could prevent.
+_RESERVE = 0.25
+
 # Hours of the whole fleet's work that are given up to keep a least run time.
 _EARLY_STOP_H = 1000.0
 
@@ -100,9 +103,8 @@ class Valuation:
         self._stored_per_kwh = midway_per_kwh if buy else max(made_per_kwh, midway_per_kwh)
         self.typical_per_kwh = max(made_per_kwh, midway_per_kwh) or 1 / self._kwh_each
         chosen = [load.unserved_cost_per_kwh or 0.0 for load in plant.loads if load.sheddable]
-        self._dearest_per_kwh = max(
-            [self.typical_per_kwh, *map(abs, buy), *map(abs, sell), *fuelled, *chosen]
-        )
+        self._traded_per_kwh = max([self.typical_per_kwh, *map(abs, buy), *map(abs, sell)])
+        self._dearest_per_kwh = max([self._traded_per_kwh, *fuelled, *chosen])
         self.shed_per_kwh = _SHED * self._dearest_per_kwh
         self._energies_kwh = _energies_kwh(plant, self._kwh_each)
 
@@ -185,7 +187,22 @@ class Valuation:
             shortfall_price=unmet_price,
             end_price_empty=empty,
             end_price_full=full,
+            reserve=store.reserve,
+            reserve_price=self._reserve_price(store),
         )
+
+    def _reserve_price(self, store: Store) -> float:
+        """More than the energy that a reserve could save, but less than any want that it meets."""
+        plant = self._plant
+        yields_kwh = [1.0] * (store.medium == ELECTRICITY) + [
+            unit.power_range_kw[state][1] / per_h
+            for unit in plant.units
+            for state, name, per_h in unit.full_inflows_per_h
+            if state is State.GENERATING and name == store.name
+        ]
+        sheds = [load.shed_price_per_kwh(self.shed_per_kwh) for load in plant.loads]
+        wants = [self.unmet_price(store), *(kwh * price for kwh in yields_kwh for price in sheds)]
+        return max([_RESERVE * min(wants), *(kwh * self._traded_per_kwh for kwh in yields_kwh)])
 
 
 def fuel_per_kwh(unit: Unit) -> float:

@@ -17,6 +17,8 @@ _SLIVER = 1e-7
 # usual price of energy.
 FRICTION = 1e-3
 
+_REPAID_IN_H = 24.0
+
 
 def draft_step(model: PlantModel) -> Step:
     """What a step costs, and what must hold in it."""
@@ -78,9 +80,23 @@ def _add_store(step: Step, index: int, fill: ca.SX) -> None:
     span = store.ceiling - store.floor
     next_fill = fill + step_h * (step.inflow_per_h[index] - (1 - withheld) * drain_per_h) / span
     step.hand_on(fill, next_fill)
-    step.require(f"{name}.limits", 0, next_fill + below - above, 1)
+    step.require(f"{name}.limits", 0, next_fill + _lent(step, name, store) + below - above, 1)
     step.cost += store.breach_price * span * (below + above)
     step.cost += store.shortfall_price * step_h * withheld * drain_per_h
+
+
+def _lent(step: Step, name: str, store: StoreTerms) -> ca.SX:
+    """How much of its reserve is gone, as a fill. Each draw is paid for, and at most once more for
+    staying out. A price for every step would add up to more than any load is worth.
+    """
+    span, told = store.ceiling - store.floor, step.told
+    before = step.remember(f"{name}.lent_before", 0.0)
+    lent, drawn = (step.control(f"{name}.{x}", 0, store.reserve / span) for x in ("lent", "drawn"))
+    step.hand_on(before, lent)
+    step.require(f"{name}.reserve", ca.if_else(store.reserve, 0, -ca.inf), before + drawn - lent)
+    stays = ca.exp(-told.begins_h / _REPAID_IN_H) * (1 - ca.exp(-told.step_h / _REPAID_IN_H))
+    step.cost += store.reserve_price * span * (drawn + stays * lent)
+    return lent
 
 
 def _end(model: PlantModel, step: MixedStage) -> MixedStage:

@@ -241,6 +241,26 @@ def test_a_reserve_is_burnt_for_the_loads_and_not_to_save_import():
     assert spent.summary["tank_final_kg"] < 0.7
 
 
+@BOTH
+def test_a_reserve_is_burnt_for_a_load_that_could_be_shed(strategy):
+    plant = plant_of(
+        strategy,
+        {"hydrogen_value_per_kg": 6},
+        source={"rated_power_kw": 20},
+        electrolyzer=MAKER | {"rated_power_kw": 10},
+        battery={"capacity_kwh": 10, "rated_power_kw": 10},
+        tank={"max_level_kg": 100, "initial_level_kg": 50, "reserve_kg": 50},
+        fuel_cell={"rated_power_kw": 10},
+        load={
+            "clinic": {"load_kw": 2},
+            "shop": {"load_kw": 3, "sheddable": True, "unserved_cost_per_kwh": 5},
+        },
+    )
+    summary = run_on(plant, repeat=12, available_kw=[0] * 8).summary
+    assert summary["load_unserved_kwh"] == pytest.approx(0, abs=1e-9)
+    assert summary["tank_final_kg"] < 48.5
+
+
 def curved(count, kg_h):
     curve = {"power_kw": [40, 60, 80], "hydrogen_kg_h": kg_h}
     return {"count": count, "efficiency_curve": curve, "start_cost": 0}

@@ -29,6 +29,11 @@ class PlanReader:
             for devices in (plant.exchanges, plant.loads)
         )
         self._priced = [*range(len(plant.units)), *chain(*self._exchanges)]
+        self._reserves = [
+            (index, store.limits(plant.controller.store_margin / 2)[0])
+            for index, store in enumerate(plant.planned_stores)
+            if store.reserve
+        ]
         duties = [
             (*unit.full_flow.inflow_per_h, *unit.full_flow.made_per_h) for unit in plant.units
         ]
@@ -72,6 +77,8 @@ class PlanReader:
                 )
             ],
             curtailed_kw=curtailed_kw,
+            # A plan pays more for a reserve than anything but a want is worth.
+            in_need=any(plan.levels[index][step + 1] < floor for index, floor in self._reserves),
         )
 
     def step_of(self, plan: Plan, step: int, index: int, seen: Observation) -> int | None:

@@ -7,7 +7,7 @@ from itertools import accumulate
 import casadi as ca
 
 from codegen.backends import Generated
-from codegen.search import describe_mixed
+from codegen.search import describe_mixed, search_sources
 from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.planner.model import PlantModel
@@ -65,7 +65,7 @@ def generate_planner(
 
     # The programme is exact, so after it only a back end that was asked for sets the loads.
     searches = not has_programme or backend != "casadi"
-    generated = Generated({**runtime_sources("stagewise"), **runtime_sources("search")}, interface)
+    generated = Generated(search_sources(), interface)
     if searches:
         generated = describe_mixed(problem.stages, "plan", backend, machine)
         functions.append(problem.readout("planner_readout"))

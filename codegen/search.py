@@ -7,7 +7,7 @@ import casadi as ca
 
 from codegen import backends
 from codegen.backends import Generated
-from codegen.backends.description import entry_points, table
+from codegen.backends.description import describe, entry_points, table
 from codegen.toolchain import runtime_sources
 from firmware_runner.native import Interface
 from ocp.mixed import MixedStage
@@ -17,8 +17,16 @@ from ocp.stagewise import StagewiseProblem
 def describe_mixed(
     problem: StagewiseProblem, name: str, backend: str = "casadi", machine: str | None = None
 ) -> Generated:
-    """The back end's solver `<name>_relaxed`, and `const h2p_mixed_problem <name>_mixed`."""
-    relaxed = backends.generate(problem, f"{name}_relaxed", backend, machine=machine)
+    """`const h2p_mixed_problem <name>_mixed`, and what solves its nodes."""
+    is_linear, relaxed_name = problem.is_linear, f"{name}_relaxed"
+    # The simplex method is exact, so after it only a back end that was asked for has any work.
+    if is_linear and backend == "casadi":
+        interface = Interface(relaxed_name, problem.inputs, problem.outputs)
+        relaxed = Generated(describe(problem, relaxed_name, merge_copies=True), interface)
+        solver = "NULL, NULL"
+    else:
+        relaxed = backends.generate(problem, relaxed_name, backend, machine=machine)
+        solver = f"{relaxed_name}_workspace_bytes, {relaxed_name}_solve"
     generator = ca.CodeGenerator(f"{name}_limits", {"casadi_int": "int"})
     tables, kinds = [], []
     for index, stage in enumerate(problem.kinds):
@@ -43,11 +51,11 @@ def describe_mixed(
         *tables,
         table("h2p_mixed_kind", "kinds", kinds, per_line=1),
         f"const h2p_mixed_problem {name}_mixed = {{&{name}_relaxed_problem, kinds,",
-        f"    {name}_relaxed_workspace_bytes, {name}_relaxed_solve}};\n",
+        f"    {int(is_linear)}, {solver}}};\n",
     ]
     sources = {
         **relaxed.sources,
-        **runtime_sources("search"),
+        **search_sources(),
         f"{name}_limits.c": generator.dump(),
         f"{name}_mixed.c": "\n".join(description),
     }
@@ -72,6 +80,11 @@ def generate_search(
         sources={**described.sources, f"{name}_solver.c": solver},
         interface=Interface(name, inputs, {"bound": 1, **problem.outputs}),
     )
+
+
+def search_sources() -> dict[str, str]:
+    """The hand-written C of the search."""
+    return runtime_sources("stagewise") | runtime_sources("simplex") | runtime_sources("search")
 
 
 def _structs(rows: Iterable[Sequence[int]]) -> list[str]:

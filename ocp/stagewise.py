@@ -31,6 +31,13 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_SUMS = {ca.OP_INPUT, ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE}
+_SCALINGS = {
+    ca.OP_MUL: ([True, False], [False, True]),
+    ca.OP_DIV: ([True, False],),
+    ca.OP_IF_ELSE_ZERO: ([False, True],),
+}
+
 
 def _nothing() -> ca.SX:
     return ca.SX(0, 1)
@@ -121,6 +128,11 @@ class StagewiseProblem:
             "constraint_multipliers": self._total("constraints"),
         }
 
+    @property
+    def is_linear(self) -> bool:
+        """In the variables, whatever the parameters. A kink or a jump has no curvature, but counts."""
+        return all(_is_linear(self.function(kind)) for kind in self.kinds)
+
     def function(self, stage: Stage) -> ca.Function:
         """(state, control, parameters, shared) -> (cost, next_state, constraints)."""
         return ca.Function(
@@ -186,6 +198,20 @@ class StagewiseProblem:
 
     def _total(self, part: str) -> int:
         return sum(int(getattr(stage, part).numel()) for stage in self.stages)
+
+
+def _is_linear(function: ca.Function) -> bool:
+    """In its first two inputs. It follows, step by step, which values vary with those."""
+    varies: dict[int, bool] = {}
+    for step in range(function.n_instructions()):
+        operation, operands = function.instruction_id(step), function.instruction_input(step)
+        if operation == ca.OP_OUTPUT:
+            continue
+        flags = [operands[0] < 2] if operation == ca.OP_INPUT else [varies[i] for i in operands]
+        if any(flags) and operation not in _SUMS and flags not in _SCALINGS.get(operation, ()):
+            return False
+        varies |= dict.fromkeys(function.instruction_output(step), any(flags))
+    return True
 
 
 def _column(expression: Any) -> ca.SX:

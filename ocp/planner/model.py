@@ -1,9 +1,9 @@
 """A plant in CasADi symbols: every mode of every actuator, with its flows and its cost."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, permutations
-from typing import Any
+from typing import Any, Self
 
 import casadi as ca
 
@@ -30,6 +30,8 @@ from plant_model.strategies import strategy_of
 MAX_MODES = 3
 """As `H2P_MAX_MODES` in C."""
 
+_CHORDS = 6
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -48,6 +50,19 @@ class Curve:
         if self.mode.rounding is not None:
             rates = ca.substitute(rates, self.mode.rounding, ca.SX(0))
         return ca.substitute(rates, self.load, ca.SX(load))
+
+    @property
+    def bends(self) -> list[bool]:
+        """Which of its rates are not straight."""
+        return list(ca.which_depends(self.rates_at(self.load), self.load, 2, True))
+
+    def in_chords(self) -> Self:
+        """With corners, if it is smooth. They keep a plan linear, and so let a search go deep."""
+        if self.mode.corners or not any(self.bends):
+            return self
+        least, span = self.mode.min_load, self.mode.max_load - self.mode.min_load
+        corners = tuple(least + span * index / _CHORDS for index in range(1, _CHORDS))
+        return replace(self, mode=self.mode._replace(corners=corners))
 
     @property
     def is_working(self) -> bool:
@@ -138,7 +153,8 @@ class PlantModel:
         if isinstance(device, Unit):
             cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
-        return Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        curve = Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        return curve.in_chords() if self.has_states else curve
 
     def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
         costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]

@@ -18,6 +18,7 @@ _SLIVER = 1e-7
 FRICTION = 1e-3
 
 _REPAID_IN_H = 24.0
+_LAYERS = 16
 
 
 def draft_step(model: PlantModel) -> Step:
@@ -100,12 +101,21 @@ def _lent(step: Step, name: str, store: StoreTerms) -> ca.SX:
 
 
 def _end(model: PlantModel, step: MixedStage) -> MixedStage:
-    """What a store holds is worth the integral of a price that falls linearly as it fills."""
+    """What a store holds is worth a price that falls, layer by layer, as it fills."""
     end = StageDraft()
     states = [end.state(state.name()) for state in step.state.elements()]
-    for store, fill in zip(model.stores, states, strict=False):
-        price = store.end_price_empty + (store.end_price_full - store.end_price_empty) * fill / 2
-        end.cost -= price * fill * (store.ceiling - store.floor) / model.terms.cost_scale_per_h
+    for index, (store, fill) in enumerate(zip(model.stores, states, strict=False)):
+        layers = []
+        for layer in range(_LAYERS):
+            least, most = (
+                -ca.inf if layer == 0 else 0,
+                ca.inf if layer == _LAYERS - 1 else 1 / _LAYERS,
+            )
+            layers.append(end.control(f"store{index}.layer{layer}", least, most))
+            tilt = (store.end_price_full - store.end_price_empty) * (layer + 0.5) / _LAYERS
+            worth = (store.end_price_empty + tilt) * (store.ceiling - store.floor)
+            end.cost -= worth * layers[-1] / model.terms.cost_scale_per_h
+        end.require(f"store{index}.layers", 0, fill - sum(layers), 0)
     return end.finish()
 
 

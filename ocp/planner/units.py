@@ -68,8 +68,7 @@ def _add_mode(step: Step, name: str, curve: Curve, count: ca.SX, size: int) -> N
     if knots and not curve.mode.corners:
         softened = count + _SOFTENING * (1 - count / size)
         curved = softened * (curve.rates_at(least + more_load / softened) - at_least)
-        bends = ca.which_depends(curve.rates_at(curve.load), curve.load, 2, True)
-        beyond = column((curved if bent else beyond)[i] for i, bent in enumerate(bends))
+        beyond = column((curved if bent else beyond)[i] for i, bent in enumerate(curve.bends))
     step.add_rates(count * at_least + beyond)
     running = ca.fmax(count, 0.5)
     step.loads[id(curve)] = least + more_load / running, at_least[1] + beyond[1] / running

@@ -30,11 +30,11 @@ class ControllerSettings(Table):
         AUTO,
         above=0,
     )
-    plan_nodes: int = setting(
-        "and how many continuous problems its search may solve",
-        12,
+    plan_nodes: int | None = setting(
+        "and how many continuous problems its search may solve; by default 1000, or 12 if not linear",
+        None,
         minimum=1,
-        maximum=2000,
+        maximum=5000,
     )
     outlook_h: float = setting(
         "how far it reads a forecast, more coarsely, to value its stores",

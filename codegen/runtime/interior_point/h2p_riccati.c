@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "h2p_bits.h"
+
 /* A pivot is safe if no entry of L exceeds this (Duff and Reid, ACM TOMS 9, 1983). */
 #define SAFE_GROWTH 1e4
 
@@ -11,16 +13,8 @@
 /* Nearly all fronts fit one mask word. Inlining lets the compiler make a copy for that case. */
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline))
-#define lowest_bit __builtin_ctzll
 #else
 #define INLINE static inline
-static int lowest_bit(uint64_t bits)
-{
-    int index = 0;
-    while (!(bits >> index & 1))
-        index++;
-    return index;
-}
 #endif
 
 #define WORD(slot) (words == 1 ? 0 : (slot) >> 6)
@@ -78,7 +72,7 @@ INLINE int eliminate_one(h2p_riccati *r, int i, double growth, int words)
         return 0;
     for (int w = 0; w < words; w++)
         for (uint64_t bits = mask[w]; bits; bits &= bits - 1, count++) {
-            neighbours[count] = 64 * w + lowest_bit(bits);
+            neighbours[count] = 64 * w + h2p_lowest_bit(bits);
             column[count] = *at(r, i, neighbours[count]);
             if (!(fabs(column[count]) <= limit))
                 return 0;
@@ -117,7 +111,7 @@ INLINE int eliminate_two(h2p_riccati *r, int i, int j, double growth, int words)
     int *restrict neighbours = r->neighbours, count = 0;
     for (int w = 0; w < words; w++)
         for (uint64_t bits = mask[w]; bits; bits &= bits - 1, count++) {
-            neighbours[count] = 64 * w + lowest_bit(bits);
+            neighbours[count] = 64 * w + h2p_lowest_bit(bits);
             most_i = larger(most_i, fabs(of_i[count] = *at(r, i, neighbours[count])));
             most_j = larger(most_j, fabs(of_j[count] = *at(r, j, neighbours[count])));
         }
@@ -155,7 +149,7 @@ INLINE int partner_of(const h2p_riccati *r, int i, int words)
     double strongest = 0;
     for (int w = 0; w < words; w++)
         for (uint64_t bits = r->masks[i * words + w] & ready(r, words)[w]; bits; bits &= bits - 1) {
-            const int j = 64 * w + lowest_bit(bits);
+            const int j = 64 * w + h2p_lowest_bit(bits);
             if (fabs(*at(r, i, j)) > strongest)
                 strongest = fabs(*at(r, i, partner = j));
         }

@@ -79,7 +79,7 @@ typedef struct {
     /* How many steps to plan, and how many more follow with their modes relaxed: those only show
      * what the states will be worth. */
     const double *steps;
-    const double *nodes;      /* the generic search's budget */
+    const double *nodes;      /* the generic search's budget, or 0 for the usual one */
     const double *step_h;     /* [step] */
     const double *supply_kw;  /* [step]: may be spilled */
     const double *demand_kw;  /* [step] */

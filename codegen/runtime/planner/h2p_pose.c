@@ -6,9 +6,13 @@
 #include "h2p_plan_parts.h"
 
 #define TOLERANCE 1e-7
+#define SIMPLEX_NODES 1000
+#define BACK_END_NODES 12
 
-/* Gaps, as shares of what the fleet's work is worth in the steps that have whole modes. */
-#define ENOUGH_GAP 2e-4
+#define ENOUGH_SHARE 1e-3 /* of the turnover in the steps that have whole modes */
+
+/* Gaps, as shares of what the fleet's work is worth in those steps. */
+#define ENOUGH_GAP 1e-5
 #define POOR_GAP 0.05
 
 void h2p_posed_lay_out(h2p_posed *posed, const h2p_plan_model *model, h2p_arena *memory)
@@ -119,6 +123,8 @@ h2p_status h2p_plan_by_search(h2p_posed *posed, const h2p_task *task, const h2p_
     const h2p_kind *kind = model->problem->relaxed->kinds;
     const int first_stage = model->steps - task->steps_with_relaxed;
     const h2p_rule rule = {h2p_roster_admit, &posed->roster};
+    const double usual_nodes = model->problem->is_linear ? SIMPLEX_NODES : BACK_END_NODES;
+    const double nodes = *task->in.nodes >= 1 ? *task->in.nodes : usual_nodes;
     double whole_h = 0;
     posed->roster.task = task;
     posed->roster.first_stage = first_stage;
@@ -130,9 +136,9 @@ h2p_status h2p_plan_by_search(h2p_posed *posed, const h2p_task *task, const h2p_
     }
     const h2p_mixed_task search = {.first_whole = first_stage,
                                    .end_whole = first_stage + task->steps,
-                                   .nodes =
-                                       (int)h2p_min(h2p_max(*task->in.nodes, 1), H2P_MOST_NODES),
+                                   .nodes = (int)h2p_min(nodes, H2P_MOST_NODES),
                                    .enough_gap = ENOUGH_GAP * whole_h,
+                                   .enough_share = ENOUGH_SHARE,
                                    .poor_gap = POOR_GAP * whole_h,
                                    .tolerance = TOLERANCE,
                                    .give_up_at_s = task->give_up_at_s,

@@ -1,6 +1,6 @@
 /* The order of the search. It solves the relaxed problem, and rounds that. It then dives: it splits
- * on the earliest count that is not whole, solves both sides, and goes on with the cheaper. When a
- * dive ends, the next begins at the open node with the least bound. */
+ * a node, and goes on with the cheaper side. When a dive ends, the next begins at the open node with
+ * the least bound. */
 #include <math.h>
 #include <string.h>
 
@@ -13,18 +13,22 @@
 typedef struct node {
     const struct node *parent;
     h2p_cut cut;
+    double distance; /* as in h2p_branching */
     double bound;
-    int is_open, is_solved; /* until it is solved, its bound is its parent's */
-    h2p_branching branching;
 } node;
+
+/* A node that has been solved and split. */
+typedef struct {
+    node *sides;       /* the one that promises more comes first; NULL if there is nothing to split */
+    double *variables; /* its relaxed solution */
+} split;
 
 typedef struct {
     h2p_mixed m;
-    node *tree;
-    int size;
-    double unproved; /* the least bound of the nodes that the back end could not solve */
-    /* Relaxed variables: the root's, those of the node that the dive is at, and its sides'. */
-    double *root, *lead, *side[2];
+    node *tree, **open; /* the nodes that wait are a heap, by least bound */
+    int size, open_count;
+    double unproved; /* the least bound of the nodes that were given up */
+    split lead, side[2];
 } search;
 
 static size_t lay_out(search *s, const h2p_mixed_problem *problem, void *workspace)
@@ -36,22 +40,30 @@ static size_t lay_out(search *s, const h2p_mixed_problem *problem, void *workspa
     m->total = h2p_totals(problem->relaxed);
     const int variables = m->total.variable, limits = 2 * (variables + m->total.constraint);
     m->output_count = variables + m->total.value - problem->relaxed->stages;
-    m->workspace = h2p_take(&memory, problem->workspace_bytes(), 1);
+    if (problem->solve) {
+        m->workspace = h2p_take(&memory, problem->workspace_bytes(), 1);
+        H2P_TAKE(&memory, m->inputs,
+                 variables + limits + m->total.parameter + problem->relaxed->shared);
+    }
+    if ((m->uses_simplex = problem->is_linear))
+        h2p_simplex_lay_out(&m->simplex, problem->relaxed, &memory);
+    m->scratch = h2p_take_scratch(&memory, problem->relaxed);
+    H2P_TAKE(&memory, m->values, m->total.value);
+    H2P_TAKE(&memory, m->cuttable, 2 * variables);
     H2P_TAKE(&memory, m->limits, limits);
     H2P_TAKE(&memory, m->lower, variables);
     H2P_TAKE(&memory, m->upper, variables);
-    H2P_TAKE(&memory, m->inputs,
-             variables + limits + m->total.parameter + problem->relaxed->shared);
     H2P_TAKE(&memory, m->outputs, m->output_count);
     H2P_TAKE(&memory, m->best, m->output_count);
+    H2P_TAKE(&memory, m->experience, 2 * variables);
     H2P_TAKE(&memory, m->counts, variables);
     H2P_TAKE(&memory, m->carry, variables);
     H2P_TAKE(&memory, m->tried, H2P_MOST_ROUNDINGS);
     H2P_TAKE(&memory, s->tree, TREE_SIZE);
-    H2P_TAKE(&memory, s->root, variables);
-    H2P_TAKE(&memory, s->lead, variables);
-    H2P_TAKE(&memory, s->side[0], variables);
-    H2P_TAKE(&memory, s->side[1], variables);
+    H2P_TAKE(&memory, s->open, TREE_SIZE);
+    H2P_TAKE(&memory, s->lead.variables, variables);
+    H2P_TAKE(&memory, s->side[0].variables, variables);
+    H2P_TAKE(&memory, s->side[1].variables, variables);
     return memory.used;
 }
 
@@ -61,29 +73,49 @@ size_t h2p_mixed_workspace_bytes(const h2p_mixed_problem *problem)
     return lay_out(&measured, problem, NULL);
 }
 
-static void copy_variables(const search *s, double *to, const double *from)
+static void put_off(search *s, node *n)
 {
-    memcpy(to, from, sizeof(double) * (size_t)s->m.total.variable);
+    int place = s->open_count++;
+    for (; place && n->bound <= s->open[(place - 1) / 2]->bound; place = (place - 1) / 2)
+        s->open[place] = s->open[(place - 1) / 2];
+    s->open[place] = n;
 }
 
-static int may_improve(const search *s, const node *n)
+static node *take_least(search *s)
 {
-    return n->is_open && n->bound < s->m.best_objective - s->m.task->enough_gap;
-}
-
-static node *least_open(const search *s)
-{
-    node *least = NULL;
-    for (node *n = s->tree; n < s->tree + s->size; n++)
-        if (n->is_open && (!least || n->bound < least->bound))
-            least = n;
+    node *const least = s->open[0], *const last = s->open[--s->open_count];
+    int place = 0;
+    for (int child = 1; child < s->open_count; place = child, child = 2 * child + 1) {
+        child += child + 1 < s->open_count && s->open[child + 1]->bound < s->open[child]->bound;
+        if (last->bound <= s->open[child]->bound)
+            break;
+        s->open[place] = s->open[child];
+    }
+    s->open[place] = last;
     return least;
+}
+
+static void put_off_sides(search *s, split *f)
+{
+    for (int i = 2; f->sides && i--;)
+        put_off(s, f->sides + i);
+    f->sides = NULL;
+}
+
+static double bound_of(const split *f)
+{
+    return f->sides ? h2p_min(f->sides[0].bound, f->sides[1].bound) : HUGE_VAL;
+}
+
+static double cutoff(const search *s)
+{
+    return s->m.best_objective - s->m.enough_gap;
 }
 
 static double proved_bound(const search *s)
 {
-    const node *open = least_open(s);
-    return h2p_min(h2p_min(s->unproved, s->m.best_objective), open ? open->bound : HUGE_VAL);
+    const double open = s->open_count ? s->open[0]->bound : HUGE_VAL;
+    return h2p_min(h2p_min(s->unproved, s->m.best_objective), h2p_min(open, bound_of(&s->lead)));
 }
 
 static int can_spend(const search *s, int nodes)
@@ -105,51 +137,66 @@ static void move_to(search *s, const node *n)
     }
 }
 
-/* Finds a node's bound and how it branches. With `known` variables, it needs no solve. */
-static h2p_status evaluate(search *s, node *n, const double *known, double *variables)
+static void learn(h2p_mixed *m, const node *n)
+{
+    if (!n->distance || m->objective == HUGE_VAL)
+        return;
+    h2p_experience *past = m->experience + 2 * n->cut.variable + (n->distance > 0);
+    past->sum += (m->objective - n->parent->bound) / fabs(n->distance);
+    past->cuts++;
+}
+
+/* Solves a node, and splits it unless it is a solution or leads nowhere. */
+static h2p_status evaluate(search *s, node *n, split *f)
 {
     h2p_mixed *m = &s->m;
-    move_to(s, n);
-    n->is_open = 0, n->is_solved = 1;
-    const h2p_status status = known ? H2P_SOLVED : h2p_node_solve(m);
+    h2p_branching how;
+    h2p_status status = H2P_INFEASIBLE;
+    f->sides = NULL;
+    if (n->bound < cutoff(s)) {
+        move_to(s, n);
+        status = h2p_node_solve(m, cutoff(s));
+        if (status == H2P_SOLVED || status == H2P_INFEASIBLE) {
+            learn(m, n);
+            n->bound = h2p_max(n->bound, m->objective);
+        }
+    }
     if (status != H2P_SOLVED) {
-        if (status != H2P_INFEASIBLE)
-            s->unproved = h2p_min(s->unproved, n->bound);
+        s->unproved = h2p_min(s->unproved, n->bound);
         return status;
     }
-    copy_variables(s, variables, known ? known : m->outputs);
-    if (!known)
-        n->bound = h2p_max(n->bound, m->objective);
-    const h2p_verdict verdict = h2p_node_judge(m, variables, &n->branching);
-    n->is_open = verdict == H2P_BRANCHES;
+    const h2p_verdict verdict = h2p_node_judge(m, &how);
     if (verdict == H2P_IS_SOLUTION)
         h2p_node_offer(m);
+    if (verdict != H2P_BRANCHES)
+        return status;
+    for (const int *j = m->cuttable; j < m->cuttable + m->cuttable_count; j++)
+        f->variables[*j] = m->outputs[*j];
+    f->sides = s->tree + s->size;
+    s->size += 2;
+    for (int i = 0; i < 2; i++)
+        f->sides[i != how.first] = (node){n, how.side[i], (i ? 1 : -1) * how.distance[i],
+                                          h2p_max(n->bound, m->objective + how.rise[i])};
     return status;
 }
 
-/* Returns the side to go on with, or NULL. `is_lead` says that `lead` has the node's variables. */
-static node *branch(search *s, node *parent, int is_lead)
+/* Goes one level down from the lead. */
+static void dive(search *s)
 {
-    const h2p_branching *how = &parent->branching;
-    const int keeps = is_lead ? how->keeps : -1;
-    const int nearer = is_lead && s->lead[how->side[1].variable] > how->side[1].lower - 0.5;
-    const int first = keeps < 0 ? nearer : !keeps;
-    node *sides = s->tree + s->size, *next = NULL;
-    parent->is_open = 0;
-    s->size += 2;
-    for (int i = 0; i < 2; i++)
-        sides[i] = (node){parent, how->side[i], parent->bound, .is_open = 1};
-    evaluate(s, sides + first, NULL, s->side[first]);
-    /* If the nearer side costs next to nothing, the other cannot be much better, and can wait. */
-    if (keeps >= 0 || !sides[first].is_open ||
-        sides[first].bound > parent->bound + SLIGHT * s->m.task->enough_gap)
-        evaluate(s, sides + !first, keeps < 0 ? NULL : s->lead, s->side[!first]);
-    for (node *n = sides; n < sides + 2; n++)
-        if (n->is_solved && may_improve(s, n) && (!next || n->bound < next->bound))
-            next = n;
-    if (next)
-        copy_variables(s, s->lead, s->side[next - sides]);
-    return next;
+    node *const sides = s->lead.sides;
+    evaluate(s, sides, s->side);
+    /* If the first side costs next to nothing, the other cannot be much better, and can wait. */
+    if (!s->side[0].sides || sides[0].bound > sides[1].bound + SLIGHT * s->m.enough_gap)
+        evaluate(s, sides + 1, s->side + 1);
+    else
+        put_off(s, sides + 1);
+    split *const cheaper = s->side + (bound_of(s->side + 1) < bound_of(s->side));
+    const split last = s->lead;
+    s->lead.sides = NULL;
+    if (cheaper->sides)
+        s->lead = *cheaper, *cheaper = (split){NULL, last.variables};
+    put_off_sides(s, s->side);
+    put_off_sides(s, s->side + 1);
 }
 
 static void improve(search *s)
@@ -157,30 +204,39 @@ static void improve(search *s)
     static const h2p_rounding first[] = {H2P_HINTED, H2P_UP, H2P_BUNCHED, H2P_SUM_UP};
     static const h2p_rounding last_resort[] = {H2P_NEAREST, H2P_UP, H2P_DOWN, H2P_LEAST};
     h2p_mixed *m = &s->m;
-    node *diving = s->tree;
-    for (size_t i = 0; i < sizeof first / sizeof *first; i++)
-        if (may_improve(s, s->tree) && can_spend(s, 1))
-            h2p_round(m, s->root, first[i]);
+    /* For the simplex method, a whole dive takes fewer pivots than a rounding. */
+    const size_t roundings = m->uses_simplex ? (size_t)m->has_hint : sizeof first / sizeof *first;
+    for (size_t i = 0; i < roundings; i++)
+        if (bound_of(&s->lead) < cutoff(s) && can_spend(s, 1))
+            h2p_round(m, s->lead.variables, first[i]);
 
     /* One node is kept back, to round a dive that the budget cuts short. */
-    copy_variables(s, s->lead, s->root);
-    while (can_spend(s, 3) && s->size + 2 <= TREE_SIZE) {
-        node *next = diving ? diving : least_open(s);
-        if (!next || !may_improve(s, next))
-            break;
-        if (next->is_solved) {
-            diving = branch(s, next, next == diving);
-        } else {
-            evaluate(s, next, NULL, s->lead);
-            diving = may_improve(s, next) ? next : NULL;
+    while (can_spend(s, 3)) {
+        if (bound_of(&s->lead) < cutoff(s)) {
+            dive(s);
+            continue;
         }
+        put_off_sides(s, &s->lead);
+        if (!s->open_count || !(s->open[0]->bound < cutoff(s)))
+            break;
+        evaluate(s, take_least(s), &s->lead);
     }
-    if (diving && may_improve(s, diving) && can_spend(s, 1))
-        h2p_round(m, s->lead, H2P_NEAREST);
+    if (bound_of(&s->lead) < cutoff(s) && can_spend(s, 1))
+        h2p_round(m, s->lead.variables, H2P_NEAREST);
 
     for (size_t i = 0; i < sizeof last_resort / sizeof *last_resort; i++)
         if (m->best_objective == HUGE_VAL && proved_bound(s) < HUGE_VAL)
-            h2p_round(m, s->lead, last_resort[i]);
+            h2p_round(m, s->lead.variables, last_resort[i]);
+}
+
+/* Has the back end set all but the best solution's counts. If it fails, that solution stands. */
+static void hand_over(h2p_mixed *m)
+{
+    const double objective = m->best_objective;
+    m->uses_simplex = m->tried_count = 0;
+    m->best_objective = HUGE_VAL;
+    if (h2p_round(m, m->best, H2P_NEAREST) != H2P_SOLVED)
+        m->best_objective = objective;
 }
 
 h2p_status h2p_mixed_search(const h2p_mixed_problem *problem, const h2p_mixed_task *task,
@@ -189,12 +245,16 @@ h2p_status h2p_mixed_search(const h2p_mixed_problem *problem, const h2p_mixed_ta
     search s;
     lay_out(&s, problem, workspace);
     s.m.task = task;
+    s.m.enough_gap = task->enough_gap;
     s.m.best_objective = s.unproved = HUGE_VAL;
-    h2p_node_prepare(&s.m);
     s.tree[s.size++] = (node){.bound = -HUGE_VAL};
-    const h2p_status status = evaluate(&s, s.tree, NULL, s.root);
+    h2p_status status = h2p_node_prepare(&s.m);
+    if (status == H2P_SOLVED)
+        status = evaluate(&s, s.tree, &s.lead);
     if (status == H2P_SOLVED)
         improve(&s);
+    if (s.m.uses_simplex && problem->solve && s.m.best_objective < HUGE_VAL)
+        hand_over(&s.m);
 
     *answer = (h2p_mixed_answer){s.m.best_objective, proved_bound(&s), s.m.nodes, s.m.best};
     if (status != H2P_SOLVED || s.m.best_objective < HUGE_VAL)

@@ -1,13 +1,14 @@
 /* A search over a stage-wise problem with whole numbers, which ocp/mixed.py explains.
  *
- * It relaxes, rounds, dives and then branches. A node is one solve by the back end, and the budget
- * counts nodes, so the same question always gets the same answer. */
+ * It relaxes, rounds, dives and then branches. A node is one solve: by the simplex method if the
+ * problem is linear, and otherwise by the back end. The budget counts nodes, so the same question
+ * always gets the same answer. */
 #ifndef H2P_MIXED_H
 #define H2P_MIXED_H
 
 #include "h2p_stagewise.h"
 
-#define H2P_MOST_NODES 2000
+#define H2P_MOST_NODES 5000
 #define H2P_OVERRUN 4
 
 typedef struct {
@@ -31,6 +32,8 @@ typedef struct {
 typedef struct {
     const h2p_problem *relaxed;
     const h2p_mixed_kind *kinds;
+    int is_linear;
+    /* The back end. A linear problem needs none; if it has one, that solves the best node again. */
     size_t (*workspace_bytes)(void);
     h2p_status (*solve)(const double *, double *, void *, const h2p_options *, h2p_info *);
 } h2p_mixed_problem;
@@ -54,6 +57,7 @@ typedef struct {
     int first_whole, end_whole; /* the stages in which counts and opposites hold */
     int nodes;                  /* the budget. The search for a first solution may overrun it. */
     double enough_gap;          /* a solution this near to the bound ends the search */
+    double enough_share;        /* or this share of its whole stages' costs, taken as positive */
     double poor_gap;            /* with none this near, the budget is H2P_OVERRUN times as large */
     double tolerance;           /* the back end's */
     double give_up_at_s;        /* by h2p_clock_s */

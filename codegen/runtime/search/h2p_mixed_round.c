@@ -101,7 +101,7 @@ h2p_status h2p_round(h2p_mixed *m, const double *relaxed, h2p_rounding how)
         return H2P_INFEASIBLE;
     h2p_status status;
     do
-        status = h2p_node_solve(m);
+        status = h2p_node_solve(m, m->best_objective);
     while (status == H2P_SOLVED && m->objective < m->best_objective &&
            rest_opposites(m, m->outputs));
     if (status == H2P_SOLVED)

@@ -30,17 +30,23 @@ static int bounds_make_sense(const double *lower, int count)
     return 1;
 }
 
-int h2p_inputs_make_sense(const h2p_problem *problem, const h2p_stage *total, const double *inputs)
+int h2p_numbers_make_sense(const h2p_problem *problem, const h2p_stage *total, const double *limits,
+                           const double *parameters)
 {
-    const double *parameters = inputs + 3 * total->variable + 2 * total->constraint;
-    for (int i = 0; i < total->variable; i++)
-        if (!isfinite(inputs[i]))
-            return 0;
     for (int i = 0; i < total->parameter + problem->shared; i++)
         if (isnan(parameters[i]))
             return 0;
-    return bounds_make_sense(inputs + total->variable, total->variable) &&
-           bounds_make_sense(inputs + 3 * total->variable, total->constraint);
+    return bounds_make_sense(limits, total->variable) &&
+           bounds_make_sense(limits + 2 * total->variable, total->constraint);
+}
+
+int h2p_inputs_make_sense(const h2p_problem *problem, const h2p_stage *total, const double *inputs)
+{
+    for (int i = 0; i < total->variable; i++)
+        if (!isfinite(inputs[i]))
+            return 0;
+    return h2p_numbers_make_sense(problem, total, inputs + total->variable,
+                                  inputs + 3 * total->variable + 2 * total->constraint);
 }
 
 void h2p_write_outputs(const h2p_problem *problem, const h2p_stage *total, h2p_status status,

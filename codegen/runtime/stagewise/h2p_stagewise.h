@@ -92,7 +92,11 @@ static inline void h2p_call(const h2p_scratch *scratch, const h2p_kind *kind,
     function(scratch->arguments, scratch->results, scratch->integers, scratch->reals, 0);
 }
 
-/* Whether nothing is NaN, the guess is finite, and no bounds cross. */
+/* Whether nothing is NaN and no bounds cross. `limits` are the four inputs from `lower` on. */
+int h2p_numbers_make_sense(const h2p_problem *problem, const h2p_stage *total, const double *limits,
+                           const double *parameters);
+
+/* Likewise, and whether the guess is finite. */
 int h2p_inputs_make_sense(const h2p_problem *problem, const h2p_stage *total, const double *inputs);
 
 /* After a failure the outputs are NaN, so that they cannot be taken for a solution. */

@@ -82,7 +82,7 @@ class RollingPlanner:
         modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
             "steps": [whole, steps - whole],
-            "nodes": [plant.controller.plan_nodes],
+            "nodes": [plant.controller.plan_nodes or 0],
             "hint": self._hint(edges_s[: whole + 1]) if self._has_states else [],
             "step_h": by_step([(end - begin) / HOUR_S for begin, end in pairwise(edges_s)]),
             "supply_kw": by_step(available_kw),

@@ -88,7 +88,7 @@ def pose_day(document, plant, day):
     stores = {}
     for index, store in enumerate(plant.planned_stores):
         own = StoreTerms(*inputs["stores"][size * index : size * (index + 1)])
-        stores[store.name] = own._replace(end_price_empty=own.end_price_full)
+        stores[store.name] = own._replace(floor=store.minimum, end_price_empty=own.end_price_full)
     prices = Prices(
         breach={name: store.breach_price for name, store in stores.items()},
         end={name: store.end_price_full for name, store in stores.items()},

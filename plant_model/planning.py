@@ -34,6 +34,8 @@ class Terms(NamedTuple):
     hydrogen_value_per_kg: Number
     energy_value_per_kwh: Number
     shed_price_per_kwh: Number
+    readiness_share: Number = 0.0
+    """How much of a start, and of warming up, a unit is credited if the plan leaves it ready."""
 
 
 class StoreTerms(NamedTuple):

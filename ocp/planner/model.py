@@ -165,6 +165,12 @@ class PlantModel:
                 )
         return costs
 
+    def end_worth(self, group: Group, mode: int) -> Number:
+        """Of a unit that a plan leaves in a mode: a share of the most that it saves over off."""
+        modes, costs = range(len(group.curves)), group.switching
+        saved = ca.mmax(column(costs[0][after] - costs[mode][after] for after in modes))
+        return self.terms.readiness_share * saved if mode in modes else 0.0
+
     def point(self, group: Group, curve: Curve, name: str) -> ca.Function:
         """A curve and its slopes: `h2p_point` in C."""
         cost, power_kw = curve.cost_per_h, curve.power_kw
@@ -179,9 +185,11 @@ class PlantModel:
         switching: list[Number] = []
         for group in self.groups[: self.unit_groups]:
             unit = group.device
-            # A plan shows when a unit draws power, so its start-up lengthens each rest.
-            rest_h = unit.min_off_time_min / 60 + unit.startup_s / 3600
+            # A plan shows when a unit works, so its start-up lengthens each rest.
+            startup_h = unit.startup_s / 3600
+            rest_h = ca.fmax(unit.min_off_time_min / 60, startup_h) + startup_h
             switching += [*chain(*group.switching), unit.min_on_time_min / 60, rest_h]
+            switching += (self.end_worth(group, mode) for mode in range(MAX_MODES))
         return ca.Function(
             name, [self.devices, column(self.terms)], [column(limits), column(switching)]
         )

@@ -2,11 +2,13 @@
 
 import casadi as ca
 
-from ocp.mixed import MixedStage, StageDraft, column
+from ocp.mixed import column
+from ocp.planner.ending import end_stage
 from ocp.planner.model import PlantModel
 from ocp.planner.step import Step
 from ocp.planner.units import add_group
 from ocp.stagewise import StagewiseProblem
+from plant_model.devices.load import Load
 from plant_model.network import Number
 from plant_model.planning import StoreTerms
 
@@ -18,7 +20,6 @@ _SLIVER = 1e-7
 FRICTION = 1e-3
 
 _REPAID_IN_H = 24.0
-_LAYERS = 16
 
 
 def draft_step(model: PlantModel) -> Step:
@@ -58,6 +59,8 @@ def _add_flows(step: Step) -> None:
         is_idle = ca.norm_1(curve.rates_at(curve.mode.max_load)) == 0
         most = ca.if_else(is_idle, curve.mode.min_load, curve.mode.max_load)
         loads[group.name] = load = step.control(f"{group.name}.load", curve.mode.min_load, most)
+        if isinstance(group.device, Load) and group.device.sheddable and model.has_states:
+            step.whole(load)
         step.add_rates(rates := curve.rates_at(load))
         step.loads[id(curve)], step.group_kw[group.name] = (load, rates[1]), rates[1]
         if (opposite := group.actuator.opposite) and model.has_states:
@@ -100,25 +103,6 @@ def _lent(step: Step, name: str, store: StoreTerms) -> ca.SX:
     return lent
 
 
-def _end(model: PlantModel, step: MixedStage) -> MixedStage:
-    """What a store holds is worth a price that falls, layer by layer, as it fills."""
-    end = StageDraft()
-    states = [end.state(state.name()) for state in step.state.elements()]
-    for index, (store, fill) in enumerate(zip(model.stores, states, strict=False)):
-        layers = []
-        for layer in range(_LAYERS):
-            least, most = (
-                -ca.inf if layer == 0 else 0,
-                ca.inf if layer == _LAYERS - 1 else 1 / _LAYERS,
-            )
-            layers.append(end.control(f"store{index}.layer{layer}", least, most))
-            tilt = (store.end_price_full - store.end_price_empty) * (layer + 0.5) / _LAYERS
-            worth = (store.end_price_empty + tilt) * (store.ceiling - store.floor)
-            end.cost -= worth * layers[-1] / model.terms.cost_scale_per_h
-        end.require(f"store{index}.layers", 0, fill - sum(layers), 0)
-    return end.finish()
-
-
 class PlanProblem:
     def __init__(self, model: PlantModel) -> None:
         self.model, self.draft = model, draft_step(model)
@@ -126,7 +110,7 @@ class PlanProblem:
         self.draft.cost = self.step_cost * self.draft.is_used / model.terms.cost_scale_per_h
         self.step = self.draft.finish(self.draft.told)
         self.stages = StagewiseProblem(
-            [*[self.step] * model.steps, _end(model, self.step)], model.shared
+            [*[self.step] * model.steps, end_stage(model, self.step)], model.shared
         )
 
     def readout(self, name: str) -> ca.Function:

@@ -13,8 +13,10 @@ import casadi as ca
 import numpy as np
 
 from ocp.mixed import column
+from ocp.planner.model import MAX_MODES
 from ocp.planner.problem import PlanProblem
 from ocp.planner.step import Told
+from ocp.stagewise import StagewiseProblem
 
 _KNOWN_VARIABLES = re.compile(r".*\.(before|count|share\d+|move\d\d|released|started|load)")
 _KNOWN_ROWS = re.compile(r"balance|.*\.(share|available|move\d0|held|starts)")
@@ -30,7 +32,8 @@ def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
     """`devices` are the plant's numbers. All else is drawn at random, the same each time."""
     step, rng = problem.step, random.Random(0)
     names = [each.name for each in step.bounds], [each.name for each in step.rows]
-    if problem.model.has_states or not problem.stages.stages[-1].cost.is_zero():
+    end = problem.stages.stages[-1]
+    if problem.model.has_states or end.control.numel() or end.constraints.numel():
         return False
     if not all(map(_KNOWN_VARIABLES.fullmatch, names[0])):
         return False
@@ -42,7 +45,10 @@ def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
     opposites = sum(bool(group.actuator.opposite) for group in problem.model.groups)
     if (len(step.counts), 2 * len(step.opposites)) != (counts, opposites):
         return False
-    if _has_thresholds(problem, devices):
+    if (
+        _has_thresholds(problem, devices)
+        or not StagewiseProblem([end], problem.model.shared).is_linear
+    ):
         return False
     probe = _Probe(problem, devices)
     return all(probe.agrees(rng) for _ in range(_PROBES))
@@ -67,6 +73,7 @@ class _Probe:
         model, step = problem.model, problem.step
         self._model, self._step, self._devices = model, step, list(devices)
         self._stated = problem.stages.function(step)
+        self._stated_end = problem.stages.function(problem.stages.stages[-1])
         self._limits = step.limits("limits", model.shared)
         shares, knots = (ca.SX.sym(name, len(model.curves)) for name in ("share", "knot"))
         rates = []
@@ -77,10 +84,11 @@ class _Probe:
             )
             rates.append(curve.rates_at(load))
         switching = column(x for group in model.groups for row in group.switching for x in row)
+        ends = (model.end_worth(group, mode) for group in model.groups for mode in range(MAX_MODES))
         self._assumed = ca.Function(
             "assumed",
             [shares, knots, model.conditions, model.shared],
-            [ca.horzcat(*rates), switching],
+            [ca.horzcat(*rates), switching, column(ends)],
         )
 
     def agrees(self, rng: random.Random) -> bool:
@@ -93,8 +101,11 @@ class _Probe:
         before = [rng.randrange(len(group.curves)) for group in model.groups]
         after = [rng.randrange(len(group.curves)) for group in model.groups]
         shared = [*before[: model.units], *[0.0] * (2 * model.units), *terms, *self._devices]
-        rates, switching = (x.full() for x in self._assumed(shares, knots, conditions, shared))
-        switching = switching.reshape(len(model.groups), -1, len(model.groups[0].switching))
+        rates, switching, ends = (
+            x.full() for x in self._assumed(shares, knots, conditions, shared)
+        )
+        switching = switching.reshape(len(model.groups), -1, MAX_MODES)
+        end_worth = ends.reshape(-1, MAX_MODES)[range(len(after)), after].sum()
 
         step_h, first, cost, power_kw = 10 ** rng.uniform(-1.5, 0.5), 0, 0.0, 0.0
         chosen: dict[str, float] = {}
@@ -120,10 +131,11 @@ class _Probe:
         )
         point = np.array([chosen.get(each.name, 0.0) for each in step.bounds])
         parameters, states = np.hstack(told), step.state.numel()
-        stated_cost, _, rows = (
+        stated_cost, left, rows = (
             x.full().ravel()
             for x in self._stated(point[:states], point[states:], parameters, shared)
         )
+        stated_worth = -float(self._stated_end(left, [], [], shared)[0]) * terms.cost_scale_per_h
         lower, upper, row_lower, row_upper = (
             x.full().ravel() for x in self._limits(parameters, shared)
         )
@@ -133,6 +145,7 @@ class _Probe:
         expected = budget_kw / terms.power_scale_kw
         return bool(
             math.isclose(stated_cost[0] * terms.cost_scale_per_h, cost, rel_tol=1e-9, abs_tol=1e-9)
+            and math.isclose(stated_worth, end_worth, rel_tol=1e-9, abs_tol=1e-9)
             and np.allclose(budget, expected, rtol=1e-9, atol=_ROUNDING)
             and _within(lower, point, upper)
             and _within(row_lower, rows, row_upper)

@@ -5,7 +5,7 @@ More warmth never harms, so each law is an upper limit, which is exact for whole
 
 import casadi as ca
 
-from ocp.planner.model import Group
+from ocp.planner.model import Group, PlantModel
 from ocp.planner.step import Step
 from plant_model.network import Number
 
@@ -32,3 +32,11 @@ def add_warmth(step: Step, group: Group, working: Number, on: Number, load: Numb
     most = cold * working + (1 - cold) * mean + _SLIVER * (1 - working)
     step.require(f"{name}.cold", 0, most - load)
     step.is_cold[name] = most - load < _AT_THE_LIMIT
+
+
+def worth_of_warmth(model: PlantModel, group: Group) -> Number:
+    """As a plan ends. A warm unit can use the energy that a cold one must let pass."""
+    warm_up, work = group.device.warm_up, group.curves[1]
+    full_kw = ca.fabs(work.rates_at(work.mode.max_load)[1])
+    passed_kwh = full_kw * (1 - warm_up.cold_max_load) / 2 * warm_up.warms_in_min / 60
+    return model.terms.readiness_share * model.terms.energy_value_per_kwh * passed_kwh

@@ -133,13 +133,13 @@ def test_a_bad_plan_gives_way_to_the_last_good_one_and_then_to_the_rules(monkeyp
     assert list(units_kw(run).max(axis=1) == 2134) == [False] * 4 + [True] * 2 + [False]
 
 
-def solar_day(irradiance_w_m2, demand_g_min, *overrides, perfect=False):
+def solar_day(irradiance_w_m2, demand_g_min, *overrides, days=1):
     plant = open_plant("solar", overrides)
     sun = [
         irradiance_w_m2 * max(math.sin((step / 144 - 0.25) * 2 * math.pi), 0) for step in range(144)
     ]
-    columns = {"irradiance_w_m2": sun, "hydrogen_demand_g_min": [demand_g_min] * 144}
-    run = simulate(setup_on(plant, 600.0, perfect=perfect, **columns))
+    columns = {"irradiance_w_m2": sun * days, "hydrogen_demand_g_min": [demand_g_min] * 144 * days}
+    run = simulate(setup_on(plant, 600.0, **columns))
     assert not trouble(run)
     assert_conserved(run)
     return run
@@ -154,10 +154,10 @@ class TestATank:
 
     def test_is_not_overfilled(self, strategy):
         full, free_surplus = "tank.tank.initial_level_kg=0.205", "grid.grid.export_price_per_kwh=0"
-        # A plan that expects the sun to stay would wait for more room before it paid for a start.
-        overrides = f"controller.strategy={strategy}", full, free_surplus
-        run = solar_day(1000, 0.02, *overrides, perfect=True)
-        assert run.summary["hydrogen_kg"] > 0
+        # A plan waits until the room is worth a start, but not until it has to import.
+        run = solar_day(1000, 0.02, f"controller.strategy={strategy}", full, free_surplus, days=6)
+        assert run.summary["hydrogen_kg"] > 0.05
+        assert run.summary["grid_import_kwh"] == pytest.approx(0, abs=0.01)
         assert column(run, "tank.level_kg").max() <= 0.205
 
     def test_is_steered_back_from_below_its_floor(self, strategy):
@@ -196,7 +196,9 @@ def test_negative_prices_never_make_a_plan_charge_and_discharge_at_once(monkeypa
         )
     )
     assert not trouble(run)
-    assert run.summary["grid_export_kwh"] == pytest.approx(0, abs=0.01)
+    # Paying to export is worth it only to make room in the battery for import that pays more.
+    exported_kw = -column(run, "grid.power_kw")
+    assert (exported_kw <= np.maximum(-column(run, "battery.power_kw"), 0) + 1e-6).all()
     assert run.summary["cost"] < -10
     for result in results:
         powers_kw = abs(np.reshape(result.outputs["power_kw"], (-1, 9)))

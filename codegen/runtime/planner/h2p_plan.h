@@ -61,6 +61,7 @@ typedef struct {
 typedef struct {
     double cost[H2P_MAX_MODES][H2P_MAX_MODES]; /* [from][to] */
     double min_on_h, min_off_h;
+    double end_worth[H2P_MAX_MODES]; /* of being left in each mode */
 } h2p_switching;
 
 typedef struct {

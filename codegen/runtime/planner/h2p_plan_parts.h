@@ -58,10 +58,13 @@ typedef struct {
     h2p_choice *pattern; /* [step][unit] */
     double *free_at_h;   /* [unit]: when it may next start or stop */
     int *starts;         /* [unit] */
+    int *until;          /* [unit]: the next step in which it is not available */
+    double *until_h;     /* [unit]: when that begins */
     double *claim;       /* [unit]: how strong its claim to be on is */
 } h2p_roster;
 
 void h2p_roster_lay_out(h2p_roster *roster, const h2p_plan_model *model, h2p_arena *memory);
+int h2p_roster_can_refuse(const h2p_task *task);
 int h2p_roster_admit(void *roster, int stage, double *counts, h2p_conflict *conflict);
 
 /* h2p_pose.c: the plan by the generic search. */

@@ -145,7 +145,7 @@ h2p_status h2p_plan_by_search(h2p_posed *posed, const h2p_task *task, const h2p_
                                    .parameters = posed->parameters,
                                    .hint = posed->hint,
                                    .keeps_hint = chosen != NULL,
-                                   .rule = chosen ? NULL : &rule};
+                                   .rule = !chosen && h2p_roster_can_refuse(task) ? &rule : NULL};
     h2p_mixed_answer answer;
     const h2p_status status = h2p_mixed_search(model->problem, &search, posed->workspace, &answer);
     info->iterations = answer.nodes;

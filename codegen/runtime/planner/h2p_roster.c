@@ -14,6 +14,8 @@ void h2p_roster_lay_out(h2p_roster *roster, const h2p_plan_model *model, h2p_are
     H2P_TAKE(memory, roster->pattern, model->steps * model->units);
     H2P_TAKE(memory, roster->free_at_h, model->units);
     H2P_TAKE(memory, roster->starts, model->units);
+    H2P_TAKE(memory, roster->until, model->units);
+    H2P_TAKE(memory, roster->until_h, model->units);
     H2P_TAKE(memory, roster->claim, model->units);
 }
 
@@ -28,6 +30,16 @@ static int mode_before(const h2p_roster *roster, int step, int unit)
                 : (int)task->in.mode[unit];
 }
 
+static void note_availability(h2p_roster *roster, int step, int unit)
+{
+    const h2p_task *task = roster->task;
+    double ends_h = roster->begins_h;
+    for (; step < task->steps_with_relaxed && task->in.available[step * task->model->units + unit];
+         step++)
+        ends_h += task->in.step_h[step];
+    roster->until[unit] = step, roster->until_h[unit] = ends_h;
+}
+
 /* Those that run come first; then those that stay available longest, or have most starts left. */
 static double claim_of(const h2p_roster *roster, int step, int unit)
 {
@@ -35,10 +47,8 @@ static double claim_of(const h2p_roster *roster, int step, int unit)
     const int units = task->model->units, was_on = mode_before(roster, step, unit) != 0;
     const double now_h = roster->begins_h + H2P_ROUNDING_H;
     const double starts_left = task->in.max_starts[step * units + unit] - roster->starts[unit];
-    double lasts_h = 0;
-    int end = step;
-    for (; end < task->steps_with_relaxed && task->in.available[end * units + unit]; end++)
-        lasts_h += task->in.step_h[end];
+    const double lasts_h = roster->until_h[unit] - roster->begins_h;
+    const int end = roster->until[unit];
     if (end == step)
         return CANNOT;
     if (roster->free_at_h[unit] > now_h)
@@ -86,14 +96,18 @@ static void share_out(h2p_roster *roster, int step, int first, const double *cou
         left[mode] = (int)counts[mode - 1];
     FOR_EACH_MEMBER(unit, model, first)
         pattern[unit] = 0;
-    for (; on > 0; on--) {
-        int best = -1;
+    while (on > 0) {
+        double strongest = CANNOT;
         FOR_EACH_MEMBER(unit, model, first)
-            if (!pattern[unit] && (best < 0 || roster->claim[unit] > roster->claim[best]))
-                best = unit;
-        const int before = mode_before(roster, step, best);
-        pattern[best] = (h2p_choice)(left[before] ? before : H2P_MAX_MODES);
-        left[before] -= left[before] > 0;
+            strongest = pattern[unit] ? strongest : h2p_max(roster->claim[unit], strongest);
+        FOR_EACH_MEMBER(unit, model, first) {
+            const int before = mode_before(roster, step, unit);
+            if (!on || pattern[unit] || roster->claim[unit] < strongest)
+                continue;
+            pattern[unit] = (h2p_choice)(left[before] ? before : H2P_MAX_MODES);
+            left[before] -= left[before] > 0;
+            on--;
+        }
     }
     FOR_EACH_MEMBER(unit, model, first)
         for (int mode = 1; mode < H2P_MAX_MODES && pattern[unit] == H2P_MAX_MODES; mode++)
@@ -128,6 +142,16 @@ static int remembered_since(const h2p_roster *roster, int step, int first)
     return step;
 }
 
+int h2p_roster_can_refuse(const h2p_task *task)
+{
+    for (int unit = 0; unit < task->model->units; unit++) {
+        const h2p_switching *own = task->switching + task->model->actuator[unit].group;
+        if (own->min_on_h > 0 || own->min_off_h > 0 || task->in.max_starts[unit] < task->steps)
+            return 1;
+    }
+    return 0;
+}
+
 int h2p_roster_admit(void *context, int stage, double *counts, h2p_conflict *conflict)
 {
     h2p_roster *roster = context;
@@ -138,6 +162,8 @@ int h2p_roster_admit(void *context, int stage, double *counts, h2p_conflict *con
     for (int unit = 0; unit < model->units; unit++) {
         if (!step)
             roster->free_at_h[unit] = roster->starts[unit] = 0;
+        if (!step || roster->until[unit] <= step)
+            note_availability(roster, step, unit);
         roster->claim[unit] = claim_of(roster, step, unit);
     }
     for (int first = 0, group = 0; first < model->units; first++) {

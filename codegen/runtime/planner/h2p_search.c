@@ -276,11 +276,24 @@ static void begin(h2p_label *root, const h2p_task *task)
     }
 }
 
+/* No mode is worth more at the end than it costs to catch up with, so the best is among these. */
+static const h2p_label *best_at_end(const h2p_generation *last, const h2p_task *task, double *least)
+{
+    const h2p_label *best = NULL;
+    for (const h2p_label *label = last->label; label < last->label + last->count; label++) {
+        double cost = label->cost;
+        for (int unit = 0; unit < task->model->units; unit++)
+            cost -= task->switching[unit].end_worth[label->pattern[unit]];
+        if (!best || cost < *least)
+            best = label, *least = cost;
+    }
+    return best;
+}
+
 static void read_back(h2p_search *search, const h2p_task *task, const h2p_label *last,
                       h2p_schedule *found)
 {
     const int actuators = task->model->actuators;
-    found->cost = last->cost;
     for (int k = task->steps - 1; k >= 0; k--, last = last->parent)
         memcpy(found->pattern + k * actuators, last->pattern, actuators);
     for (int k = 0; k < task->steps; k++) {
@@ -317,6 +330,6 @@ h2p_status h2p_search_modes(h2p_search *search, const h2p_task *task, h2p_schedu
         step.begins_h += step.length_h;
         before = after;
     }
-    read_back(search, task, before.label, found);
+    read_back(search, task, best_at_end(&before, task, &found->cost), found);
     return H2P_SOLVED;
 }

@@ -11,6 +11,8 @@
 #define DRIFT 1e-7       /* or by this much after rounding, before its column changes sides */
 #define LEAST_PIVOT 1e-9
 #define CHOICES 32 /* of columns to leave. Looking at all would take longer with every stage. */
+#define FEWEST_ROWS 32    /* by which the matrix grows */
+#define FEWEST_UPDATES 32 /* before the basis is factored anew */
 #define PIVOTS_PER_COLUMN 10
 
 static double excess(const h2p_column *c)
@@ -59,7 +61,8 @@ static void sum_objective(h2p_simplex *s)
         s->objective += c->cost * c->value;
 }
 
-void h2p_simplex_refresh(h2p_simplex *s)
+/* Factors the basis anew, and finds all values from it. */
+static void refresh(h2p_simplex *s)
 {
     h2p_basis *b = &s->basis;
     h2p_basis_solve(b, &s->by_node); /* drops any moves that wait */
@@ -89,6 +92,29 @@ void h2p_simplex_refresh(h2p_simplex *s)
     }
     follow_moves(s);
     sum_objective(s);
+}
+
+static void transpose(h2p_matrix *a)
+{
+    int *const begin = a->by_column.begin;
+    memset(begin, 0, sizeof(int) * (size_t)(a->columns + 2));
+    for (int e = 0; e < a->by_row.begin[a->rows]; e++)
+        begin[a->by_row.term[e].index + 2]++;
+    for (int j = 0; j < a->columns; j++)
+        begin[j + 2] += begin[j + 1];
+    for (int row = 0; row < a->rows; row++)
+        H2P_FOR_EACH_IN_LINE(t, &a->by_row, row)
+            a->by_column.term[begin[t->index + 1]++] = (h2p_term){row, t->value};
+}
+
+void h2p_simplex_grow(h2p_simplex *s)
+{
+    h2p_matrix *a = &s->matrix;
+    const int more = FEWEST_ROWS + a->rows / 8;
+    a->rows = a->rows + 3 * more / 2 < s->all_rows ? a->rows + more : s->all_rows;
+    a->columns = a->rows < s->all_rows ? a->slack[a->rows - 1] + 1 : s->all_columns;
+    transpose(a);
+    refresh(s);
 }
 
 void h2p_simplex_set_bounds(h2p_simplex *s, int j, double lower, double upper)
@@ -230,11 +256,11 @@ h2p_status h2p_simplex_solve(h2p_simplex *s, double cutoff, double give_up_at_s)
 {
     int is_exact = 1;
     follow_moves(s);
-    for (int left = PIVOTS_PER_COLUMN * (s->matrix.columns + 1); left > 0; left--) {
+    for (int left = PIVOTS_PER_COLUMN * (s->all_columns + 1); left > 0; left--) {
         int flips;
         if (!is_exact || !h2p_basis_has_room(&s->basis) ||
-            s->basis.nodes > s->factored_at + 32 + s->matrix.rows / 4) {
-            h2p_simplex_refresh(s);
+            s->basis.nodes > s->factored_at + FEWEST_UPDATES + s->matrix.rows / 8) {
+            refresh(s);
             if (h2p_clock_s() >= give_up_at_s)
                 return H2P_DEADLINE;
         }
@@ -243,8 +269,12 @@ h2p_status h2p_simplex_solve(h2p_simplex *s, double cutoff, double give_up_at_s)
         if (s->objective >= cutoff)
             return H2P_INFEASIBLE;
         const int leaving = choose_leaving(s);
-        if (leaving < 0)
+        if (leaving < 0 && s->matrix.rows == s->all_rows)
             return H2P_SOLVED;
+        if (leaving < 0) {
+            h2p_simplex_grow(s);
+            continue;
+        }
         find_pivot_row(s, leaving);
         const int entering = choose_entering(s, excess(s->column + leaving), &flips);
         if (entering < 0)

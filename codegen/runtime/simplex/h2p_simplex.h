@@ -36,6 +36,7 @@ typedef struct {
     int *terms_in;             /* [value] */
 
     h2p_matrix matrix;
+    int all_rows, all_columns;
     h2p_basis basis;
     h2p_column *column;
     double fixed_cost, objective;
@@ -66,8 +67,9 @@ void h2p_simplex_write_outputs(h2p_simplex *s, double *outputs);
 
 /* h2p_simplex.c: the iteration. */
 
-/* Factors the basis anew, and finds all values from it. */
-void h2p_simplex_refresh(h2p_simplex *s);
+/* Takes more of the rows into the matrix. The first solve goes through the stages in this way, so
+ * that a pivot need not follow each state to the end (Aronson, Morton and Thompson, 1985). */
+void h2p_simplex_grow(h2p_simplex *s);
 
 void h2p_simplex_set_bounds(h2p_simplex *s, int column, double lower, double upper);
 

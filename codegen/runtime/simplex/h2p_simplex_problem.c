@@ -162,19 +162,6 @@ static h2p_status add_stage(h2p_simplex *s, const h2p_stage *k, const double *ro
     return holds ? H2P_SOLVED : H2P_INFEASIBLE;
 }
 
-static void transpose(h2p_matrix *a)
-{
-    int *const begin = a->by_column.begin;
-    memset(begin, 0, sizeof(int) * (size_t)(a->columns + 2));
-    for (int e = 0; e < a->by_row.begin[a->rows]; e++)
-        begin[a->by_row.term[e].index + 2]++;
-    for (int j = 0; j < a->columns; j++)
-        begin[j + 2] += begin[j + 1];
-    for (int row = 0; row < a->rows; row++)
-        H2P_FOR_EACH_IN_LINE(t, &a->by_row, row)
-            a->by_column.term[begin[t->index + 1]++] = (h2p_term){row, t->value};
-}
-
 h2p_status h2p_simplex_pose(h2p_simplex *s, const double *limits, const double *parameters)
 {
     const int variables = s->total.variable;
@@ -190,11 +177,12 @@ h2p_status h2p_simplex_pose(h2p_simplex *s, const double *limits, const double *
         status = add_stage(s, s->stages + k, limits + 2 * variables, parameters);
     if (status != H2P_SOLVED)
         return status;
-    transpose(&s->matrix);
     memset(s->suspects, 0, sizeof(uint64_t) * (size_t)(s->matrix.columns / 64 + 1));
     memset(s->basis.work, 0, sizeof(double) * (size_t)s->basis.most_nodes);
     memset(s->basis.marks, 0, sizeof(uint64_t) * (size_t)(s->basis.most_nodes / 64 + 1));
-    h2p_simplex_refresh(s);
+    s->all_rows = s->matrix.rows, s->all_columns = s->matrix.columns;
+    s->matrix.rows = 0;
+    h2p_simplex_grow(s);
     return H2P_SOLVED;
 }
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any, Protocol
 
+from firmware_runner.control.headroom import bridge_share
+from firmware_runner.control.measures import measures_of
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
@@ -29,6 +31,11 @@ from plant_model.units import HOUR_S
 from plant_model.valuation import EXPORT_PREFERENCE, Valuation
 
 _UNPROVEN_FILL = 0.9  # what a store is kept at while its demand may be anything
+_READINESS_SHARE = 0.75  # a unit may be wanted soon after a plan ends, or not for days
+
+# As storage comes down to its bridge, the dispatch starts a backup or sheds a load. So plans keep
+# this share of its range clear of that, and going below costs this share of a blackout.
+_CLEARANCE, _BACKUP_PRICE = 0.003, 0.75
 
 
 class Planner(Protocol):
@@ -54,6 +61,7 @@ class RollingPlanner:
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
         self._most_steps = plan_steps(plant) + outlook_steps(plant)
         self._has_states = has_states(plant)
+        self._backup_share = 2 * bridge_share(plant) + _CLEARANCE if measures_of(plant) else 0.0
         self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
@@ -95,12 +103,17 @@ class RollingPlanner:
             "warmth": warmths,
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
-            "terms": valuation.terms,
+            "terms": valuation.terms._replace(readiness_share=self._readiness_share(edges_s[-1])),
             "stores": [
                 *chain(*(self._store_terms(valuation, each, seen) for each in plant.planned_stores))
             ],
             "devices": self._device_parameters(),
         }
+
+    def _readiness_share(self, end_s: float) -> float:
+        """Nothing follows the end of a simulated future. A flat forecast has its short horizon."""
+        is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat or self._tracks
+        return 0.0 if is_final else _READINESS_SHARE
 
     def _hint(self, edges_s: list[float]) -> list[float]:
         """The last plan's modes in these steps, which the search tries first."""
@@ -137,14 +150,15 @@ class RollingPlanner:
         return valuation, columns
 
     def _store_terms(self, valuation: Valuation, store: Store, seen: Observation) -> StoreTerms:
-        terms = valuation.store_terms(store, seen.levels[store.name])
-        if store.name in seen.unproven:
+        terms, share = valuation.store_terms(store, seen.levels[store.name]), 0.0
+        if self._backup_share and store in self._plant.bus_stores:
+            share = min(self._backup_share + seen.doubts.get(store.name, 0.0) / store.span, 0.9)
+            price = _BACKUP_PRICE * valuation.shed_per_kwh
+            terms = terms._replace(breach_price=max(terms.breach_price, price))
+        elif store.name in seen.unproven:
             [series] = self._plant.series_of[store.name]
-            if not self._forecast.knows(series):
-                return terms._replace(
-                    floor=terms.floor + _UNPROVEN_FILL * (terms.ceiling - terms.floor)
-                )
-        return terms
+            share = 0.0 if self._forecast.knows(series) else _UNPROVEN_FILL
+        return terms._replace(floor=terms.floor + share * (terms.ceiling - terms.floor))
 
     def _device_parameters(self) -> list[float]:
         """A unit whose work follows the stores' levels is planned as it works at present."""

@@ -7,6 +7,7 @@ from itertools import chain
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.target import NO_WORTH, Target, Worth
 from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import WORKING, State
 from plant_model.planning import actuator_names, actuators_of
@@ -41,7 +42,7 @@ class PlanReader:
         """Units that work on the same stores and make the same things share a number."""
 
     def target(self, plan: Plan, step: int, seen: Observation) -> Target:
-        plant, units = self._plant, range(len(self._members))
+        plant = self._plant
         drawn_kw = [powers_kw[step] for powers_kw in plan.power_kw]
         values = [each[step] for each in plan.value_per_kwh]
         curtailed_kw = plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw)
@@ -57,7 +58,10 @@ class PlanReader:
         prices = [
             (max(a + nudge, least), max(b + nudge, least)) for _, (a, b) in exchanges[:stores]
         ]
-        steps = [self.step_of(plan, step, index, seen) for index in units]
+        steps = [
+            None if _has_just_stopped(member, seen) else self.step_of(plan, step, index, seen)
+            for index, member in enumerate(self._members)
+        ]
         if (stores and plant.is_island) or any(own not in (step, None) for own in steps):
             curtailed_kw = 0.0
         for index, is_cold in enumerate(plan.is_cold):
@@ -116,3 +120,9 @@ class PlanReader:
             worth.get((duty, mode or member.mode), NO_WORTH)
             for duty, mode, member in zip(self._duties, modes, self._members, strict=True)
         ]
+
+
+def _has_just_stopped(member: Member, seen: Observation) -> bool:
+    """A new plan does not undo a stop in less time than a start takes."""
+    rested_s = seen.now.steady_s - member.switched_s
+    return not member.mode and rested_s < member.unit.startup_s - 1e-3

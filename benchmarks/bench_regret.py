@@ -33,6 +33,11 @@ REFERENCES = {
     name: (PLANTS / f"{name}.toml", PLANTS / f"{name}.csv", [])
     for name in ("hut", "station", "alkaline")
 } | {"stores-week": (WEEK / "plant.toml", WEEK / "week.csv", ["--duration", "7d"])}
+REFERENCES["reversible-hut"] = (
+    Path(__file__).with_name("reversible-hut.toml"),
+    PLANTS / "hut.csv",
+    [],
+)
 STRATEGIES = (["--strategy", "economic", "--forecast", "perfect"], ["--strategy", "rules"])
 HEADER = [
     "Plant",
@@ -67,8 +72,8 @@ def payments(case, trace, cycle_h):
     for unit in case.units:
         for member in unit.members:
             state = trace[f"{member}.state"]
-            works = np.isin(state, ("producing", "generating"))
-            off = np.r_[True, np.isin(state, ("off", "fault"))]
+            own, other = ("generating", "producing")[:: 1 if unit.delivers else -1]
+            works, off = state == own, np.r_[True, np.isin(state, ("off", "fault", other))]
             paid[f"{member}.starts"] += unit.start_cost * np.sum(off[:-1] & ~off[1:])
             paid[f"{member}.wear"] += unit.wear_cost_per_h * cycle_h * works.sum()
             if unit.kind == "generator":

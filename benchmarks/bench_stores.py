@@ -1,52 +1,74 @@
 """Plans for plants with stores or warmth beside CPLEX and HiGHS, and how their time grows.
 
 The peers solve the MILP of `peers/single_plan.py` on one thread, and are not charged for building
-it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two settings.
+it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two settings; its free
+edition refuses the long plans. h2pilot is timed from Python, and has no last plan to start from.
 """
 
 import random
 from functools import partial
 from statistics import fmean, median
+from typing import NamedTuple
 
 from benchmarks.fleets import planner_of
 from benchmarks.peers.timed_cplex import milp_time_s
-from benchmarks.stores import PLANTS, pose_day, random_day, store_plant
+from benchmarks.stores import PLANTS, decision_on, pose_day, random_day, store_plant
 from benchmarks.timing import best_time_s, print_table
 from plant_model.plantfile import read_plant
 
-DAYS, GAP, BUDGETS = 40, 1e-3, (12, 200)
+DAYS, LONG_DAYS, GAP = 72, 9, 1e-3
 SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
 
 
-def beside_peers(name):
-    document, plant = store_plant(name)
+class Timed(NamedTuple):
+    solver_s: float
+    decision_s: float
+    highs_s: float
+    excess: float
+    """Over the MILP's optimum, as a share of the turnover."""
+    understated: float
+    """By how much that exceeds the gap which the plan reports."""
+    cplex_s: list[float]
+
+
+def timed(document, plant, solver, day, settings):
+    inputs, milp = pose_day(document, plant, day)
+    optimum, result = milp.solve(1e-6 if settings else 1e-5, 60).fun, solver.solve(inputs)
+    [turnover], [gap] = result.outputs["turnover"], result.outputs["gap"]
+    excess, stop = (result.objective - optimum) / turnover, GAP * turnover
+    return Timed(
+        best_time_s(partial(solver.solve, inputs), 2),
+        best_time_s(decision_on(plant, day, solver, inputs), 2),
+        best_time_s(partial(milp.solve, stop / abs(optimum), 60), 1),
+        excess,
+        excess - gap,
+        [milp_time_s(milp, {"mip.tolerances.absmipgap": stop} | each) for each in settings],
+    )
+
+
+def beside_peers(name, hours=24, step_min=60):
+    document, plant = store_plant(name, hours, step_min)
     rng, solver = random.Random(name), planner_of(plant)
-    highs_s, cplex_s, ours = [], [], {nodes: [] for nodes in BUDGETS}
-    for _ in range(DAYS):
-        inputs, milp = pose_day(document, plant, random_day(rng, document))
-        optimum = milp.solve(1e-5, 60).fun
-        for nodes, results in ours.items():
-            posed = inputs | {"nodes": [nodes]}
-            result = solver.solve(posed)
-            [turnover] = result.outputs["turnover"]
-            time_s = best_time_s(partial(solver.solve, posed), 2)
-            results.append((time_s, (result.objective - optimum) / turnover))
-        gap = GAP * turnover
-        highs_s.append(best_time_s(partial(milp.solve, gap / abs(optimum), 60), 1))
-        stop = {"mip.tolerances.absmipgap": gap}
-        cplex_s.append([milp_time_s(milp, stop | settings) for settings in SETTINGS])
-    peers_s = [min(map(median, zip(*cplex_s, strict=True))), median(highs_s)]
-    for nodes, results in ours.items():
-        times_s, excesses = zip(*results, strict=True)
-        yield [
-            name,
-            *(f"{1e3 * each:.1f}" for each in peers_s),
-            nodes,
-            f"{1e3 * median(times_s):.1f}",
-            f"{min(peers_s) / median(times_s):.1f}",
-            f"{fmean(excess <= GAP for excess in excesses):.0%}",
-            f"{max(excesses):z.2%}",
-        ]
+    days, settings = (DAYS, SETTINGS) if hours == 24 else (LONG_DAYS, ())
+    runs = [
+        timed(document, plant, solver, random_day(rng, document, hours), settings)
+        for _ in range(days)
+    ]
+    *times_s, excesses, understated, cplex_s = zip(*runs, strict=True)
+    solver_s, decision_s, highs_s = map(median, times_s)
+    cplex_s = [median(each) for each in zip(*cplex_s, strict=True)]
+    return [
+        name if hours == 24 else f"{name}, {hours} h at {step_min} min",
+        f"{1e3 * min(cplex_s):.1f}" if cplex_s else "",
+        f"{1e3 * highs_s:.0f}",
+        f"{1e3 * solver_s:.2f}",
+        f"{min([highs_s, *cplex_s]) / solver_s:.1f}",
+        f"{1e3 * decision_s:.2f}",
+        f"{fmean(excess <= GAP for excess in excesses):.1%}",
+        f"{max(excesses):z.2%}",
+        sum(each > 1e-6 for each in understated),
+        f"{solver.workspace_bytes / 1e6:.1f}",
+    ]
 
 
 def growth(hours, count):
@@ -57,23 +79,40 @@ def growth(hours, count):
     controller = {k: v for k, v in document["controller"].items() if k != "commit_h"}
     document |= {"controller": controller, "electrolyzer": {"stack": stack | {"count": count}}}
     rng, plant = random.Random(0), read_plant(document)
-    solver, days = planner_of(plant), [random_day(rng, document, hours) for _ in range(DAYS)]
-    posed = [pose_day(document, plant, day)[0] for day in days]
-    plan_s = median(best_time_s(partial(solver.solve, inputs), 2) for inputs in posed)
-    return [hours, count, f"{1e3 * plan_s:.1f}", f"{solver.workspace_bytes / 1e6:.1f}"]
+    solver, times_s = planner_of(plant), []
+    for day in (random_day(rng, document, hours) for _ in range(DAYS)):
+        inputs = pose_day(document, plant, day)[0]
+        times_s.append(
+            [
+                min(solver.solve(inputs).elapsed_s for _ in range(2)),
+                best_time_s(partial(solver.solve, inputs), 2),
+                best_time_s(decision_on(plant, day, solver, inputs), 2),
+            ]
+        )
+    medians_ms = (f"{1e3 * median(each):.2f}" for each in zip(*times_s, strict=True))
+    return [hours, count, *medians_ms, f"{solver.workspace_bytes / 1e6:.1f}"]
 
 
 if __name__ == "__main__":
+    header = [
+        *("Plant", "CPLEX, ms", "HiGHS, ms", "h2pilot, ms", "Times faster", "Whole decision, ms"),
+        *("Within 0.1%", "Worst excess", "Gaps understated", "Workspace, MB"),
+    ]
     print_table(
-        f"24 hourly steps, all with whole modes, on {DAYS} days; medians",
-        [
-            *("Plant", "CPLEX, ms", "HiGHS, ms", "Nodes", "h2pilot, ms", "Times faster"),
-            *("Within 0.1%", "Worst excess"),
-        ],
-        (row for name in PLANTS for row in beside_peers(name)),
+        f"24 hourly steps, all with whole modes, on {DAYS} days each; medians",
+        header,
+        map(beside_peers, PLANTS),
     )
     print_table(
-        "Battery and tank, with the default settings",
-        ["Hourly steps", "Identical units", "Median, ms", "Workspace, MB"],
-        (growth(*size) for size in ((24, 4), (48, 4), (168, 4), (24, 200))),
+        f"Longer plans, all with whole modes, on {LONG_DAYS} days each",
+        header,
+        (beside_peers(name, *size) for size in ((48, 15), (168, 60)) for name in list(PLANTS)[:2]),
+    )
+    print_table(
+        "Battery and tank, with the default settings; medians",
+        [
+            *("Hourly steps", "Identical units", "In C, ms", "From Python, ms"),
+            *("Whole decision, ms", "Workspace, MB"),
+        ],
+        (growth(*size) for size in ((24, 4), (48, 4), (96, 4), (168, 4), (24, 200))),
     )

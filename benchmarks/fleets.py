@@ -48,8 +48,14 @@ def planner_of(plant, backend="casadi"):
     return NativeSolver(built.library, built.interfaces[0])
 
 
-def pose(plant, available_kw, states=(), levels=None, **series):
-    """The planner's inputs as the runner makes them, for hourly series and the plant's state."""
+def pose(*arguments, **series):
+    """The planner's inputs as the runner makes them."""
+    planner, seen = planner_seeing(*arguments, **series)
+    return planner.pose(seen)
+
+
+def planner_seeing(plant, available_kw, states=(), levels=None, step_s=HOUR_S, **series):
+    """The runner's planner with these series as its forecast, and the plant's state as observed."""
     now, levels = Now(0.0, 0.0), levels or {}
     series = {name: values for name, values in series.items() if name in plant.signals}
     image = {f"{source.name}.available_kw": 0.0 for source in plant.sources}
@@ -57,8 +63,8 @@ def pose(plant, available_kw, states=(), levels=None, **series):
     image |= {s.channel: levels[s.name] / s.level_per_reading for s in plant.planned_stores}
     for unit, state in zip(plant.units, states or [0] * len(plant.units), strict=True):
         image[f"{unit.name}.state"] = state
-    fleet = Fleet(plant, HOUR_S)
+    fleet = Fleet(plant, step_s)
     fleet.observe(now, image, levels)
-    future = Series(0.0, HOUR_S, {"available_kw": available_kw, **series}, is_whole_future=True)
-    planner = RollingPlanner(plant, fleet, make_forecast(plant, HOUR_S, future), HOUR_S)
-    return planner.pose(Observer(plant, HOUR_S).observe(now, image))
+    future = Series(0.0, step_s, {"available_kw": available_kw, **series}, is_whole_future=True)
+    planner = RollingPlanner(plant, fleet, make_forecast(plant, step_s, future), step_s)
+    return planner, Observer(plant, step_s).observe(now, image)

@@ -130,7 +130,7 @@ class StagewiseProblem:
 
     @property
     def is_linear(self) -> bool:
-        """In the variables, whatever the parameters. A kink or a jump has no curvature, but counts."""
+        """In the variables, whatever the parameters."""
         return all(_is_linear(self.function(kind)) for kind in self.kinds)
 
     def function(self, stage: Stage) -> ca.Function:
@@ -201,7 +201,7 @@ class StagewiseProblem:
 
 
 def _is_linear(function: ca.Function) -> bool:
-    """In its first two inputs. It follows, step by step, which values vary with those."""
+    """In its first two inputs. A Hessian would miss a kink or a jump, so this reads each step."""
     varies: dict[int, bool] = {}
     for step in range(function.n_instructions()):
         operation, operands = function.instruction_id(step), function.instruction_input(step)

@@ -13,6 +13,8 @@ KG_PER_NM3 = 0.08988
 LOWER_HEATING_VALUE_KWH_KG = 33.33
 KG_H_PER_G_MIN = 0.06
 TANGENTS = 5
+CELL_POINTS = 16
+FARADAY_C_MOL, GAS_J_MOL_K, HYDROGEN_KG_MOL = 96485.33, 8.31446, 2.01588e-3
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 SOURCES = ("wind", "wave", "pv", "source")
@@ -22,6 +24,7 @@ STATED_KEYS = {
     "electrolyzer": f"{UNIT_KEYS} rated_power_kw efficiency_curve specific_energy_kwh_kg to_tank"
     " specific_energy_base_kwh_nm3 specific_energy_slope_kwh_nm3 standby_power_kw",
     "fuel_cell": f"{UNIT_KEYS} rated_power_kw efficiency_curve hydrogen_g_kwh from_tank",
+    "reversible_cell": f"{UNIT_KEYS} cells cell_area_cm2 min_current_a max_current_a",
     "generator": f"{UNIT_KEYS} rated_power_kw idle_fuel_l_h fuel_l_kwh fuel_price_per_l",
     "compressor": f"{UNIT_KEYS} from_tank to_tank max_flow_kg_h specific_energy_kwh_kg",
     "battery": f"{STORAGE_KEYS} wear_cost_per_kwh",
@@ -45,7 +48,10 @@ class UnsupportedError(ValueError):
 
 @dataclass(frozen=True)
 class Unit:
-    """Identical machines. Each one's flows are linear between the points of its curve."""
+    """Identical machines. Each one's flows are linear between the points of its curve.
+
+    Reversible cells are two of these, with the same members.
+    """
 
     name: str
     kind: str
@@ -138,6 +144,11 @@ def read_case(plant_path, input_path, step_s=None, duration_s=None):
             _unit(kind, name, members, keys, list(tanks), value_per_kg)
             for kind in ("electrolyzer", "fuel_cell", "generator", "compressor")
             for name, members, keys in _groups(plant, kind)
+        ]
+        + [
+            _unit(kind, f"{name}.{kind}", members, keys, list(tanks), value_per_kg)
+            for name, members, keys in _groups(plant, "reversible_cell")
+            for kind in ("electrolyzer", "fuel_cell")
         ],
         {name: _battery(keys) for name, keys in _devices(plant, "battery").items()},
         {
@@ -222,7 +233,9 @@ def _unit(kind, name, members, keys, tanks, value_per_kg):
         to_tank, flow_price = (tank("to_tank"), 0.0) if tanks else (None, -worth(1))
     elif kind == "fuel_cell":
         from_tank = tank("from_tank")
-        if "efficiency_curve" in keys:
+        if "cells" in keys:
+            power_kw, flow_per_h = _cells(keys, -1)
+        elif "efficiency_curve" in keys:
             power_kw, flow_per_h = _data_sheet(keys)
         else:
             power_kw = keys["rated_power_kw"] * np.unique([keys.get("min_load", 0.2), 1])
@@ -238,7 +251,7 @@ def _unit(kind, name, members, keys, tanks, value_per_kg):
 
     if "start_cost_kg" in keys:
         start_cost = worth(keys["start_cost_kg"])
-    elif "start_cost" not in keys and kind == "electrolyzer":
+    elif "start_cost" not in keys and (kind == "electrolyzer" or "cells" in keys):
         start_cost = worth(flow_per_h[-1] / 4)  # a quarter hour's work
     else:
         start_cost = keys["start_cost"]
@@ -257,7 +270,20 @@ def _unit(kind, name, members, keys, tanks, value_per_kg):
     )
 
 
+def _cells(keys, sign):
+    """Barbosa's reversible cell (UFSC 2024, chapter 4) at its defaults, as an electrolyzer (+1) or
+    a fuel cell (−1)."""
+    current_a = np.linspace(keys["min_current_a"], keys["max_current_a"], CELL_POINTS)
+    a_cm2, thermal_v = current_a / keys["cell_area_cm2"], GAS_J_MOL_K * 353.15 / 2 / FARADAY_C_MOL
+    activation = 2 * np.log((a_cm2 + 0.008) ** 2 / (0.15 * 1.5e-4))
+    loss_v = thermal_v * (activation - np.log((1 - a_cm2 / 15) * (1 - a_cm2 / 2.5))) + 0.04 * a_cm2
+    cell_v, total_a = 1.23 + thermal_v * np.log(0.21) / 2 + sign * loss_v, keys["cells"] * current_a
+    return cell_v * total_a / 1000, 3600 * HYDROGEN_KG_MOL * total_a / 2 / FARADAY_C_MOL
+
+
 def _electrolysis(keys):
+    if "cells" in keys:
+        return _cells(keys, +1)
     if "efficiency_curve" in keys:
         return _data_sheet(keys)
     if "specific_energy_kwh_kg" in keys:

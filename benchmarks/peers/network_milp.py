@@ -59,7 +59,7 @@ class _Model:
         self.case, self.steps, self.step_h = case, len(case.times), case.step_h
         self.problem = LinearProblem()
         self.supply_kw = [(1, self.problem.variables(self.steps, upper=case.available_kw))]
-        self.inflow_kg_h = defaultdict(list)
+        self.inflow_kg_h, self.ready = defaultdict(list), defaultdict(list)
         self.payments, self.plan = {}, {}
 
     def paid(self, name, price, **limits):
@@ -76,8 +76,10 @@ class _Model:
         ready = [on]
         if unit.standby_power_kw is not None:
             ready.append(problem.variables(self.steps, upper=count, integer=True))
-            problem.constrain([(1, x) for x in ready], upper=count)
             self.supply_kw.append((-unit.standby_power_kw, ready[-1]))
+        self.ready[unit.members] += ready
+        if len(self.ready[unit.members]) > 1:
+            problem.constrain([(1, x) for x in self.ready[unit.members]], upper=count)
         starts = self.paid(f"{name}.starts", unit.start_cost)
         none = problem.variables(1, upper=0)
         before = [(1, np.r_[none, x[:-1]]) for x in ready]

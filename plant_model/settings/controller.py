@@ -31,7 +31,7 @@ class ControllerSettings(Table):
         above=0,
     )
     plan_nodes: int | None = setting(
-        "and how many continuous problems its search may solve; by default 1000, or 12 if not linear",
+        "and how many nodes its search may solve; by default 1000, or 12 if it is not linear",
         None,
         minimum=1,
         maximum=5000,

@@ -1,5 +1,7 @@
 """An edit to the planner's formulation reaches the decisions of the generated solver."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -74,6 +76,26 @@ def test_the_plan_follows_a_new_cost_and_a_new_constraint(edit, tables, backend)
     assert total_kw(tables, backend) == pytest.approx([150, 0, 150, 150], abs=0.01)
 
 
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_plan_with_stores_follows_a_cost_that_is_not_linear(edit, backend):
+    def steep(step):
+        step.cost += (step.power_kw - 120) ** 2
+
+    edit(steep)
+    assert total_kw({"tank": {"tank": {"max_level_kg": 99}}}, backend) == pytest.approx(
+        [120] * HOURS, abs=0.1
+    )
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_offshore_follows_an_edit_although_it_has_no_states(edit, backend):
+    edit(lambda step: (dear_second_hour(step), capped_power(step)))
+    plant = open_plant("offshore", [f"controller.horizon_h={HOURS}"])
+    result = planner_of(plant, backend).solve(pose(plant, [4000] * HOURS))
+    powers_kw = np.reshape(result.outputs["power_kw"], (HOURS, -1))
+    assert powers_kw.sum(axis=1) == pytest.approx([150, 0, 150, 150], abs=0.01)
+
+
 def test_the_plan_follows_a_new_state(edit):
     assert total_kw({}, "casadi").sum() == pytest.approx(800)
     edit(capped_energy)
@@ -90,6 +112,17 @@ def takes_the_programme(plant):
 def test_no_edit_is_left_to_the_dynamic_programme(edit, change):
     assert takes_the_programme(read_plant(PAIR))
     edit(change)
+    assert not takes_the_programme(read_plant(PAIR))
+
+
+def test_nor_is_an_edit_to_what_a_plan_leaves(monkeypatch):
+    original = problem.end_stage
+
+    def edited(model, step):
+        end = original(model, step)
+        return replace(end, cost=end.cost + end.state[0])
+
+    monkeypatch.setattr(problem, "end_stage", edited)
     assert not takes_the_programme(read_plant(PAIR))
 
 

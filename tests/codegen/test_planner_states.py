@@ -13,7 +13,7 @@ from codegen.solvers import build_solvers
 from firmware_runner.native import Status
 from h2pilot.runs.execute import simulate
 from plant_model.network import State
-from plant_model.planning import Terms, actuator_names
+from plant_model.planning import actuator_names
 from plant_model.plantfile import read_plant
 from tests.runs import column, run_example, setup_on, trouble
 
@@ -43,17 +43,17 @@ def variant(name, controller=None, **changes):
     return read_plant(document | {"controller": controller, "electrolyzer": {"stack": stack}})
 
 
-def enough(inputs):
-    """The search ends at a gap a little below this."""
-    return 3e-4 * HOURS * Terms(*inputs["terms"]).cost_scale_per_h
+def enough(result):
+    """The search ends at a gap of 0.1% of the turnover."""
+    return 1e-3 * result.outputs["turnover"][0]
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("name", PLANTS)
-def test_with_nodes_to_spare_a_plan_is_as_good_as_the_milps(name, seed):
+def test_a_plan_is_as_good_as_the_milps(name, seed):
     inputs, milp = posed(name, seed)
-    result = planned(name)[2].solve(inputs | {"nodes": [2000]})
-    assert result.objective == pytest.approx(milp.solve(1e-7, 60).fun, abs=enough(inputs))
+    result = planned(name)[2].solve(inputs)
+    assert result.objective == pytest.approx(milp.solve(1e-7, 60).fun, abs=enough(result))
 
 
 @pytest.mark.parametrize("name", PLANTS)
@@ -63,7 +63,7 @@ def test_the_gap_that_a_short_search_reports_is_no_less_than_the_true_one(name):
         short = planned(name)[2].solve(inputs | {"nodes": [2]})
         assert short.status is Status.SOLVED
         bound = short.objective - short.outputs["gap"][0] * short.outputs["turnover"][0]
-        assert bound <= milp.solve(1e-7, 60).fun + 1e-3 * enough(inputs)
+        assert bound <= milp.solve(1e-7, 60).fun + 1e-3 * enough(short)
 
 
 @pytest.mark.parametrize("name", ["battery and tank", "warm-up"])
@@ -71,7 +71,7 @@ def test_both_back_ends_find_the_same_cost(name):
     for seed in range(3):
         inputs = posed(name, seed)[0] | {"nodes": [100]}
         ours, theirs = (planned(name, each)[2].solve(inputs) for each in ("casadi", "acados"))
-        assert theirs.objective == pytest.approx(ours.objective, abs=enough(inputs))
+        assert theirs.objective == pytest.approx(ours.objective, abs=enough(ours))
 
 
 @pytest.mark.parametrize("nodes", [1, 10])
@@ -167,6 +167,28 @@ def test_standby_holds_the_warmth_through_a_lull():
 
     assert set(states()[8:14]) == {State.OFF}
     assert set(states(warm_up=warm_up)[8:14]) == {State.STANDBY}
+
+
+def test_a_load_is_shed_whole_or_not_at_all():
+    _, plant, solver = planned(name := "off grid, generator, shedding")
+    shares = []
+    for seed in range(10):
+        inputs = posed(name, seed)[0]
+        shed_kw = by_step(solver.solve(inputs), "power_kw")[
+            :, actuator_names(plant).index("shop.shed")
+        ]
+        shares += [*-shed_kw / np.reshape(inputs["conditions"], (HOURS, -1))[:, -1]]
+    assert set(np.round(shares, 4)) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    "warm_up", [None, {"cold_max_load": 0.9, "warms_in_min": 30, "cools_in_h": 1}]
+)
+def test_a_unit_stands_by_through_a_lull_that_outlasts_the_horizon(warm_up):
+    unit = {"start_cost": 50, "standby_power_kw": 10} | ({"warm_up": warm_up} if warm_up else {})
+    wind_kw = [1000.0] * 8 + [0.0] * 40 + [1000.0] * 8
+    done = simulate(setup_on(windy_plant(**unit), 900, perfect=True, available_kw=wind_kw))
+    assert set(column(done, "stack.state")[8:48]) == {State.STANDBY}
 
 
 def test_retuning_compiles_nothing():

@@ -20,8 +20,11 @@ STEPS, HEATERS, LEAST, START_COST, EFFICIENCY = 8, 3, 0.6, 0.4, 0.8
 
 
 @cache
-def depot():
-    """Heaters of 1 kW earn a price. The sun and a battery of 2 kWh feed them; spilling costs."""
+def depot(is_linear=True):
+    """Heaters of 1 kW earn a price. The sun and a battery of 2 kWh feed them; spilling costs.
+
+    A curvature that is too slight to matter hands the nodes to the back end.
+    """
     is_first, sun, price, least_on = (ca.SX.sym(name) for name in ("first", "sun", "price", "on"))
     step = StageDraft()
     charge = step.state("charge", is_first, 2 - is_first)
@@ -34,7 +37,7 @@ def depot():
     step.require("balance", 0, sun + out - into - heat - spilt, 0)
     step.hand_on(charge, charge + EFFICIENCY * into - out)
     step.hand_on(before, on)
-    step.cost = START_COST * starts + 0.3 * spilt - price * heat
+    step.cost = START_COST * starts + 0.3 * spilt - price * heat + (not is_linear) * 1e-9 * spilt**2
     end = StageDraft()
     end.cost = -0.5 * end.state("charge", 0, 2)
     end.state("before")
@@ -44,8 +47,13 @@ def depot():
 
 
 @cache
-def solver_of(backend):
-    return backends.load(generate_search(depot(), "depot", backend))
+def solver_of(backend, is_linear):
+    return backends.load(generate_search(depot(is_linear), "depot", backend))
+
+
+@pytest.fixture(params=[True, False], ids=["linear", "curved"])
+def is_linear(request):
+    return request.param
 
 
 def weather(seed):
@@ -92,8 +100,8 @@ def controls(result, name):
 
 @pytest.mark.parametrize("backend", backends.BACKENDS)
 @pytest.mark.parametrize("seed", range(5))
-def test_with_nodes_to_spare_it_proves_the_optimum(backend, seed):
-    result = solver_of(backend).solve(posed(*weather(seed)), max_iterations=2000)
+def test_with_nodes_to_spare_it_proves_the_optimum(backend, seed, is_linear):
+    result = solver_of(backend, is_linear).solve(posed(*weather(seed)), max_iterations=2000)
     assert result.status is Status.SOLVED
     assert result.objective == pytest.approx(optimum(*weather(seed)), abs=1e-3)
     assert result.outputs["bound"] == pytest.approx([result.objective], abs=1e-3)
@@ -101,8 +109,8 @@ def test_with_nodes_to_spare_it_proves_the_optimum(backend, seed):
 
 @pytest.mark.parametrize("nodes", [1, 4, 12])
 @pytest.mark.parametrize("seed", range(10))
-def test_any_budget_gives_a_solution_and_a_true_bound(seed, nodes):
-    result = solver_of("casadi").solve(posed(*weather(seed)), max_iterations=nodes)
+def test_any_budget_gives_a_solution_and_a_true_bound(seed, nodes, is_linear):
+    result = solver_of("casadi", is_linear).solve(posed(*weather(seed)), max_iterations=nodes)
     assert result.status is Status.SOLVED
     assert controls(result, "on") == pytest.approx(controls(result, "on").round(), abs=1e-4)
     assert np.minimum(controls(result, "in"), controls(result, "out")).max() <= 1e-3
@@ -110,13 +118,13 @@ def test_any_budget_gives_a_solution_and_a_true_bound(seed, nodes):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_later_stages_may_stay_relaxed(seed):
-    result = solver_of("casadi").solve(posed(*weather(seed), whole=3))
+def test_later_stages_may_stay_relaxed(seed, is_linear):
+    result = solver_of("casadi", is_linear).solve(posed(*weather(seed), whole=3))
     assert result.objective == pytest.approx(optimum(*weather(seed), whole=3), abs=1e-3)
 
 
-def test_a_hint_is_the_first_solution():
-    solver, gains = solver_of("casadi"), []
+def test_a_hint_is_the_first_solution(is_linear):
+    solver, gains = solver_of("casadi", is_linear), []
     for seed in range(10):
         inputs = posed(*weather(seed))
         best = solver.solve(inputs, max_iterations=2000)
@@ -127,15 +135,15 @@ def test_a_hint_is_the_first_solution():
     assert max(gains) > 0.01
 
 
-def test_the_answer_does_not_depend_on_earlier_questions():
-    solver = solver_of("casadi")
+def test_the_answer_does_not_depend_on_earlier_questions(is_linear):
+    solver = solver_of("casadi", is_linear)
     first = solver.solve(posed(*weather(1)), max_iterations=9)
     solver.solve(posed(*weather(2)))
     assert solver.solve(posed(*weather(1)), max_iterations=9).outputs == first.outputs
 
 
-def test_failures_are_named():
-    solver, dark = solver_of("casadi"), ([0.0] * STEPS, [1.0] * STEPS)
+def test_failures_are_named(is_linear):
+    solver, dark = solver_of("casadi", is_linear), ([0.0] * STEPS, [1.0] * STEPS)
     # A tenth of a heater could run all night on the battery, but no whole one can.
     assert solver.solve(posed(*dark, least_on=0.1)).status is Status.INFEASIBLE
     assert solver.solve(posed(*dark), deadline_s=1e-12).status is Status.DEADLINE
@@ -145,8 +153,8 @@ def test_failures_are_named():
     assert math.isnan(refused.objective)
 
 
-def test_it_is_clean_under_the_sanitizers(program, tmp_path):
-    rng, generated = random.Random(0), generate_search(depot(), "depot")
+def test_it_is_clean_under_the_sanitizers(program, tmp_path, is_linear):
+    rng, generated = random.Random(0), generate_search(depot(is_linear), "depot")
     cases = [posed(*weather(seed)) for seed in range(40)]
     for case in cases[4:]:
         values = case[rng.choice(["whole", "enough_gap", "hint", "parameters"])]
@@ -154,5 +162,5 @@ def test_it_is_clean_under_the_sanitizers(program, tmp_path):
     results = solve_sanitized(
         program("gcc"), tmp_path, generated.sources, generated.interface, cases
     )
-    expected = [solver_of("casadi").solve(case).objective for case in cases[:4]]
+    expected = [solver_of("casadi", is_linear).solve(case).objective for case in cases[:4]]
     assert results[:4] == [(0, pytest.approx(objective)) for objective in expected]

@@ -261,6 +261,33 @@ def test_a_reserve_is_burnt_for_a_load_that_could_be_shed(strategy):
     assert summary["tank_final_kg"] < 48.5
 
 
+def test_a_plan_that_just_gets_through_the_night_does_not_call_up_the_backup():
+    plant = plant_of(
+        source={"rated_power_kw": 20},
+        battery={"capacity_kwh": 10, "rated_power_kw": 10},
+        electrolyzer=MAKER | {"rated_power_kw": 2, "start_cost": 0},
+        generator=DIESEL,
+        load={"load_kw": 0.5},
+    )
+    run = run_on(plant, repeat=12, perfect=True, available_kw=[0] * 5 + [20] * 19)
+    assert column(run, "battery.soc").min() < 0.13
+    assert not column(run, "generator.power_kw").any()
+
+
+def test_no_unit_stops_for_less_time_than_it_takes_to_start():
+    plant = plant_of(
+        controller={"plan_step_min": 15},
+        source={"rated_power_kw": 1000},
+        electrolyzer=MAKER | {"count": 2, "startup_s": 600, "start_cost": 0.1},
+    )
+    run = run_on(plant, 60, available_kw=([1000] * 25 + [0] * 2) * 6)
+    for unit in plant.units:
+        is_off = column(run, f"{unit.name}.state") == State.OFF
+        rests_min = [len(list(cycles)) for off, cycles in groupby(is_off) if off][1:-1]
+        assert rests_min
+        assert min(rests_min) >= 10
+
+
 def curved(count, kg_h):
     curve = {"power_kw": [40, 60, 80], "hydrogen_kg_h": kg_h}
     return {"count": count, "efficiency_curve": curve, "start_cost": 0}

@@ -39,3 +39,19 @@ def test_the_multipliers_have_the_documented_signs():
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(ValueError, match=message):
         mistake()
+
+
+@pytest.mark.parametrize(
+    ("cost", "is_linear"),
+    [
+        (lambda x, p: ca.exp(p) * x - x / p + ca.if_else(p > 0, x, 1), True),
+        (lambda x, p: x * x, False),
+        (lambda x, p: p / x, False),
+        (lambda x, p: ca.fmax(x, p), False),
+        (lambda x, p: ca.if_else(x > p, 1, 0), False),
+    ],
+)
+def test_a_kink_or_a_jump_is_not_taken_for_linear(cost, is_linear):
+    x, p = ca.SX.sym("x"), ca.SX.sym("p")
+    stage = Stage(control=x, parameters=p, cost=cost(x, p))
+    assert StagewiseProblem([stage]).is_linear is is_linear

@@ -169,6 +169,14 @@ def test_standby_holds_the_warmth_through_a_lull():
     assert set(states(warm_up=warm_up)[8:14]) == {State.STANDBY}
 
 
+def test_a_battery_is_worth_the_import_that_it_will_save():
+    _, plant, solver = planned("battery and tank")
+    series = {"load_kw": [20] * HOURS, "price_per_kwh": [0.2, *[0.25] * (HOURS - 1)]}
+    result = solver.solve(pose(plant, [0] * HOURS, (), {"battery": 10, "tank": 10}, **series))
+    value = by_step(result, "value_per_kwh")[0, actuator_names(plant).index("battery.charge")]
+    assert value == pytest.approx(0.95**2 * (0.25 + 0.05 - 0.01), rel=0.01)
+
+
 def test_a_load_is_shed_whole_or_not_at_all():
     _, plant, solver = planned(name := "off grid, generator, shedding")
     shares = []

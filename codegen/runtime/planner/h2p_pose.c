@@ -1,5 +1,5 @@
 /* Poses a plan to the generic search, and reads its answer. Each step is a stage, and a last stage
- * holds only the states. The stages that a short plan does not need come first. */
+ * values the states. The stages that a short plan does not need come first. */
 #include <math.h>
 #include <string.h>
 
@@ -83,7 +83,7 @@ static double read_answer(h2p_posed *posed, const h2p_task *task, const h2p_sche
     const h2p_kind *kind = model->problem->relaxed->kinds;
     const h2p_mixed_kind *mixed = model->problem->kinds;
     const int width = kind->states + kind->controls;
-    const double *costates = outputs + model->steps * width + kind->states;
+    const double *costates = outputs + h2p_totals(model->problem->relaxed).variable;
     double turnover = 0;
     for (int step = 0; step < task->steps_with_relaxed; step++) {
         const int stage = posed->roster.first_stage + step, is_whole = step < task->steps;

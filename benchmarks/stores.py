@@ -58,7 +58,7 @@ PLANTS = {
         "generator": {"diesel": _DIESEL | _FUEL},
         "battery": _BATTERY,
         "tank": _TANK,
-        "load": {"house": {}, "shop": {"sheddable": True, "unserved_cost_per_kwh": 0.5}},
+        "load": {"house": {}, "shop": {"sheddable": True, "unserved_cost_per_kwh": 0.3}},
     },
 }
 

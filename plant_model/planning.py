@@ -53,6 +53,8 @@ class StoreTerms(NamedTuple):
     reserve: Number
     """How far below the floor the loads and its demand may take it."""
     reserve_price: Number
+    holding_worth_per_h: Number = 0.0
+    """Of having its contents sooner."""
 
 
 def planned_devices(plant: Plant) -> list[Device]:

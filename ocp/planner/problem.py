@@ -86,6 +86,7 @@ def _add_store(step: Step, index: int, fill: ca.SX) -> None:
     step.hand_on(fill, next_fill)
     step.require(f"{name}.limits", 0, next_fill + _lent(step, name, store) + below - above, 1)
     step.cost += store.breach_price * span * (below + above)
+    step.cost -= store.holding_worth_per_h * step_h * span * next_fill
     step.cost += store.shortfall_price * step_h * withheld * drain_per_h
 
 

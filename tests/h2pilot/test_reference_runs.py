@@ -50,7 +50,7 @@ def test_persistence_comes_near_the_best_with_fewer_starts_than_tracking(summary
 def test_a_solar_january_comes_near_the_least_import(summary_of):
     summary = summary_of("solar", "solar_january.csv", "economic", "perfect")
     assert summary["hydrogen_unmet_kg"] == 0
-    assert 138.8 <= summary["grid_import_kwh"] <= 146  # 138.9 is the optimum in hindsight
+    assert 138.6 <= summary["grid_import_kwh"] <= 146  # 138.65 in hindsight, minute by minute
 
 
 def test_a_solar_january_without_a_forecast_imports_less_than_the_rules(summary_of):

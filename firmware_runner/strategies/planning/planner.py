@@ -37,6 +37,9 @@ _READINESS_SHARE = 0.75  # a unit may be wanted soon after a plan ends, or not f
 # this share of its range clear of that, and going below costs this share of a blackout.
 _CLEARANCE, _BACKUP_PRICE = 0.003, 0.75
 
+# A guess may not come true. Without this, a plan that could as well start later would never start.
+_DISCOUNT_PER_H = 0.002
+
 
 class Planner(Protocol):
     solver_name: str
@@ -88,6 +91,11 @@ class RollingPlanner:
             unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
+        stores = [self._store_terms(valuation, each, seen) for each in plant.planned_stores]
+        if self._forecast.known_until_s < edges_s[-1] - 1 and not self._tracks:
+            span_h = (edges_s[-1] - edges_s[0]) / HOUR_S
+            worths = map(valuation.worth, plant.planned_stores)
+            stores = [_discounted(*each, span_h) for each in zip(stores, worths, strict=True)]
         modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
             "steps": [whole, steps - whole],
@@ -104,16 +112,15 @@ class RollingPlanner:
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
             "terms": valuation.terms._replace(readiness_share=self._readiness_share(edges_s[-1])),
-            "stores": [
-                *chain(*(self._store_terms(valuation, each, seen) for each in plant.planned_stores))
-            ],
+            "stores": [*chain(*stores)],
             "devices": self._device_parameters(),
         }
 
     def _readiness_share(self, end_s: float) -> float:
-        """Nothing follows the end of a simulated future. A flat forecast has its short horizon."""
-        is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat or self._tracks
-        return 0.0 if is_final else _READINESS_SHARE
+        """Nothing follows the end of a simulated future, and a flat forecast has its short horizon.
+        Stores let work be put off, and a credit would draw each start to the plan's end."""
+        is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat
+        return 0.0 if is_final or self._tracks or self._plant.planned_stores else _READINESS_SHARE
 
     def _hint(self, edges_s: list[float]) -> list[float]:
         """The last plan's modes in these steps, which the search tries first."""
@@ -258,3 +265,13 @@ class RollingPlanner:
             for table in tables:
                 for index, row in zip(freshest, [table[index] for index in busiest], strict=True):
                     table[index] = row
+
+
+def _discounted(terms: StoreTerms, worth: float, span_h: float) -> StoreTerms:
+    """What is stored now keeps its worth, and what is stored later has less."""
+    per_h = _DISCOUNT_PER_H * worth
+    return terms._replace(
+        holding_worth_per_h=per_h,
+        end_price_empty=terms.end_price_empty - per_h * span_h,
+        end_price_full=terms.end_price_full - per_h * span_h,
+    )

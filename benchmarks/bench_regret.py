@@ -5,7 +5,8 @@ Without arguments it simulates the reference plants. It also judges runs that `s
     python -m benchmarks.bench_regret PLANT.toml INPUT.csv RUN_FOLDER...
 
 The turnover is that of the best plan that ends at the first levels, so it is the same for every run
-of a plant. A controller that switches within the MILP's steps may have a regret below zero.
+of a plant. If no plan can, it is that of the run's best plan. A controller that switches within the
+MILP's steps may have a regret below zero.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers.network_case import UnsupportedError, read_case
-from benchmarks.peers.network_milp import least_cost
+from benchmarks.peers.network_milp import NoPlanError, least_cost
 from benchmarks.timing import print_table
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -153,7 +154,10 @@ def judged(name, plant, inputs, folders, step_s=None, time_limit_s=60):
         except KeyError as column:
             raise UnsupportedError(f"{folder} is no run of {plant}: it lacks {column}") from None
         cost, best = sum(paid.values()), hindsight(duration_s, **levels)
-        turnover = hindsight(duration_s).turnover
+        try:
+            turnover = hindsight(duration_s).turnover
+        except NoPlanError:
+            turnover = best.turnover
         told = "" if summary["strategy"] == "rules" else f", {summary['forecast']}"
         yield [
             f"`{name}`",

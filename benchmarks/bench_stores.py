@@ -3,9 +3,11 @@
 The peers solve the MILP of `peers/single_plan.py` on one thread, and are not charged for building
 it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two settings; its free
 edition refuses the long plans. h2pilot is timed from Python, and has no last plan to start from.
+Times are CPU times, except those in C.
 """
 
 import random
+import time
 from functools import partial
 from statistics import fmean, median
 from typing import NamedTuple
@@ -18,6 +20,8 @@ from plant_model.plantfile import read_plant
 
 DAYS, LONG_DAYS, GAP = 72, 9, 1e-3
 SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
+
+cpu_time_s = partial(best_time_s, clock=time.process_time)
 
 
 class Timed(NamedTuple):
@@ -37,9 +41,9 @@ def timed(document, plant, solver, day, settings):
     [turnover], [gap] = result.outputs["turnover"], result.outputs["gap"]
     excess, stop = (result.objective - optimum) / turnover, GAP * turnover
     return Timed(
-        best_time_s(partial(solver.solve, inputs), 2),
-        best_time_s(decision_on(plant, day, solver, inputs), 2),
-        best_time_s(partial(milp.solve, stop / abs(optimum), 60), 1),
+        cpu_time_s(partial(solver.solve, inputs), 2),
+        cpu_time_s(decision_on(plant, day, solver, inputs), 2),
+        cpu_time_s(partial(milp.solve, stop / abs(optimum), 60), 1),
         excess,
         excess - gap,
         [milp_time_s(milp, {"mip.tolerances.absmipgap": stop} | each) for each in settings],
@@ -85,8 +89,8 @@ def growth(hours, count):
         times_s.append(
             [
                 min(solver.solve(inputs).elapsed_s for _ in range(2)),
-                best_time_s(partial(solver.solve, inputs), 2),
-                best_time_s(decision_on(plant, day, solver, inputs), 2),
+                cpu_time_s(partial(solver.solve, inputs), 2),
+                cpu_time_s(decision_on(plant, day, solver, inputs), 2),
             ]
         )
     medians_ms = (f"{1e3 * median(each):.2f}" for each in zip(*times_s, strict=True))

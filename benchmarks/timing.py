@@ -8,13 +8,15 @@ from itertools import chain
 from pathlib import Path
 
 
-def best_time_s(call: Callable[[], object], repeats: int = 5) -> float:
+def best_time_s(
+    call: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """The shortest of several runs: the one that the rest of the machine disturbed least."""
     times_s = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         call()
-        times_s.append(time.perf_counter() - began)
+        times_s.append(clock() - began)
     return min(times_s)
 
 

@@ -21,6 +21,10 @@ import numpy as np
 from benchmarks.peers.linear import LinearProblem
 
 
+class NoPlanError(RuntimeError):
+    pass
+
+
 @dataclass(frozen=True)
 class Hindsight:
     cost: float  # of the best plan that was found
@@ -171,7 +175,7 @@ class _Model:
         self.problem.constrain(self.supply_kw, load_kw, load_kw)
         solved = self.problem.solve(relative_gap, time_limit_s)
         if solved.x is None:
-            raise RuntimeError(f"no plan: {solved.message}")
+            raise NoPlanError(f"no plan: {solved.message}")
         paid = {name: price * solved.x[x] for name, (price, x) in self.payments.items()}
         return Hindsight(
             solved.fun,

@@ -1,4 +1,4 @@
-"""CPLEX on one thread, timed without the building of its model."""
+"""CPLEX on one thread, in CPU time and without the building of its model."""
 
 import time
 from operator import attrgetter
@@ -14,9 +14,9 @@ def solve_time_s(build, settings):
         for name, value in {"threads": 1, **settings}.items():
             attrgetter(name)(problem.parameters).set(value)
         build(problem)
-        began_s = time.perf_counter()
+        began_s = time.process_time()
         problem.solve()
-        elapsed_s = time.perf_counter() - began_s
+        elapsed_s = time.process_time() - began_s
         if "optimal" not in problem.solution.get_status_string():
             raise RuntimeError(problem.solution.get_status_string())
         return elapsed_s

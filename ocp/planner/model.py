@@ -154,7 +154,8 @@ class PlantModel:
             cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
         curve = Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
-        return curve.in_chords() if self.has_states else curve
+        # A target may lie anywhere between two corners.
+        return curve.in_chords() if self.has_states and self._objective is ECONOMIC else curve
 
     def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
         costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]

@@ -11,7 +11,7 @@
 
 #define ENOUGH_SHARE 1e-3 /* of the turnover in the steps that have whole modes */
 
-/* Gaps, as shares of what the fleet's work is worth in those steps. */
+/* Further gaps, as shares of what the fleet's work is worth in those steps. */
 #define ENOUGH_GAP 1e-5
 #define POOR_GAP 0.05
 

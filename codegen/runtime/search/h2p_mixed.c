@@ -19,7 +19,7 @@ typedef struct node {
 
 /* A node that has been solved and split. */
 typedef struct {
-    node *sides;       /* the one that promises more comes first; NULL if there is nothing to split */
+    node *sides;       /* the one that promises more comes first; NULL if there are none */
     double *variables; /* its relaxed solution */
 } split;
 

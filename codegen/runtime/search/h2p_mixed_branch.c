@@ -74,7 +74,8 @@ static h2p_verdict resolve(const h2p_mixed *m, int stage, const h2p_conflict *co
     return H2P_BRANCHES;
 }
 
-/* A back end has few nodes to spend, so it splits the earliest stage that is not a true one. */
+/* Goes to the earliest stage that is not a true one. A back end has few nodes to spend, and tells
+ * nothing of a cut before it is solved, so it splits there. */
 h2p_verdict h2p_node_judge(h2p_mixed *m, h2p_branching *how)
 {
     const h2p_rule *rule = m->task->rule;

@@ -39,8 +39,8 @@ typedef struct {
 
     double *limits;        /* the problem's own: lower, upper, constraint_lower, constraint_upper */
     double *lower, *upper; /* [variable]: the present node's, in the whole stages */
-    double *outputs;       /* the back end's; of the simplex method, only the counts and opposites */
-    double objective;      /* of those outputs. After H2P_INFEASIBLE, the node holds nothing better. */
+    double *outputs;       /* the back end's; of the simplex method, only those that are cuttable */
+    double objective;      /* of those; after H2P_INFEASIBLE, a bound on the node */
 
     int uses_simplex;
     h2p_simplex simplex;

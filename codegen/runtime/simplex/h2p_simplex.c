@@ -170,7 +170,7 @@ static void find_pivot_row(h2p_simplex *s, int j)
 }
 
 /* Chooses the column that enters, to bring the pivot row's column down by `past`. Those before it
- * among the candidates are to change sides. Returns its place there, or -1 if all are too little. */
+ * among the candidates are to change sides. Returns its place there, or -1 if none will do. */
 static int choose_entering(h2p_simplex *s, double past, int *flips)
 {
     h2p_candidate *const all = s->candidate;

@@ -1,6 +1,6 @@
 /* The order of the search. It solves the relaxed problem, and rounds that. It then dives: it splits
- * a node, and goes on with the cheaper side. When a dive ends, the next begins at the open node with
- * the least bound. */
+ * a node, and goes on with the cheaper side. When a dive ends, the next begins at the open node
+ * with the least bound. */
 #include <math.h>
 #include <string.h>
 

@@ -42,7 +42,8 @@ static void split_best(h2p_mixed *m, h2p_branching *best)
             h2p_simplex_penalties(&m->simplex, j, how.distance, how.rise);
             for (int side = 0; side < 2; side++) {
                 const double usual = past[side].sum / h2p_max(past[side].cuts, 1);
-                expected[side] = h2p_max(h2p_max(how.rise[side], usual * how.distance[side]), least);
+                expected[side] =
+                    h2p_max(h2p_max(how.rise[side], usual * how.distance[side]), least);
             }
             const double score = h2p_min(expected[0], 1e6) * h2p_min(expected[1], 1e6);
             if (expected[0] != expected[1])

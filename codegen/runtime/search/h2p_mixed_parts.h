@@ -33,7 +33,7 @@ typedef struct {
     const h2p_mixed_problem *problem;
     const h2p_mixed_task *task;
     h2p_stage total, first_whole;
-    int whole_variables; /* how many there are in the whole stages */
+    int whole_variables;           /* how many there are in the whole stages */
     int *cuttable, cuttable_count; /* their counts and opposites */
     int output_count, nodes, has_hint;
 
@@ -51,10 +51,10 @@ typedef struct {
     double *best, best_objective; /* the back end's outputs; HUGE_VAL until there are any */
     double enough_gap;            /* for that solution */
     h2p_scratch scratch;
-    double *values;               /* of one stage */
-    h2p_experience *experience;   /* [variable][side] */
-    double *counts, *carry;       /* [count] of one stage */
-    double *tried;                /* a signature of each rounding so far */
+    double *values;             /* of one stage */
+    h2p_experience *experience; /* [variable][side] */
+    double *counts, *carry;     /* [count] of one stage */
+    double *tried;              /* a signature of each rounding so far */
     int tried_count;
 } h2p_mixed;
 

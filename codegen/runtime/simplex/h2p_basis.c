@@ -182,7 +182,8 @@ static void peel(h2p_basis *b)
     const h2p_matrix *a = b->matrix;
     int count = 0, done = 0, first_open = 0, is_cut = 0;
     for (int j = 0; j < a->columns; j++) {
-        b->open_rows[j] = b->node_of[j] < 0 ? -1 : a->by_column.begin[j + 1] - a->by_column.begin[j];
+        b->open_rows[j] =
+            b->node_of[j] < 0 ? -1 : a->by_column.begin[j + 1] - a->by_column.begin[j];
         if (b->open_rows[j] == 1)
             b->waiting[count++] = j;
         b->node_of[j] = -1;

@@ -7,11 +7,11 @@
 
 #include "h2p_bits.h"
 
-#define OPTIMAL 1e-10    /* a reduced cost may have the wrong sign by this much */
-#define DRIFT 1e-7       /* or by this much after rounding, before its column changes sides */
+#define OPTIMAL 1e-10 /* a reduced cost may have the wrong sign by this much */
+#define DRIFT 1e-7    /* or by this much after rounding, before its column changes sides */
 #define LEAST_PIVOT 1e-9
-#define CHOICES 32 /* of columns to leave. Looking at all would take longer with every stage. */
-#define FEWEST_ROWS 32    /* by which the matrix grows */
+#define CHOICES 32     /* of columns to leave. Looking at all would take longer with every stage. */
+#define FEWEST_ROWS 32 /* by which the matrix grows */
 #define FEWEST_UPDATES 32 /* before the basis is factored anew */
 #define PIVOTS_PER_COLUMN 10
 
@@ -239,7 +239,8 @@ static int pivot(h2p_simplex *s, int leaving, h2p_candidate entering, int flips)
     if (!(fabs(check - factor) <= 1e-6 * entering.size) && b->nodes > s->factored_at)
         return 0;
 
-    const double length = (out->value - bound) / factor, step = sign * entering.slack / entering.size;
+    const double length = (out->value - bound) / factor,
+                 step = sign * entering.slack / entering.size;
     move_basics(s, length);
     s->objective += in->reduced_cost * length;
     H2P_FOR_EACH_IN_LIST(t, &s->pivot_row)

@@ -28,19 +28,19 @@ typedef struct {
     h2p_scratch scratch;
 
     /* A fixed variable has no column, and a state that copies a variable shares its column. */
-    int *column_of, *row_of;   /* [variable], [value]; or -1 */
-    double *lower, *upper;     /* [variable]: with those of its copies */
-    double *origin;            /* [variable]: 0, unless it is fixed */
-    double *values, *slopes;   /* of the stages, at the origin */
-    double *row_scale;         /* [value] */
-    int *terms_in;             /* [value] */
+    int *column_of, *row_of; /* [variable], [value]; or -1 */
+    double *lower, *upper;   /* [variable]: with those of its copies */
+    double *origin;          /* [variable]: 0, unless it is fixed */
+    double *values, *slopes; /* of the stages, at the origin */
+    double *row_scale;       /* [value] */
+    int *terms_in;           /* [value] */
 
     h2p_matrix matrix;
     int all_rows, all_columns;
     h2p_basis basis;
     h2p_column *column;
     double fixed_cost, objective;
-    int factored_at; /* how many nodes the basis had then */
+    int factored_at;    /* how many nodes the basis had then */
     uint64_t *suspects; /* [column]: all that are past a bound, and maybe more */
     h2p_list by_node, by_row, pivot_row;
     h2p_candidate *candidate;

@@ -99,7 +99,8 @@ static int add_row(h2p_simplex *s, int value, double lower, double upper, int ta
     const double scale = s->row_scale[value] = 1 / h2p_max(s->row_scale[value], state >= 0);
     const int row = s->row_of[value] = a->rows++;
     int end = a->by_row.begin[row] + s->terms_in[value];
-    a->slack[row] = add_column(s, scale * (constant - upper), scale * (constant - lower), state < 0);
+    a->slack[row] =
+        add_column(s, scale * (constant - upper), scale * (constant - lower), state < 0);
     a->by_row.term[end++] = (h2p_term){a->slack[row], 1};
     if (state >= 0)
         a->by_row.term[end++] = (h2p_term){state, -scale};

@@ -14,7 +14,7 @@ void h2p_basis_lay_out(h2p_basis *b, int rows, int columns, int terms, h2p_arena
 {
     h2p_triangle *const both[2] = {&b->lower, &b->upper};
     b->most_nodes = 2 * rows + 64;
-    b->most_ties = terms + 4 * b->most_nodes;
+    b->most_ties = terms + b->most_nodes;
     for (int i = 0; i < 2; i++) {
         H2P_TAKE(memory, both[i]->begin, b->most_nodes + 1);
         H2P_TAKE(memory, both[i]->last, b->most_nodes);

@@ -2,6 +2,7 @@
  * 2005). Every column has two bounds, so it needs no first phase. */
 #include "h2p_simplex.h"
 
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -161,6 +162,7 @@ static void find_pivot_row(h2p_simplex *s, int j)
             end->index = t->index;
             end += !*sum;
             *sum += row->value * t->value;
+            *sum = *sum ? *sum : DBL_MIN; /* so that it is not listed twice */
         }
     s->pivot_row.count = (int)(end - first);
     for (h2p_term *t = first; t < end; t++) {

@@ -5,20 +5,18 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any, Protocol
 
-from firmware_runner.control.headroom import bridge_share
-from firmware_runner.control.measures import measures_of
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
+from firmware_runner.strategies.planning.appraisal import Appraisal
 from firmware_runner.strategies.planning.checking import RejectedPlanError
 from firmware_runner.strategies.planning.disturbance import count_disturbance
 from firmware_runner.strategies.planning.timeline import Timeline
-from plant_model.network import State, Store
+from plant_model.network import State
 from plant_model.planning import (
-    StoreTerms,
     actuator_names,
     has_states,
     outlook_steps,
@@ -30,16 +28,6 @@ from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
 from plant_model.valuation import EXPORT_PREFERENCE, Valuation
-
-_UNPROVEN_FILL = 0.9  # what a store is kept at while its demand may be anything
-_READINESS_SHARE = 0.75  # a unit may be wanted soon after a plan ends, or not for days
-
-# As storage comes down to its bridge, the dispatch starts a backup or sheds a load. So plans keep
-# this share of its range clear of that, and going below costs this share of a blackout.
-_CLEARANCE, _BACKUP_PRICE = 0.003, 0.75
-
-# A guess may not come true. Without this, a plan that could as well start later would never start.
-_DISCOUNT_PER_H = 0.002
 
 
 class Planner(Protocol):
@@ -65,7 +53,7 @@ class RollingPlanner:
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
         self._most_steps = plan_steps(plant) + outlook_steps(plant)
         self._has_states = has_states(plant)
-        self._backup_share = 2 * bridge_share(plant) + _CLEARANCE if measures_of(plant) else 0.0
+        self._appraisal = Appraisal(plant, forecast)
         self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
@@ -93,11 +81,8 @@ class RollingPlanner:
             unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
-        stores = [self._store_terms(valuation, each, seen) for each in plant.planned_stores]
-        if self._forecast.known_until_s < edges_s[-1] - 1 and not self._tracks:
-            span_h = (edges_s[-1] - edges_s[0]) / HOUR_S
-            worths = map(valuation.worth, plant.planned_stores)
-            stores = [_discounted(*each, span_h) for each in zip(stores, worths, strict=True)]
+        appraisal, end_s = self._appraisal, edges_s[-1]
+        stores = (appraisal.store_terms(x, valuation, seen, end_s) for x in plant.planned_stores)
         modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
             "steps": [whole, steps - whole],
@@ -113,16 +98,10 @@ class RollingPlanner:
             "warmth": warmths,
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
-            "terms": valuation.terms._replace(readiness_share=self._readiness_share(edges_s[-1])),
+            "terms": valuation.terms._replace(readiness_share=appraisal.readiness_share(end_s)),
             "stores": [*chain(*stores)],
             "devices": self._device_parameters(),
         }
-
-    def _readiness_share(self, end_s: float) -> float:
-        """Nothing follows the end of a simulated future, and a flat forecast has its short horizon.
-        Stores let work be put off, and a credit would draw each start to the plan's end."""
-        is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat
-        return 0.0 if is_final or self._tracks or self._plant.planned_stores else _READINESS_SHARE
 
     def _hint(self, edges_s: list[float]) -> list[float]:
         """The last plan's modes in these steps, which the search tries first."""
@@ -157,17 +136,6 @@ class RollingPlanner:
         )
         columns[sold] = [price + nudge for price in columns[sold]]
         return valuation, columns
-
-    def _store_terms(self, valuation: Valuation, store: Store, seen: Observation) -> StoreTerms:
-        terms, share = valuation.store_terms(store, seen.levels[store.name]), 0.0
-        if self._backup_share and store in self._plant.bus_stores:
-            share = min(self._backup_share + seen.doubts.get(store.name, 0.0) / store.span, 0.9)
-            price = _BACKUP_PRICE * valuation.shed_per_kwh
-            terms = terms._replace(breach_price=max(terms.breach_price, price))
-        elif store.name in seen.unproven:
-            [series] = self._plant.series_of[store.name]
-            share = 0.0 if self._forecast.knows(series) else _UNPROVEN_FILL
-        return terms._replace(floor=terms.floor + share * (terms.ceiling - terms.floor))
 
     def _device_parameters(self) -> list[float]:
         """A unit whose work follows the stores' levels is planned as it works at present."""
@@ -267,13 +235,3 @@ class RollingPlanner:
             for table in tables:
                 for index, row in zip(freshest, [table[index] for index in busiest], strict=True):
                     table[index] = row
-
-
-def _discounted(terms: StoreTerms, worth: float, span_h: float) -> StoreTerms:
-    """What is stored now keeps its worth, and what is stored later has less."""
-    per_h = _DISCOUNT_PER_H * worth
-    return terms._replace(
-        holding_worth_per_h=per_h,
-        end_price_empty=terms.end_price_empty - per_h * span_h,
-        end_price_full=terms.end_price_full - per_h * span_h,
-    )

@@ -1,0 +1,62 @@
+"""What a plan is told of its states: the stores' limits and worth, and the worth of being ready."""
+
+from firmware_runner.control.headroom import bridge_share
+from firmware_runner.control.measures import measures_of
+from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.sensing.observation import Observation
+from plant_model.network import Store
+from plant_model.planning import StoreTerms
+from plant_model.plant import Plant
+from plant_model.strategies import strategy_of
+from plant_model.units import HOUR_S
+from plant_model.valuation import Valuation
+
+_UNPROVEN_FILL = 0.9  # what a store is kept at while its demand may be anything
+_READINESS_SHARE = 0.75  # a unit may be wanted soon after a plan ends, or not for days
+
+# As storage comes down to its bridge, the dispatch starts a backup or sheds a load. So plans keep
+# this share of its range clear of that, and going below costs this share of a blackout.
+_CLEARANCE, _BACKUP_PRICE = 0.003, 0.75
+_MOST_KEPT = 0.9
+
+# A guess may not come true. Without this, a plan that could as well start later would never start.
+_DISCOUNT_PER_H = 0.002
+
+
+class Appraisal:
+    def __init__(self, plant: Plant, forecast: Forecast) -> None:
+        self._plant, self._forecast, self._tracks = plant, forecast, strategy_of(plant).tracks
+        self._backup_share = 2 * bridge_share(plant) + _CLEARANCE if measures_of(plant) else 0.0
+
+    def readiness_share(self, end_s: float) -> float:
+        """Nothing follows the end of a simulated future, and a flat forecast has its short horizon.
+        Stores let work be put off, and a credit would draw each start to the plan's end."""
+        is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat
+        return 0.0 if is_final or self._tracks or self._plant.planned_stores else _READINESS_SHARE
+
+    def store_terms(
+        self, store: Store, valuation: Valuation, seen: Observation, end_s: float
+    ) -> StoreTerms:
+        terms = self._limited(store, valuation, seen)
+        if self._forecast.known_until_s >= end_s - 1 or self._tracks:
+            return terms
+        # What is stored now keeps its worth, and what is stored later has less.
+        per_h = _DISCOUNT_PER_H * valuation.worth(store)
+        in_all = per_h * (end_s - seen.now.time_s) / HOUR_S
+        return terms._replace(
+            holding_worth_per_h=per_h,
+            end_price_empty=terms.end_price_empty - in_all,
+            end_price_full=terms.end_price_full - in_all,
+        )
+
+    def _limited(self, store: Store, valuation: Valuation, seen: Observation) -> StoreTerms:
+        terms, share = valuation.store_terms(store, seen.levels[store.name]), 0.0
+        if self._backup_share and store in self._plant.bus_stores:
+            doubted = seen.doubts.get(store.name, 0.0) / store.span
+            share = min(self._backup_share + doubted, _MOST_KEPT)
+            price = _BACKUP_PRICE * valuation.shed_per_kwh
+            terms = terms._replace(breach_price=max(terms.breach_price, price))
+        elif store.name in seen.unproven:
+            [series] = self._plant.series_of[store.name]
+            share = 0.0 if self._forecast.knows(series) else _UNPROVEN_FILL
+        return terms._replace(floor=terms.floor + share * (terms.ceiling - terms.floor))

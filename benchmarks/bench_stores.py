@@ -2,8 +2,9 @@
 
 The peers solve the MILP of `peers/single_plan.py` on one thread, and are not charged for building
 it. They stop at a gap of 0.1% of the turnover. CPLEX gets the better of two settings; its free
-edition refuses the long plans. h2pilot is timed from Python, and has no last plan to start from.
-Times are CPU times, except those in C.
+edition refuses the long plans, which are therefore held against the bound of HiGHS.
+h2pilot is timed from Python, and has no last plan to start from. Times are CPU times, except those
+in C.
 """
 
 import random
@@ -13,12 +14,13 @@ from statistics import fmean, median
 from typing import NamedTuple
 
 from benchmarks.fleets import planner_of
-from benchmarks.peers.timed_cplex import milp_time_s
+from benchmarks.peers.timed_cplex import solve_milp
 from benchmarks.stores import PLANTS, decision_on, pose_day, random_day, store_plant
 from benchmarks.timing import best_time_s, print_table
 from plant_model.plantfile import read_plant
 
-DAYS, LONG_DAYS, GAP = 72, 9, 1e-3
+DAYS, LONG_DAYS, GAP = 72, 7, 1e-3
+EXACT = {"mip.tolerances.mipgap": 1e-8}
 SETTINGS = ({}, {"mip.strategy.heuristicfreq": -1, "mip.strategy.probe": -1})
 
 cpu_time_s = partial(best_time_s, clock=time.process_time)
@@ -37,7 +39,8 @@ class Timed(NamedTuple):
 
 def timed(document, plant, solver, day, settings):
     inputs, milp = pose_day(document, plant, day)
-    optimum, result = milp.solve(1e-6 if settings else 1e-5, 60).fun, solver.solve(inputs)
+    result = solver.solve(inputs)
+    optimum = solve_milp(milp, EXACT).objective if settings else milp.solve(1e-4, 30).mip_dual_bound
     [turnover], [gap] = result.outputs["turnover"], result.outputs["gap"]
     excess, stop = (result.objective - optimum) / turnover, GAP * turnover
     return Timed(
@@ -46,7 +49,7 @@ def timed(document, plant, solver, day, settings):
         cpu_time_s(partial(milp.solve, stop / abs(optimum), 60), 1),
         excess,
         excess - gap,
-        [milp_time_s(milp, {"mip.tolerances.absmipgap": stop} | each) for each in settings],
+        [solve_milp(milp, {"mip.tolerances.absmipgap": stop} | each).time_s for each in settings],
     )
 
 
@@ -70,7 +73,7 @@ def beside_peers(name, hours=24, step_min=60):
         f"{1e3 * decision_s:.2f}",
         f"{fmean(excess <= GAP for excess in excesses):.1%}",
         f"{max(excesses):z.2%}",
-        sum(each > 1e-6 for each in understated),
+        sum(each > 1e-6 for each in understated) if settings else "",
         f"{solver.workspace_bytes / 1e6:.1f}",
     ]
 

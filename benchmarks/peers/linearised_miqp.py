@@ -1,6 +1,6 @@
 """The planner of Serna's thesis (equations 31 to 58) with start costs, for CPLEX on one thread."""
 
-from benchmarks.peers.timed_cplex import solve_time_s
+from benchmarks.peers.timed_cplex import solve
 
 LINEARISED_AT_LOAD = 0.7
 
@@ -26,7 +26,7 @@ def solve_miqp(units, available_kw, running, settings):
             [row[:2] for row in rows], "L" * len(rows), [float(row[2]) for row in rows]
         )
 
-    return solve_time_s(build, settings)
+    return solve(build, settings).time_s
 
 
 def _add_unit(problem, rows, unit, hours, was_on):

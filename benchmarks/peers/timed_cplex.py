@@ -2,11 +2,17 @@
 
 import time
 from operator import attrgetter
+from typing import NamedTuple
 
 import cplex
 
 
-def solve_time_s(build, settings):
+class Solved(NamedTuple):
+    time_s: float
+    objective: float
+
+
+def solve(build, settings):
     """`build` is handed an empty problem to fill."""
     with cplex.Cplex() as problem:
         for silence in ("log", "results", "warning"):
@@ -19,10 +25,10 @@ def solve_time_s(build, settings):
         elapsed_s = time.process_time() - began_s
         if "optimal" not in problem.solution.get_status_string():
             raise RuntimeError(problem.solution.get_status_string())
-        return elapsed_s
+        return Solved(elapsed_s, problem.solution.get_objective_value())
 
 
-def milp_time_s(milp, settings):
+def solve_milp(milp, settings):
     """Of a `LinearProblem`."""
     lower, upper, cost, integer, matrix, *sides = milp.arrays()
     matrix, rows = matrix.tolil(), []
@@ -35,4 +41,4 @@ def milp_time_s(milp, settings):
         problem.variables.add(*(x.astype(float).tolist() for x in (cost, lower, upper)), types)
         problem.linear_constraints.add(*map(list, zip(*rows, strict=True)))
 
-    return solve_time_s(build, settings)
+    return solve(build, settings)

@@ -2,7 +2,6 @@
  * 2005). Every column has two bounds, so it needs no first phase. */
 #include "h2p_simplex.h"
 
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -153,22 +152,23 @@ static int choose_leaving(h2p_simplex *s)
 /* How much a basic column falls as each of the others rises. */
 static void find_pivot_row(h2p_simplex *s, int j)
 {
-    h2p_term *const first = s->pivot_row.term, *end = first;
+    h2p_term *end = s->pivot_row.term;
+    int *touched = s->touched;
     h2p_basis_solve_transposed(&s->basis, &(h2p_list){1, &(h2p_term){s->basis.node_of[j], 1}},
                                &s->by_row);
     H2P_FOR_EACH_IN_LIST(row, &s->by_row)
         H2P_FOR_EACH_IN_LINE(t, &s->matrix.by_row, row->index) {
             double *sum = &s->column[t->index].in_row;
-            end->index = t->index;
-            end += !*sum;
+            *touched = t->index;
+            touched += !*sum;
             *sum += row->value * t->value;
-            *sum = *sum ? *sum : DBL_MIN; /* so that it is not listed twice */
         }
-    s->pivot_row.count = (int)(end - first);
-    for (h2p_term *t = first; t < end; t++) {
-        t->value = s->column[t->index].in_row;
-        s->column[t->index].in_row = 0;
+    for (const int *i = s->touched; i < touched; i++) {
+        *end = (h2p_term){*i, s->column[*i].in_row};
+        end += end->value != 0;
+        s->column[*i].in_row = 0;
     }
+    s->pivot_row.count = (int)(end - s->pivot_row.term);
 }
 
 /* Chooses the column that enters, to bring the pivot row's column down by `past`. Those before it

@@ -43,6 +43,7 @@ typedef struct {
     int factored_at;    /* how many nodes the basis had then */
     uint64_t *suspects; /* [column]: all that are past a bound, and maybe more */
     h2p_list by_node, by_row, pivot_row;
+    int *touched; /* the columns in the pivot row. One whose sum passes zero comes twice. */
     h2p_candidate *candidate;
 } h2p_simplex;
 

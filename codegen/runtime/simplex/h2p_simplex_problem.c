@@ -38,6 +38,7 @@ void h2p_simplex_lay_out(h2p_simplex *s, const h2p_problem *problem, h2p_arena *
     H2P_TAKE(memory, s->by_node.term, s->basis.most_nodes);
     H2P_TAKE(memory, s->by_row.term, s->basis.most_nodes);
     H2P_TAKE(memory, s->pivot_row.term, columns + 1);
+    H2P_TAKE(memory, s->touched, terms + 1);
     H2P_TAKE(memory, s->candidate, columns + 1);
 }
 

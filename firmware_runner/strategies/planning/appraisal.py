@@ -22,6 +22,10 @@ _MOST_KEPT = 0.9
 # A guess may not come true. Without this, a plan that could as well start later would never start.
 _DISCOUNT_PER_H = 0.002
 
+# Where it makes no difference when storage fills, it does so first off grid. On a grid, the power
+# that is sure goes to the units first.
+_TIE_PER_H = 1e-5
+
 
 class Appraisal:
     def __init__(self, plant: Plant, forecast: Forecast) -> None:
@@ -38,10 +42,13 @@ class Appraisal:
         self, store: Store, valuation: Valuation, seen: Observation, end_s: float
     ) -> StoreTerms:
         terms = self._limited(store, valuation, seen)
-        if self._forecast.known_until_s >= end_s - 1 or self._tracks:
+        if self._forecast.known_until_s >= end_s - 1:
             return terms
-        # What is stored now keeps its worth, and what is stored later has less.
-        per_h = _DISCOUNT_PER_H * valuation.worth(store)
+        share_per_h = _DISCOUNT_PER_H
+        if store in self._plant.bus_stores:
+            share_per_h = _TIE_PER_H if self._plant.is_island else -_TIE_PER_H
+        # What it gains now keeps its worth.
+        per_h = share_per_h * valuation.worth(store)
         in_all = per_h * (end_s - seen.now.time_s) / HOUR_S
         return terms._replace(
             holding_worth_per_h=per_h,

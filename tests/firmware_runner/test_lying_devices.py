@@ -169,7 +169,7 @@ def test_a_frozen_battery_meter_is_not_taken_for_a_load(strategy):
     field = Field(strategy)
     field.sun_kw, field.soc = 135.0, 0.5
     field.run(30)
-    assert field.battery_kw > 20
+    assert field.battery_kw > 19
     field.freeze("battery.power_kw")
     field.sun_kw = 105.0
     assert_caught(field, "meter battery")

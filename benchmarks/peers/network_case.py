@@ -14,7 +14,7 @@ LOWER_HEATING_VALUE_KWH_KG = 33.33
 KG_H_PER_G_MIN = 0.06
 TANGENTS = 5
 CELL_POINTS = 16
-FARADAY_C_MOL, GAS_J_MOL_K, HYDROGEN_KG_MOL = 96485.33, 8.31446, 2.01588e-3
+FARADAY_C_MOL, GAS_J_MOL_K, HYDROGEN_KG_MOL = 96485.33, 8.314, 2.016e-3
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 SOURCES = ("wind", "wave", "pv", "source")

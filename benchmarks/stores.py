@@ -66,9 +66,10 @@ PLANTS = {
 def store_plant(name, hours=24, step_min=60):
     """Its document and the plant. Its plans have whole modes in every step."""
     controller = {"horizon_h": hours, "commit_h": hours, "plan_step_min": step_min}
+    controller |= {"store_margin": 0, "price_steps": 0}
     document = {
         "format": 1,
-        "controller": controller | {"store_margin": 0, "hydrogen_value_per_kg": 5},
+        "controller": controller | {"hydrogen_value_per_kg": 5},
         "source": {"sun": {"rated_power_kw": 200}},
         "load": {"house": {}},
         **PLANTS[name],

@@ -19,9 +19,8 @@ from plant_model.network import State
 from plant_model.planning import (
     actuator_names,
     has_states,
-    outlook_steps,
+    most_steps,
     parameter_values,
-    plan_steps,
     planned_devices,
 )
 from plant_model.plant import Plant
@@ -51,7 +50,7 @@ class RollingPlanner:
         self._devices = planned_devices(plant)
         self._parameters = [parameter_values(device) for device in self._devices]
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
-        self._most_steps = plan_steps(plant) + outlook_steps(plant)
+        self._most_steps = most_steps(plant)
         self._has_states = has_states(plant)
         self._appraisal = Appraisal(plant, forecast)
         self._last: Plan | None = None
@@ -129,7 +128,9 @@ class RollingPlanner:
             names += device.CONDITIONS
         if plant.is_island:
             return self._island_valuation, columns
-        valuation = Valuation(plant, dict(zip(names, columns, strict=True)), tracking=self._tracks)
+        prices = dict(zip(names, columns, strict=True))
+        spans_s = [end - begin for begin, end in pairwise(edges_s)]
+        valuation = Valuation(plant, prices, spans_s, tracking=self._tracks)
         sold, nudge = (
             names.index("export_price_per_kwh"),
             EXPORT_PREFERENCE * valuation.typical_per_kwh,

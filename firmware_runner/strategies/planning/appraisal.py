@@ -22,8 +22,7 @@ _MOST_KEPT = 0.9
 # A guess may not come true. Without this, a plan that could as well start later would never start.
 _DISCOUNT_PER_H = 0.002
 
-# Where it makes no difference when storage fills, it does so first off grid. On a grid, the power
-# that is sure goes to the units first.
+# On a grid, storage is in no hurry: in a tie, the power that is sure goes to the units first.
 _TIE_PER_H = 1e-5
 
 
@@ -44,11 +43,9 @@ class Appraisal:
         terms = self._limited(store, valuation, seen)
         if self._forecast.known_until_s >= end_s - 1:
             return terms
-        share_per_h = _DISCOUNT_PER_H
-        if store in self._plant.bus_stores:
-            share_per_h = _TIE_PER_H if self._plant.is_island else -_TIE_PER_H
+        can_wait = store in self._plant.bus_stores and not self._plant.is_island
         # What it gains now keeps its worth.
-        per_h = share_per_h * valuation.worth(store)
+        per_h = (-_TIE_PER_H if can_wait else _DISCOUNT_PER_H) * valuation.worth(store)
         in_all = per_h * (end_s - seen.now.time_s) / HOUR_S
         return terms._replace(
             holding_worth_per_h=per_h,

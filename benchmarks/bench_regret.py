@@ -5,7 +5,8 @@ Without arguments it simulates the reference plants. It also judges runs that `s
     python -m benchmarks.bench_regret PLANT.toml INPUT.csv RUN_FOLDER...
 
 The turnover is that of the best plan that ends at the first levels, so it is the same for every run
-of a plant. A controller that switches within the MILP's steps may have a regret below zero.
+of a plant. If no plan can, it is that of the run's best plan. A controller that switches within the
+MILP's steps may have a regret below zero.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers.network_case import UnsupportedError, read_case
-from benchmarks.peers.network_milp import least_cost
+from benchmarks.peers.network_milp import NoPlanError, least_cost
 from benchmarks.timing import print_table
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -33,6 +34,11 @@ REFERENCES = {
     name: (PLANTS / f"{name}.toml", PLANTS / f"{name}.csv", [])
     for name in ("hut", "station", "alkaline")
 } | {"stores-week": (WEEK / "plant.toml", WEEK / "week.csv", ["--duration", "7d"])}
+REFERENCES["reversible-hut"] = (
+    Path(__file__).with_name("reversible-hut.toml"),
+    PLANTS / "hut.csv",
+    [],
+)
 STRATEGIES = (["--strategy", "economic", "--forecast", "perfect"], ["--strategy", "rules"])
 HEADER = [
     "Plant",
@@ -67,8 +73,8 @@ def payments(case, trace, cycle_h):
     for unit in case.units:
         for member in unit.members:
             state = trace[f"{member}.state"]
-            works = np.isin(state, ("producing", "generating"))
-            off = np.r_[True, np.isin(state, ("off", "fault"))]
+            own, other = ("generating", "producing")[:: 1 if unit.delivers else -1]
+            works, off = state == own, np.r_[True, np.isin(state, ("off", "fault", other))]
             paid[f"{member}.starts"] += unit.start_cost * np.sum(off[:-1] & ~off[1:])
             paid[f"{member}.wear"] += unit.wear_cost_per_h * cycle_h * works.sum()
             if unit.kind == "generator":
@@ -148,7 +154,10 @@ def judged(name, plant, inputs, folders, step_s=None, time_limit_s=60):
         except KeyError as column:
             raise UnsupportedError(f"{folder} is no run of {plant}: it lacks {column}") from None
         cost, best = sum(paid.values()), hindsight(duration_s, **levels)
-        turnover = hindsight(duration_s).turnover
+        try:
+            turnover = hindsight(duration_s).turnover
+        except NoPlanError:
+            turnover = best.turnover
         told = "" if summary["strategy"] == "rules" else f", {summary['forecast']}"
         yield [
             f"`{name}`",

@@ -34,6 +34,8 @@ class Terms(NamedTuple):
     hydrogen_value_per_kg: Number
     energy_value_per_kwh: Number
     shed_price_per_kwh: Number
+    readiness_share: Number = 0.0
+    """How much of a start, and of warming up, a unit is credited if the plan leaves it ready."""
 
 
 class StoreTerms(NamedTuple):
@@ -48,6 +50,11 @@ class StoreTerms(NamedTuple):
     end_price_empty: Number
     """What a little more would be worth as the plan ends, at the floor and at the ceiling."""
     end_price_full: Number
+    reserve: Number
+    """How far below the floor the loads and its demand may take it."""
+    reserve_price: Number
+    holding_worth_per_h: Number = 0.0
+    """Of having its contents sooner."""
 
 
 def planned_devices(plant: Plant) -> list[Device]:

@@ -1,9 +1,9 @@
 """A plant in CasADi symbols: every mode of every actuator, with its flows and its cost."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, permutations
-from typing import Any
+from typing import Any, Self
 
 import casadi as ca
 
@@ -29,6 +29,8 @@ from plant_model.strategies import strategy_of
 MAX_MODES = 3
 """As `H2P_MAX_MODES` in C."""
 
+_CHORDS = 6
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -47,6 +49,19 @@ class Curve:
         if self.mode.rounding is not None:
             rates = ca.substitute(rates, self.mode.rounding, ca.SX(0))
         return ca.substitute(rates, self.load, ca.SX(load))
+
+    @property
+    def bends(self) -> list[bool]:
+        """Which of its rates are not straight."""
+        return list(ca.which_depends(self.rates_at(self.load), self.load, 2, True))
+
+    def in_chords(self) -> Self:
+        """With corners, if it is smooth. They keep a plan linear, and so let a search go deep."""
+        if self.mode.corners or not any(self.bends):
+            return self
+        least, span = self.mode.min_load, self.mode.max_load - self.mode.min_load
+        corners = tuple(least + span * index / _CHORDS for index in range(1, _CHORDS))
+        return replace(self, mode=self.mode._replace(corners=corners))
 
     @property
     def is_working(self) -> bool:
@@ -137,7 +152,9 @@ class PlantModel:
         if isinstance(device, Unit):
             cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
-        return Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        curve = Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        # A target may lie anywhere between two corners.
+        return curve.in_chords() if self.has_states and self._objective is ECONOMIC else curve
 
     def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
         costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]
@@ -147,6 +164,12 @@ class PlantModel:
                     device, before.state, after.state, self.terms
                 )
         return costs
+
+    def end_worth(self, group: Group, mode: int) -> Number:
+        """Of a unit that a plan leaves in a mode: a share of the most that it saves over off."""
+        modes, costs = range(len(group.curves)), group.switching
+        saved = ca.mmax(column(costs[0][after] - costs[mode][after] for after in modes))
+        return self.terms.readiness_share * saved if mode in modes else 0.0
 
     def point(self, group: Group, curve: Curve, name: str) -> ca.Function:
         """A curve and its slopes: `h2p_point` in C."""
@@ -162,9 +185,11 @@ class PlantModel:
         switching: list[Number] = []
         for group in self.groups[: self.unit_groups]:
             unit = group.device
-            # A plan shows when a unit draws power, so its start-up lengthens each rest.
-            rest_h = unit.min_off_time_min / 60 + unit.startup_s / 3600
+            # A plan shows when a unit works, so its start-up lengthens each rest.
+            startup_h = unit.startup_s / 3600
+            rest_h = ca.fmax(unit.min_off_time_min / 60, startup_h) + startup_h
             switching += [*chain(*group.switching), unit.min_on_time_min / 60, rest_h]
+            switching += (self.end_worth(group, mode) for mode in range(MAX_MODES))
         return ca.Function(
             name, [self.devices, column(self.terms)], [column(limits), column(switching)]
         )

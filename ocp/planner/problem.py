@@ -2,12 +2,14 @@
 
 import casadi as ca
 
-from ocp.mixed import MixedStage, StageDraft, column
+from ocp.mixed import column
+from ocp.planner.ending import end_stage
 from ocp.planner.model import PlantModel
 from ocp.planner.opposites import add_turns, most_kw
 from ocp.planner.step import Step
 from ocp.planner.units import add_group
 from ocp.stagewise import StagewiseProblem
+from plant_model.devices.load import Load
 from plant_model.network import Number
 from plant_model.planning import StoreTerms
 
@@ -17,6 +19,8 @@ _SLIVER = 1e-7
 # Where working both ways at once is free, a solver would. So supplying costs this share of the
 # usual price of energy.
 FRICTION = 1e-3
+
+_REPAID_IN_H = 24.0
 
 
 def draft_step(model: PlantModel) -> Step:
@@ -48,6 +52,8 @@ def _add_flows(step: Step) -> None:
         is_idle = ca.norm_1(curve.rates_at(curve.mode.max_load)) == 0
         most = ca.if_else(is_idle, curve.mode.min_load, curve.mode.max_load)
         loads[group.name] = load = step.control(f"{group.name}.load", curve.mode.min_load, most)
+        if isinstance(group.device, Load) and group.device.sheddable and model.has_states:
+            step.whole(load)
         step.add_rates(rates := curve.rates_at(load))
         step.loads[id(curve)], step.group_kw[group.name] = (load, rates[1]), rates[1]
         if (opposite := group.actuator.opposite) and model.has_states:
@@ -74,19 +80,24 @@ def _add_store(step: Step, index: int, fill: ca.SX) -> None:
     span = store.ceiling - store.floor
     next_fill = fill + step_h * (step.inflow_per_h[index] - (1 - withheld) * drain_per_h) / span
     step.hand_on(fill, next_fill)
-    step.require(f"{name}.limits", 0, next_fill + below - above, 1)
+    step.require(f"{name}.limits", 0, next_fill + _lent(step, name, store) + below - above, 1)
     step.cost += store.breach_price * span * (below + above)
+    step.cost -= store.holding_worth_per_h * step_h * span * next_fill
     step.cost += store.shortfall_price * step_h * withheld * drain_per_h
 
 
-def _end(model: PlantModel, step: MixedStage) -> MixedStage:
-    """What a store holds is worth the integral of a price that falls linearly as it fills."""
-    end = StageDraft()
-    states = [end.state(state.name()) for state in step.state.elements()]
-    for store, fill in zip(model.stores, states, strict=False):
-        price = store.end_price_empty + (store.end_price_full - store.end_price_empty) * fill / 2
-        end.cost -= price * fill * (store.ceiling - store.floor) / model.terms.cost_scale_per_h
-    return end.finish()
+def _lent(step: Step, name: str, store: StoreTerms) -> ca.SX:
+    """How much of its reserve is gone, as a fill. Each draw is paid for, and at most once more for
+    staying out. A price for every step would add up to more than any load is worth.
+    """
+    span, told = store.ceiling - store.floor, step.told
+    before = step.remember(f"{name}.lent_before", 0.0)
+    lent, drawn = (step.control(f"{name}.{x}", 0, store.reserve / span) for x in ("lent", "drawn"))
+    step.hand_on(before, lent)
+    step.require(f"{name}.reserve", ca.if_else(store.reserve, 0, -ca.inf), before + drawn - lent)
+    stays = ca.exp(-told.begins_h / _REPAID_IN_H) * (1 - ca.exp(-told.step_h / _REPAID_IN_H))
+    step.cost += store.reserve_price * span * (drawn + stays * lent)
+    return lent
 
 
 class PlanProblem:
@@ -96,7 +107,7 @@ class PlanProblem:
         self.draft.cost = self.step_cost * self.draft.is_used / model.terms.cost_scale_per_h
         self.step = self.draft.finish(self.draft.told)
         self.stages = StagewiseProblem(
-            [*[self.step] * model.steps, _end(model, self.step)], model.shared
+            [*[self.step] * model.steps, end_stage(model, self.step)], model.shared
         )
 
     def readout(self, name: str) -> ca.Function:

@@ -62,6 +62,7 @@ typedef struct {
 typedef struct {
     double cost[H2P_MAX_MODES][H2P_MAX_MODES]; /* [from][to] */
     double min_on_h, min_off_h;
+    double end_worth[H2P_MAX_MODES]; /* of being left in each mode */
 } h2p_switching;
 
 typedef struct {
@@ -80,7 +81,7 @@ typedef struct {
     /* How many steps to plan, and how many more follow with their modes relaxed: those only show
      * what the states will be worth. */
     const double *steps;
-    const double *nodes;      /* the generic search's budget */
+    const double *nodes;      /* the generic search's budget, or 0 for the usual one */
     const double *step_h;     /* [step] */
     const double *supply_kw;  /* [step]: may be spilled */
     const double *demand_kw;  /* [step] */

@@ -11,12 +11,12 @@ from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
+from firmware_runner.strategies.planning.appraisal import Appraisal
 from firmware_runner.strategies.planning.checking import RejectedPlanError
 from firmware_runner.strategies.planning.disturbance import count_disturbance
 from firmware_runner.strategies.planning.timeline import Timeline
-from plant_model.network import State, Store
+from plant_model.network import State
 from plant_model.planning import (
-    StoreTerms,
     actuator_names,
     has_states,
     most_steps,
@@ -27,8 +27,6 @@ from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
 from plant_model.units import HOUR_S
 from plant_model.valuation import EXPORT_PREFERENCE, Valuation
-
-_UNPROVEN_FILL = 0.9  # what a store is kept at while its demand may be anything
 
 
 class Planner(Protocol):
@@ -54,6 +52,7 @@ class RollingPlanner:
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
         self._most_steps = most_steps(plant)
         self._has_states = has_states(plant)
+        self._appraisal = Appraisal(plant, forecast)
         self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
@@ -81,10 +80,12 @@ class RollingPlanner:
             unused = [0.0] * (len(columns) * (self._most_steps - steps))
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
+        appraisal, end_s = self._appraisal, edges_s[-1]
+        stores = (appraisal.store_terms(x, valuation, seen, end_s) for x in plant.planned_stores)
         modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
             "steps": [whole, steps - whole],
-            "nodes": [plant.controller.plan_nodes],
+            "nodes": [plant.controller.plan_nodes or 0],
             "hint": self._hint(edges_s[: whole + 1]) if self._has_states else [],
             "step_h": by_step([(end - begin) / HOUR_S for begin, end in pairwise(edges_s)]),
             "supply_kw": by_step(available_kw),
@@ -96,10 +97,8 @@ class RollingPlanner:
             "warmth": warmths,
             "available": by_step(*available),
             "max_starts": by_step(*max_starts),
-            "terms": valuation.terms,
-            "stores": [
-                *chain(*(self._store_terms(valuation, each, seen) for each in plant.planned_stores))
-            ],
+            "terms": valuation.terms._replace(readiness_share=appraisal.readiness_share(end_s)),
+            "stores": [*chain(*stores)],
             "devices": self._device_parameters(),
         }
 
@@ -138,16 +137,6 @@ class RollingPlanner:
         )
         columns[sold] = [price + nudge for price in columns[sold]]
         return valuation, columns
-
-    def _store_terms(self, valuation: Valuation, store: Store, seen: Observation) -> StoreTerms:
-        terms = valuation.store_terms(store, seen.levels[store.name])
-        if store.name in seen.unproven:
-            [series] = self._plant.series_of[store.name]
-            if not self._forecast.knows(series):
-                return terms._replace(
-                    floor=terms.floor + _UNPROVEN_FILL * (terms.ceiling - terms.floor)
-                )
-        return terms
 
     def _device_parameters(self) -> list[float]:
         """A unit whose work follows the stores' levels is planned as it works at present."""

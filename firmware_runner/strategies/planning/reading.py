@@ -7,6 +7,7 @@ from itertools import chain
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.target import NO_WORTH, Target, Worth
 from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Observation
 from plant_model.network import WORKING, State
 from plant_model.planning import actuator_names, actuators_of
@@ -29,6 +30,11 @@ class PlanReader:
             for devices in (plant.exchanges, plant.loads)
         )
         self._priced = [*range(len(plant.units)), *chain(*self._exchanges)]
+        self._reserves = [
+            (index, store.limits(plant.controller.store_margin / 2)[0])
+            for index, store in enumerate(plant.planned_stores)
+            if store.reserve
+        ]
         duties = [
             (*unit.full_flow.inflow_per_h, *unit.full_flow.made_per_h) for unit in plant.units
         ]
@@ -36,7 +42,7 @@ class PlanReader:
         """Units that work on the same stores and make the same things share a number."""
 
     def target(self, plan: Plan, step: int, seen: Observation) -> Target:
-        plant, units = self._plant, range(len(self._members))
+        plant = self._plant
         drawn_kw = [powers_kw[step] for powers_kw in plan.power_kw]
         values = [each[step] for each in plan.value_per_kwh]
         curtailed_kw = plan.available_kw[step] - plan.load_kw[step] - sum(drawn_kw)
@@ -52,7 +58,10 @@ class PlanReader:
         prices = [
             (max(a + nudge, least), max(b + nudge, least)) for _, (a, b) in exchanges[:stores]
         ]
-        steps = [self.step_of(plan, step, index, seen) for index in units]
+        steps = [
+            None if _has_just_stopped(member, seen) else self.step_of(plan, step, index, seen)
+            for index, member in enumerate(self._members)
+        ]
         if (stores and plant.is_island) or any(own not in (step, None) for own in steps):
             curtailed_kw = 0.0
         for index, is_cold in enumerate(plan.is_cold):
@@ -72,6 +81,8 @@ class PlanReader:
                 )
             ],
             curtailed_kw=curtailed_kw,
+            # A plan pays more for a reserve than anything but a want is worth.
+            in_need=any(plan.levels[index][step + 1] < floor for index, floor in self._reserves),
         )
 
     def step_of(self, plan: Plan, step: int, index: int, seen: Observation) -> int | None:
@@ -111,3 +122,9 @@ class PlanReader:
             worth.get((duty, mode or member.mode), NO_WORTH)
             for duty, mode, member in zip(self._duties, modes, self._members, strict=True)
         ]
+
+
+def _has_just_stopped(member: Member, seen: Observation) -> bool:
+    """A new plan does not undo a stop in less time than a start takes."""
+    rested_s = seen.now.steady_s - member.switched_s
+    return not member.mode and rested_s < member.unit.startup_s - 1e-3

@@ -14,7 +14,7 @@ from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.sensing.observation import Now
 from firmware_runner.strategies import make_controller
 from hil.simulation import SimulatedPlant
-from plant_model.plain_csv import read_plain_csv
+from plant_model.plain_csv import parse_plain_csv
 from plant_model.units import HOUR_S
 
 
@@ -22,7 +22,7 @@ def run(folder: Path, inputs: Path, hours: float, has_checks: bool) -> tuple[lis
     """The alarms that the checks raised, and the number of starts."""
     bundle = open_bundle(folder)
     plant, cycle_s = bundle.plant, bundle.plant.controller.cycle_s
-    series = read_plain_csv(inputs, plant.series_by_heading)
+    series = parse_plain_csv(inputs.read_text(), inputs, plant.series_by_heading)  # of any size
     solvers = {each.name: InlineSolver(bundle.library, each) for each in bundle.solvers}
     controller = make_controller(plant, cycle_s, make_forecast(plant, cycle_s), solvers)
     witness = controller.witness = controller.witness if has_checks else None

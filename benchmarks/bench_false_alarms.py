@@ -22,12 +22,14 @@ from plant_model.units import HOUR_S
 
 ERRORS = ["power_noise=0.02", "meter_lag_s=3", "efficiency_error=0.1"]
 JUNE_MORNING_S = 1_780_293_600.0
+_MOST_ROWS = 5 * 86_400  # an input of seconds repeats after five days
 
 
 def run_both(example: str, hours: float, python: str, folder: Path) -> list[tuple[list[str], int]]:
     """The alarms and the number of starts: with the checks, and without."""
     plant = open_plant(example, [f"simulation.{each}" for each in ERRORS], wired=True)
-    setup = set_up(plant, RunOptions(start_s=JUNE_MORNING_S, duration_s=HOUR_S * hours))
+    span_s = min(HOUR_S * hours, _MOST_ROWS * plant.controller.simulation_cycle_s)
+    setup = set_up(plant, RunOptions(start_s=JUNE_MORNING_S, duration_s=span_s))
     build(plant, folder / "bundle")
     write_plain_csv(folder / "input.csv", setup.inputs.series)
     command = [python, "-m", "benchmarks.healthy_run", folder / "bundle", folder / "input.csv"]

@@ -14,15 +14,22 @@ from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.sensing.observation import Now
 from firmware_runner.strategies import make_controller
 from hil.simulation import SimulatedPlant
-from plant_model.plain_csv import parse_plain_csv
+from plant_model.plain_csv import read_plain_csv
+from plant_model.series import Series
 from plant_model.units import HOUR_S
+
+
+class _Repeating(Series):
+    def index(self, time_s: float) -> int:
+        return super().index(time_s) % len(self)
 
 
 def run(folder: Path, inputs: Path, hours: float, has_checks: bool) -> tuple[list[str], int]:
     """The alarms that the checks raised, and the number of starts."""
     bundle = open_bundle(folder)
     plant, cycle_s = bundle.plant, bundle.plant.controller.cycle_s
-    series = parse_plain_csv(inputs.read_text(), inputs, plant.series_by_heading)  # of any size
+    read = read_plain_csv(inputs, plant.series_by_heading)
+    series = _Repeating(read.start_s, read.step_s, read.columns)
     solvers = {each.name: InlineSolver(bundle.library, each) for each in bundle.solvers}
     controller = make_controller(plant, cycle_s, make_forecast(plant, cycle_s), solvers)
     witness = controller.witness = controller.witness if has_checks else None

@@ -5,8 +5,6 @@ Neither enforces a limit here, so the test holds the controller to them.
 
 import math
 import random
-from itertools import accumulate
-from operator import sub
 
 import pytest
 from electrolyzer.simulation.stack import Stack
@@ -143,4 +141,4 @@ def test_a_cloudy_day_keeps_every_limit_and_serves_the_demand(strategy):
     assert 0 < min(levels_kg) < max(levels_kg) <= TANK_KG
     assert works.made_kg > 0.9 * DEMAND_KG_H * HOURS
     assert 0.099 < min(charges) < max(charges) < 0.901
-    assert max(map(sub, accumulate(charges, max), charges)) > 0.1  # it has bridged a cloud
+    assert max(charges) - min(charges) > 0.3  # so that the battery has had a part

@@ -1,4 +1,3 @@
-import json
 import math
 import random
 import socket
@@ -6,15 +5,14 @@ import subprocess
 import sys
 import threading
 from contextlib import closing, suppress
-from dataclasses import asdict
 
 import pytest
 
 from firmware_runner.devices import ModbusIo
+from firmware_runner.rig import Rig
 from hil.modbus import FAULTS, TRANSPORTS
 from hil.modbus.emulation import EmulatedDevice
 from plant_model.modbus import Bus
-from plant_model.schema import read_table
 from tests.modbus_wire import (
     COMMANDS,
     IMAGE,
@@ -35,8 +33,8 @@ def test_values_cross_the_wire_both_ways(transport):
         assert wire.cycle(PROFILED_COMMANDS) == pytest.approx(PROFILED_IMAGE)
         assert wire.rig.commands() == pytest.approx(PROFILED_COMMANDS)
         assert wire.io.problems == {}
-        for bus in wire.rig.buses.values():
-            assert read_table(Bus, json.loads(json.dumps(asdict(bus)))) == bus
+        rig = Rig(wire.rig.buses, 5, True, 0)
+        assert Rig.from_json(rig.to_json()) == rig
 
 
 def test_what_is_not_published_is_unknown():

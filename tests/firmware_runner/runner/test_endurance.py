@@ -1,8 +1,11 @@
 """Short forms of the ordeals in benchmarks/bench_runner.py."""
 
+import sys
+
 import pytest
 
 from benchmarks import endurance
+from benchmarks.bench_false_alarms import run_both
 from benchmarks.storm import play_storm, storm_bundle
 from benchmarks.storm.judge import PREVENTABLE
 from tests.bundles import altered
@@ -29,6 +32,12 @@ def test_a_storm_of_faults(depot):
     assert 0 < found.cycles_to_control <= 3
     assert found.growth_mb < 1
     assert found.largest_mb < 40
+
+
+def test_a_healthy_plant_raises_no_alarm_and_gains_no_start(tmp_path):
+    (alarms, starts), (_, plain_starts) = run_both("workshop", 4, sys.executable, tmp_path)
+    assert alarms == []
+    assert 0 < starts <= plain_starts
 
 
 def test_state_and_history_survive_kills(offshore_bundle):

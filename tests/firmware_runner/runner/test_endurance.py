@@ -35,7 +35,7 @@ def test_a_storm_of_faults(depot):
 
 
 def test_a_healthy_plant_raises_no_alarm_and_gains_no_start(tmp_path):
-    (alarms, starts), (_, plain_starts) = run_both("workshop", 4, sys.executable, tmp_path)
+    (alarms, starts), (_, plain_starts) = run_both("workshop", 9, sys.executable, tmp_path)
     assert alarms == []
     assert 0 < starts <= plain_starts
 

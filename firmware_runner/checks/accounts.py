@@ -34,6 +34,11 @@ class Account:
         return not math.isnan(self.history_kw[-1])
 
     @property
+    def is_free(self) -> bool:
+        """Whether it may draw anything within its reach, as storage that takes no setpoint may."""
+        return self.told.span == self.reach
+
+    @property
     def drawn_kw(self) -> float:
         return self.shown_kw if self.is_metered else self.told_kw
 
@@ -77,7 +82,10 @@ class Accounts:
         self.wanted, self.allowed = Recent(cycles, Span(0.0, math.inf)), Recent(cycles)
         """What was to be taken from the sources, and the most that their limits let through."""
         self.shows_output = [False] * len(plant.sources)
-        self._read_kw = self.held_kw = self.deadband_kw = math.nan
+        self._read_kw = math.nan
+        self.mismatch_kw = math.nan
+        """What this cycle's readings add up to; NaN without the holders'."""
+        self.held_kw = self.deadband_kw = math.nan
         """What the holders take, and how much of that reading may be noise."""
         self.is_overdrawn = self.is_overfed = False
         """Whether they show that they supply, or take, more than they may."""
@@ -112,13 +120,9 @@ class Accounts:
         margin_kw = -self.deadband_kw if self._plant.is_island else self.deadband_kw
         self.is_overdrawn = held_kw < self._limits.low - margin_kw
         self.is_overfed = held_kw > self._limits.high + self.deadband_kw
-
-    @property
-    def mismatch_kw(self) -> float:
-        """What this cycle's readings add up to; NaN without the holders'."""
         sources_kw = max(sum(each.drawn_kw for each in self.sources), -self.allowed.span.high)
         others = (*self.units, *self.loads, *self.followers)
-        return self.held_kw + sources_kw + sum(each.drawn_kw for each in others)
+        self.mismatch_kw = held_kw + sources_kw + sum(each.drawn_kw for each in others)
 
     @property
     def net_kw(self) -> float:

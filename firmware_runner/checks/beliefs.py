@@ -102,8 +102,8 @@ def _storage_kw(account: Account, is_overdrawn: bool) -> Moments:
     told, shown, noise_kw = account.told.span, account.shown.span, NOISE * account.reach.high
     obeys = told.low - noise_kw <= shown.low and shown.high <= told.high + noise_kw
     growing = account.told.growing()
-    if not account.is_metered or (told != account.reach and obeys):
+    if not account.is_metered or (obeys and not account.is_free):
         return growing
-    if told != account.reach and not is_overdrawn:  # it may be its meter that is wrong
+    if not (account.is_free or is_overdrawn):  # it may be its meter that is wrong
         shown = shown.including(told.low).including(told.high)
     return [shown] * len(growing)

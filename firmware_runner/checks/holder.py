@@ -43,7 +43,7 @@ class HolderCheck:
         """It has stood still while the books went wrong, and is taken so until it moves."""
         accounts = self._accounts
         # Storage that takes no setpoint may be what keeps the grid so still.
-        free = [x for x in accounts.followers if x.is_metered and x.told.span == x.reach]
+        free = [x for x in accounts.followers if x.is_metered and x.is_free]
         self._is_frozen &= all(each.unchanged for each in accounts.holders)
         if min(each.unchanged for each in (*accounts.holders, *free)) <= accounts.cycles + 1:
             self._settled_kw = off_kw

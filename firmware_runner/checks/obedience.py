@@ -144,7 +144,7 @@ class Obedience:
 
     def _falls_short(self, account: Account, excess_kw: float) -> bool:
         accounts = self._accounts
-        if account.told.span == account.reach:  # it holds the grid by itself, or fails to
+        if account.is_free:  # it holds the grid by itself, or fails to
             return accounts.is_overdrawn and account.shown_kw > account.told_kw
         # Unless the grid has made up for it, it is only its meter that is wrong.
         made_up_kw = sum(each.told_kw for each in accounts.holders) - accounts.held_kw

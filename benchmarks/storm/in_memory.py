@@ -1,6 +1,6 @@
 """A stage whose controller is called directly, behind a model of the wire's faults.
 
-It is ten times as fast as Modbus. The solver, the disk and the clock have no faults here.
+It is several times as fast as Modbus. The solver, the disk and the clock have no faults here.
 """
 
 from collections.abc import Mapping

@@ -78,6 +78,7 @@ def generate_planner(
         "actuators": model.actuators,
         "modes": len(model.curves),
         "stores": len(model.stores),
+        "aims": len(model.aims),
         "conditions": model.conditions.numel(),
         "actuator": "actuators",
         "mode": "modes",
@@ -125,7 +126,7 @@ def _interface(model: PlantModel) -> Interface:
         "mode": steps * units,
         **dict.fromkeys(("power_kw", "value_per_kwh"), steps * model.actuators),
         "is_cold": steps * units * model.has_states,
-        "level": steps * stores,
+        "level": steps * (stores + len(model.aims)),
         **dict.fromkeys(("gap", "turnover"), 1),
     }
     return Interface("planner", inputs, outputs)

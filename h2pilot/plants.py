@@ -63,6 +63,8 @@ def describe_plant(plant: Plant) -> list[str]:
             further.append(warm_up.describe())
         lines.append(f"  {name:<{name_width}}  {kind:<{kind_width}}  {first}")
         lines += [f"{'':<{name_width + 6}}{line}" for line in further]
+    if plant.matching:
+        lines.append(f"Matching: {plant.matching.describe()}")
     for window in plant.maintenance:
         start, end = (format_time(moment.timestamp()) for moment in (window.start, window.end))
         lines.append(f"Maintenance: {window.device}, {start} to {end}")

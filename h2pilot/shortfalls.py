@@ -10,10 +10,10 @@ from statistics import fmean
 
 from plant_model.network import State, Store
 from plant_model.plant import Plant
+from plant_model.timetable import MONDAY_S
 from plant_model.units import DAY_S, HOUR_S
 from plant_model.valuation import fuel_per_kwh
 
-_MONDAY_S = 1_768_176_000.0  # 2026-01-12, in a week without a change of the clocks
 _STEP_S = 300.0
 _SLACK = 1.001
 
@@ -61,7 +61,7 @@ def _week_per_h(store: Store) -> list[float]:
     if not store.demand:
         return [0.0]
     steps = round(7 * DAY_S / _STEP_S) if store.demand.schedule else 1
-    edges_s = (_MONDAY_S + step * _STEP_S for step in range(steps + 1))
+    edges_s = (MONDAY_S + step * _STEP_S for step in range(steps + 1))
     return [store.drain_per_demand * store.demand.usual(*span_s) for span_s in pairwise(edges_s)]
 
 

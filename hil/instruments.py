@@ -14,7 +14,7 @@ def unseen_channels(plant: Plant, columns: Collection[str]) -> set[str]:
     unseen = set()
     for device in plant.devices:
         hidden = {channel for channel in device.MEASUREMENTS if channel not in device.wired}
-        hidden.discard("price_per_kwh")  # a board has it from a feed
+        hidden -= {x.key for x in device.signals() if x.is_signed}  # a board has prices from a feed
         if isinstance(device, Source) and {"available_kw", f"{device.name}.available_kw"} & {
             *columns
         }:

@@ -114,9 +114,10 @@ class ModbusPilot:
         self._began_s: float | None = None
         self._fed = found_offers(plant, timing.cycle_s)
         self._fed += [
-            f"{each.name}.price_per_kwh"
+            price.channel
             for each in plant.exchanges
-            if "price_per_kwh" not in each.wired
+            for price in each.signals()
+            if price.key not in each.wired
         ]
         self.server = RigServer(
             plant,

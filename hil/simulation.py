@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from firmware_runner.control.probing import found_offers, probes
 from hil.bus import Powers, SimulatedBus
+from hil.contracts import SimulatedContracts
 from hil.imperfections import Imperfections
 from hil.instruments import unseen_channels
 from hil.stores import SimulatedStores
@@ -47,6 +48,8 @@ class SimulatedPlant:
         self._flows_kw: deque[list[float]] = deque(maxlen=2 + lag)
         self._slack_kw = TOLERANCE * plant.unit_rating_kw
         self._meters = {f"{each.name}.power_kw": 0.0 for each in (*plant.sources, *plant.exchanges)}
+        self._meters |= {f"{each.name}.flow_kg_h": 0.0 for each in plant.outlets}
+        self.contracts = SimulatedContracts(plant, step_s, reaction_s)
         self._unseen = unseen_channels(plant, series.columns) - {*found_offers(plant, step_s)}
         self._shed: set[str] = set()
         self._taken_kw: dict[str, float] = {}
@@ -154,11 +157,29 @@ class SimulatedPlant:
             share = powers.delivered_kw / (sum(allowed_kw) or 1.0)
             self._meters[f"{source.name}.power_kw"] = power_kw * share
         conditions = self._exchange(time_s, powers, inflow_per_h)
+        if plant.outlets:
+            self._let_out(commands, inflow_per_h, row)
         row |= self._meters
         if plant.loads:
             self._serve(max(-off_kw - cut_kw, 0.0), row)
         self._stores.advance(inflow_per_h, self._values, row, broken)
+        if plant.contracts:
+            self.contracts.advance(time_s, row, self.levels, self._values, broken)
         return row | conditions, broken
+
+    def _let_out(self, commands: Commands, inflow_per_h: Row, row: Row) -> None:
+        """A store's own demand is served first."""
+        plant, made_kg_h = self.plant, row["hydrogen_kg_h"]
+        for outlet in plant.outlets:
+            flow_kg_h = made_kg_h
+            if store := plant.stores.get(outlet.from_tank):
+                spare_kg_h = (self.levels[store.name] - store.minimum) * HOUR_S / self.step_s
+                spare_kg_h += inflow_per_h[store.name] - plant.drain_per_h(store, self._values)
+                asked_kg_h = commands.get(f"{outlet.name}.setpoint_kg_h", 0.0)
+                asked_kg_h *= commands.get(f"{outlet.name}.valve") != 0
+                flow_kg_h = max(min(asked_kg_h, outlet.max_flow_kg_h, spare_kg_h), 0.0)
+                inflow_per_h[store.name] -= flow_kg_h
+            self._meters[f"{outlet.name}.flow_kg_h"] = flow_kg_h
 
     def _work(
         self, time_s: float, runs: list[Run], kept: list[float], inflow_per_h: Row, row: Row
@@ -233,10 +254,10 @@ class SimulatedPlant:
     def _could_have_run(
         self, stopped: SimulatedUnit, held: Mapping[SimulatedUnit, State], time_s: float
     ) -> bool:
-        """A least run gives way to maintenance, to the bus's balance, and to the stores' limits."""
+        """A least run gives way to maintenance, to the bus's balance, and where gas has no room."""
         plant, ahead_s = self.plant, max(self.step_s, self._reaction_s)
         in_maintenance = plant.in_maintenance(stopped.unit.name, time_s, time_s + ahead_s)
-        if in_maintenance or stopped.unit.ramp_kw_s < math.inf:
+        if in_maintenance or plant.direct_outlet or stopped.unit.ramp_kw_s < math.inf:
             return False
         own = self.units.index(stopped)
         for name, flows in plant.unit_flows.items():

@@ -29,7 +29,7 @@ def check_parts(plant: Plant, unread: set[KeyPath], mistakes: Mistakes) -> None:
             SettingError(("controller", "strategy"), f"'{name}' is not a strategy", remedy)
         )
     needs_site = any(feed.service for feed in plant.forecast.values())
-    if needs_site and not plant.site and "site" not in unread_keys:
+    if needs_site and not plant.position and "site" not in unread_keys:
         cause = "is missing, and a forecast service needs it"
         mistakes.append(SettingError("site", cause, SITE_REMEDY))
 

@@ -16,7 +16,7 @@ class Ledger:
         self.made: dict[tuple[str, Medium], float] = defaultdict(float)
         self.starts: dict[str, int] = defaultdict(int)
         self.missed: dict[str, float] = defaultdict(float)
-        """What a load or a store's demand went without."""
+        """What a load, a store's demand or a quota went without."""
 
     def post(self, device: str, flow: Flow, span_h: float) -> None:
         for part, per_h in flow.costs_per_h.items():
@@ -25,9 +25,10 @@ class Ledger:
             self.made[device, medium] += per_h * span_h
 
     def sales(self, plant: Plant, value: float) -> dict[str, float]:
-        """Negative, by unit. A product that is stored for a demand is not sold as it is made."""
+        """Negative, by unit. A product that is stored for a demand is not sold as it is made,
+        nor is one that has a buyer."""
         stores = plant.stores.values()
-        if any(store.demand and store.medium == plant.product for store in stores):
+        if plant.outlets or any(store.demand and store.medium == plant.product for store in stores):
             return {}
         return {name: -value * x for (name, what), x in self.made.items() if what == plant.product}
 
@@ -36,11 +37,12 @@ class Ledger:
     ) -> dict[str, float]:
         """By `table.part`, in the plant file's order. Earnings are negative, and zeros left out."""
         parts: dict[str, float] = defaultdict(float)
-        order = list(plant.table_of)
+        tables = {each.name: each.name for each in plant.contracts} | {**plant.table_of}
+        order = [*plant.table_of, *tables]
         entries = sorted(self._entries(plant, valuation, levels), key=lambda x: order.index(x[0]))
         for device, part, money in entries:
             if money:
-                parts[f"{plant.table_of[device]}.{part}"] += money
+                parts[f"{tables[device]}.{part}"] += money
         return dict(parts)
 
     def _entries(
@@ -56,6 +58,8 @@ class Ledger:
             own = load.unserved_cost_per_kwh
             price = load.shed_price_per_kwh(valuation.shed_per_kwh) if own is None else own
             yield load.name, "unserved", price * self.missed[load.name]
+        for outlet in (each for each in plant.outlets if each.shortfall_cost_per_kg is None):
+            yield outlet.name, "unmet", valuation.unmet_per_kg * self.missed[outlet.name]
         for name, store in plant.stores.items():
             yield name, "unmet", valuation.unmet_price(store) * self.missed[name]
             yield name, "stored", valuation.worth(store) * (store.initial - levels[name])

@@ -52,6 +52,8 @@ class Piping:
 
 def network_mistakes(plant: Plant) -> Iterator[SettingError]:
     yield from _loops(plant)
+    for outlet in () if plant.electrolyzers else plant.outlets:
+        yield SettingError(plant.path_of(outlet), "has nothing to take", "Add an electrolyzer.")
     for device in plant.devices:
         store = plant.stores.get(device.name)
         # A water tank may be filled by means that the plant file leaves out.

@@ -74,6 +74,10 @@ def actuator_names(plant: Plant) -> list[str]:
     return [each.name for device in planned_devices(plant) for each in actuators_of(device)]
 
 
+def aim_names(plant: Plant) -> list[str]:
+    return [name for contract in plant.contracts for name in contract.aims]
+
+
 def _numbers(device: Device) -> dict[str, Any]:
     keys = [name for name, key in keys_of(type(device)).items() if key.is_number]
     values = {name: getattr(device, name) for name in (*keys, *device.DERIVED)}
@@ -117,7 +121,9 @@ def identical_units(plant: Plant) -> list[list[int]]:
 
 def has_states(plant: Plant) -> bool:
     """Whether anything but the units' switching ties one step to the next."""
-    return bool(plant.planned_stores) or any(unit.warm_up for unit in plant.units)
+    return bool(plant.planned_stores or plant.contracts) or any(
+        unit.warm_up for unit in plant.units
+    )
 
 
 def longest_startup_h(plant: Plant) -> float:
@@ -143,10 +149,10 @@ def whole_steps(plant: Plant) -> int:
 
 
 def outlook_steps(plant: Plant) -> int:
-    """The most steps that may follow the horizon. Only stores tie a plan to them."""
+    """The most steps that may follow the horizon. Only stores and contracts tie a plan to them."""
     settings = plant.controller
     beyond_h = max(settings.outlook_h - settings.horizon_h, 0.0)
-    wanted = plant.planned_stores and not strategy_of(plant).tracks
+    wanted = (plant.planned_stores or plant.contracts) and not strategy_of(plant).tracks
     return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0
 
 

@@ -5,14 +5,17 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
+from plant_model.contracts.base import Contract
+from plant_model.contracts.matching import Matching
 from plant_model.costs import Finance
 from plant_model.devices.base import Device
 from plant_model.devices.exchange import Exchange
 from plant_model.devices.load import Load
+from plant_model.devices.offtake import Offtake
 from plant_model.devices.source import Source
 from plant_model.devices.unit import Unit
 from plant_model.modbus import Bus, Link
@@ -26,7 +29,8 @@ from plant_model.settings.inputs import InputSettings
 from plant_model.settings.rules import LadderSettings, PrioritySettings
 from plant_model.settings.runner import RunnerSettings, SafeState
 from plant_model.settings.simulation import SimulationSettings
-from plant_model.site import Site
+from plant_model.site import Site, SiteSettings
+from plant_model.time_zones import zone_setting
 
 D = TypeVar("D", bound=Device)
 
@@ -54,7 +58,8 @@ class Plant(Table):
     input: InputSettings = setting("how to read input files", InputSettings())
     safe_state: SafeState = setting("what to do without a vital measurement", SafeState())
     runner: RunnerSettings = setting("the board's live page and history", RunnerSettings())
-    site: Site | None = setting("where it stands, for tilted PV and for forecasts", None)
+    site: SiteSettings = setting("where it stands, and its clock", SiteSettings())
+    matching: Matching | None = setting("of electrolysis with renewable generation", None)
     forecast: dict[str, FeedSettings] = setting("the board's live forecasts, by name", {})
     ladder: LadderSettings | None = setting("the stages of the strategy `ladder`", None)
     priority: PrioritySettings = setting("the order of the strategy `priority`", PrioritySettings())
@@ -75,6 +80,39 @@ class Plant(Table):
     def path_of(self, device: Device) -> tuple[str, str]:
         """Where it stands in the plant file."""
         return device.KIND, self.table_of[device.name]
+
+    @cached_property
+    def position(self) -> Site | None:
+        return self.site.position
+
+    @cached_property
+    def time_zone(self) -> str:
+        """The site's, for contracts, timetables and whatever people read."""
+        own = (getattr(each, "time_zone", "") for each in self.all(Exchange))
+        return self.site.time_zone or next(filter(None, own), "UTC")
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return zone_setting(self.time_zone)
+
+    @cached_property
+    def contracts(self) -> tuple[Contract, ...]:
+        own = (each for device in self.devices for each in device.contracts())
+        return (*own, self.matching) if self.matching else (*own,)
+
+    @cached_property
+    def outlets(self) -> tuple[Offtake, ...]:
+        """Those whose hydrogen is worth most come first."""
+        return tuple(sorted(self.all(Offtake), key=lambda each: -each.worth_per_kg))
+
+    @cached_property
+    def direct_outlet(self) -> Offtake | None:
+        """One that takes all hydrogen as it is made."""
+        return next((each for each in self.outlets if not each.from_tank), None)
+
+    @cached_property
+    def electrolyzers(self) -> list[int]:
+        return [index for index, unit in enumerate(self.units) if unit.full_output_kg_h > 0]
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:
@@ -205,6 +243,11 @@ class Plant(Table):
             each.key if uses[each.key] == 1 and each.key in QUANTITIES else each.channel: each
             for each in signals
         }
+
+    @cached_property
+    def prices(self) -> list[str]:
+        """The series of market prices. A feed may give them in place of a device."""
+        return [name for name, each in self.signals.items() if each.is_signed]
 
     @cached_property
     def series_of(self) -> dict[str, list[str]]:

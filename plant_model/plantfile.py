@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from plant_model.consistency import check_parts, check_whole
+from plant_model.contracts.matching import Matching
 from plant_model.devices import KINDS
 from plant_model.devices.base import Device
+from plant_model.devices.ppa import Ppa
 from plant_model.errors import suggest
 from plant_model.modbus import Link
 from plant_model.pipework import Piping
@@ -26,7 +28,7 @@ from plant_model.toml_file import read_toml
 
 FORMAT = 1
 
-_OTHER_NAMES = {"solar": "pv", "diesel": "generator", "genset": "generator"}
+_OTHER_NAMES = {"solar": "pv", "diesel": "generator", "genset": "generator", "buyer": "offtake"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,9 +70,11 @@ def read_plant(document: Mapping[str, Any], mistakes: Mistakes | None = None) ->
     )
     # Where a table could not be read, what seems to be lacking may be in it.
     unread = {each.path[:2] for each in mistakes}
-    plant = replace(plant, devices=_connected(plant, unread, mistakes))
+    plant = _with_phases_in_zone(replace(plant, devices=_connected(plant, unread, mistakes)))
     check_parts(plant, unread, mistakes)
     if len(plant.devices) == len(entries) and all(path[0] in keys_of(Plant) for path in unread):
+        with mistakes.noted("matching"):
+            plant = replace(plant, matching=plant.matching and _matched(plant, plant.matching))
         check_whole(plant, unread, mistakes)
     mistakes.raise_any()
     return plant
@@ -131,6 +135,49 @@ def _connected(plant: Plant, unread: set[KeyPath], mistakes: Mistakes) -> tuple[
     for device in plant.devices:
         if all(getattr(device, key) in ("", *plant.stores) for key in device.PIPES):
             with mistakes.noted(*plant.path_of(device)):
-                placed = device.placed(plant.site) if has_site else device
-                devices.append(placed.among(plant.devices))
+                placed = device.placed(plant.position) if has_site else device
+                devices.append(placed.in_zone(plant.time_zone).among(plant.devices))
     return tuple(devices)
+
+
+def _with_phases_in_zone(plant: Plant) -> Plant:
+    """The grid's zone does not reach them: in format 1 they have always been in UTC beside it."""
+    settings = plant.controller
+    phases = replace(settings.phases, time_zone=settings.phases.time_zone or plant.site.time_zone)
+    return replace(plant, controller=replace(settings, phases=phases))
+
+
+def _matched(plant: Plant, matching: Matching) -> Matching:
+    """The table, with what it must know of the devices."""
+    makers = [plant.units[index] for index in plant.electrolyzers]
+    if not makers:
+        raise SettingError((), "has no electrolysis to match", "Remove it.")
+    if matching.name in plant.table_of.values():
+        raise SettingError((), f"has the name of the device '{matching.name}'", "Rename that.")
+    if matching.has_exemption and "price_per_kwh" not in plant.signals:
+        key = "allowance_price_per_t" if matching.allowance_price_per_t else "exempt_price_per_kwh"
+        raise SettingError(key, "needs the market's price", "Set the grid's market_price = true.")
+    remote = tuple(each.series for each in plant.all(Ppa))
+    if not (plant.sources or remote):
+        raise SettingError((), "has no generation to match", "Add a source, or a [ppa.NAME].")
+    batteries = [each for each in plant.exchanges if each.name in plant.stores and each.PLANNED]
+    known_as = {each.name: (each.name, plant.table_of[each.name]) for each in batteries}
+    for name in matching.storage:
+        if not any(name in own for own in known_as.values()):
+            raise SettingError("storage", f"no battery is called '{name}'", suggest(name, known_as))
+    counted = [each for each in batteries if {*known_as[each.name]} & {*matching.storage}]
+
+    def kept(sign: int) -> list[float]:
+        """Of each kWh on the bus, what its store gains or loses at full power."""
+        flows = (each.flow(each.limits_kw[sign > 0]) for each in counted)
+        return [sum(flow.inflow_per_h.values()) / flow.power_kw for flow in flows] or [1.0]
+
+    return replace(
+        matching,
+        time_zone=matching.time_zone or plant.time_zone,
+        storage=tuple(each.name for each in counted),
+        remote=remote,
+        kwh_per_kg=sum(x.full_power_kw for x in makers) / sum(x.full_output_kg_h for x in makers),
+        charging=min(kept(+1)),
+        discharging=1 / max(kept(-1)),
+    )

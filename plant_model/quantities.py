@@ -116,7 +116,8 @@ def follows_weather(series: str) -> bool:
 def quantity_of(series: str) -> Quantity | None:
     """Of a plain column, or of a device's own: by its key, or else by the unit that ends it."""
     device, _, key = series.rpartition(".")
-    by_unit = (each for end, each in (("_kw", _POWER), ("_m3_h", _FLOW)) if key.endswith(end))
+    units = {"_kw": _POWER, "_m3_h": _FLOW, "_price_per_kwh": QUANTITIES["price_per_kwh"]}
+    by_unit = (each for end, each in units.items() if key.endswith(end))
     return QUANTITIES.get(key) or (next(by_unit, None) if device else None)
 
 

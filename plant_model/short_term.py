@@ -74,7 +74,7 @@ def suits_short_term(plant: Plant, cycle_s: float) -> bool:
         settings.enabled
         and cycle_s <= settings.max_cycle_s
         and SOLVER_NAME in strategy_of(plant).solvers
-        and plant.is_island
+        and (plant.is_island and not plant.contracts)
         and bool(plant.exchanges)
         and not any(unit.backs_up for unit in plant.units)
         and not any(load.sheddable for load in plant.loads)

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from plant_model.schema import Table, setting
+from plant_model.schema import SettingError, Table, setting
+from plant_model.time_zones import zone_setting
 from plant_model.units import DAY_S
 
 SOLAR_CONSTANT_W_M2 = 1366.1
@@ -22,9 +23,9 @@ class Sun(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Site(Table):
-    latitude_deg: float = setting("north is positive", minimum=-90, maximum=90)
-    longitude_deg: float = setting("east is positive", minimum=-180, maximum=180)
+class Site:
+    latitude_deg: float
+    longitude_deg: float
 
     def sun(self, time_s: float) -> Sun:
         """By the Astronomical Almanac's short formulas (Michalsky, 1988), without refraction."""
@@ -46,3 +47,23 @@ class Site(Table):
             up=z * math.sin(latitude) + meridian * math.cos(latitude),
             irradiance_w_m2=SOLAR_CONSTANT_W_M2 / (1.00014 - 0.01671 * math.cos(anomaly)) ** 2,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteSettings(Table):
+    latitude_deg: float | None = setting("north is positive", None, minimum=-90, maximum=90)
+    longitude_deg: float | None = setting("east is positive", None, minimum=-180, maximum=180)
+    time_zone: str = setting("such as Europe/Madrid; by default the grid's, or UTC", "")
+
+    @property
+    def position(self) -> Site | None:
+        if self.latitude_deg is None or self.longitude_deg is None:
+            return None
+        return Site(latitude_deg=self.latitude_deg, longitude_deg=self.longitude_deg)
+
+    def completed(self) -> Self:
+        for key, other in (("latitude_deg", "longitude_deg"), ("longitude_deg", "latitude_deg")):
+            if getattr(self, key) is None and getattr(self, other) is not None:
+                raise SettingError(key, "is missing", f"Add it, beside {other}.")
+        zone_setting(self.time_zone or "UTC")
+        return self

@@ -22,7 +22,7 @@ class StrategyKind(NamedTuple):
 
 def _only_makes_hydrogen(plant: Plant) -> bool:
     all_make = len(plant.makers(HYDROGEN)) == len(plant.units)
-    return all_make and plant.is_island and not plant.unit_flows
+    return all_make and plant.is_island and not (plant.unit_flows or plant.contracts)
 
 
 def _phased(solver: str, *, reversible: bool = False) -> StrategyKind:
@@ -31,7 +31,7 @@ def _phased(solver: str, *, reversible: bool = False) -> StrategyKind:
         parts = len(plant.sources) + len(plant.loads) + 3
         return (
             bool(plant.sources and not plant.is_island and media == [HYDROGEN])
-            and len(plant.devices) == parts
+            and (len(plant.devices) == parts and not plant.contracts)
             and (unit.full_output_kg_h > 0 and unit.backs_up == reversible)
             and [load.sheddable for load in plant.loads] in ([], [False])
         )
@@ -48,7 +48,10 @@ STRATEGIES = {
         ("planner", "short_term"),
     ),
     "tracking": StrategyKind(
-        "a plant without a grid or a tank", _only_makes_hydrogen, ("planner", "short_term"), True
+        "a plant without a grid, a tank or a contract",
+        _only_makes_hydrogen,
+        ("planner", "short_term"),
+        True,
     ),
     "single-phase": _phased("phases"),
     "variable-window": _phased("phases"),

@@ -1,16 +1,20 @@
 """Periods that come back each week, by the local clock."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from itertools import pairwise
 
-from plant_model.schema import Table, setting
+from plant_model.schema import SettingError, Table, setting
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 PRICE_GRAIN_S = 300.0
 """No market settles in shorter spans, and a period that ends at 23:59 means midnight."""
+
+MONDAY_S = 1_768_176_000.0
+"""2026-01-12, in UTC. It begins a fortnight in which no zone changes its clocks."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,3 +46,23 @@ class Period(Table):
                 # Where the clock skips all of it, it takes the hour that follows.
                 yield begin_s, end_s if end_s > begin_s else end_s + 3600
             day += timedelta(days=1)
+
+    def describe(self) -> str:
+        days = "daily" if set(self.days) == set(DAYS) else ", ".join(self.days)
+        return f"{self.start:%H:%M} to {self.end:%H:%M}, {days}"
+
+
+def require_apart(key: str, periods: Sequence[Period]) -> None:
+    turns = sorted(
+        (span, index)
+        for index, each in enumerate(periods)
+        for span in each.spans_s(MONDAY_S, MONDAY_S + timedelta(days=8).total_seconds(), UTC)
+    )
+    for ((_, end_s), earlier), ((begin_s, own_end_s), index) in pairwise(turns):
+        if begin_s < end_s:
+            begin, end = (datetime.fromtimestamp(s, UTC) for s in (begin_s, min(end_s, own_end_s)))
+            cause = (
+                f"({periods[index].describe()}) overlaps another ({periods[earlier].describe()}), "
+                f"on {DAYS[begin.weekday()]} from {begin:%H:%M} to {end:%H:%M}"
+            )
+            raise SettingError((key, index), cause, "Join them, or move one.")

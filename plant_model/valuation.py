@@ -37,6 +37,9 @@ _TANK_TILT = 0.3
 # What an on/off unit has put into a store is worth more than it took, so that the unit runs on.
 _PUMPED_END_PRICES = (3.0, 1.5)
 
+# Hydrogen that is kept for sale is worth this share less than it fetches, or it would stay.
+_KEPT_BELOW = 0.1
+
 # Export that earns nothing still comes before curtailing.
 EXPORT_PREFERENCE = 1e-4
 
@@ -104,6 +107,9 @@ class Valuation:
             if buy:
                 spread = (usual_buy - usual_sell) * self._kwh_each
             self._tank_tilt = _TANK_TILT * max(spread, 0.0)
+            if plant.outlets:
+                value = _worth_for_sale(plant, midway_per_kwh * kwh_each, is_demanded) or value
+                self._tank_tilt = min(self._tank_tilt or value, _KEPT_BELOW * value)
         self.product_value = value
         self.hydrogen_value_per_kg = value if plant.product == HYDROGEN else 0.0
 
@@ -116,8 +122,9 @@ class Valuation:
         self._stored_per_kwh = midway_per_kwh if buy else max(made_per_kwh, midway_per_kwh)
         self.typical_per_kwh = max(made_per_kwh, midway_per_kwh) or 1 / self._kwh_each
         chosen = [load.unserved_cost_per_kwh or 0.0 for load in plant.loads if load.sheddable]
+        agreed = [contract.dearest_per_kwh(self._kwh_each) for contract in plant.contracts]
         self._traded_per_kwh = max([self.typical_per_kwh, *map(abs, buy), *map(abs, sell)])
-        self._dearest_per_kwh = max([self._traded_per_kwh, *fuelled, *chosen])
+        self._dearest_per_kwh = max([self._traded_per_kwh, *fuelled, *chosen, *agreed])
         self.shed_per_kwh = _SHED * self._dearest_per_kwh
         self._energies_kwh = _energies_kwh(plant, self._kwh_each)
 
@@ -178,6 +185,11 @@ class Valuation:
             return store.unmet_price
         return _SHORTFALL * self._dearest_per_kwh * self._energies_kwh[store.name][1]
 
+    @property
+    def unmet_per_kg(self) -> float:
+        """For a quota that has no price for falling short."""
+        return _SHORTFALL * self._dearest_per_kwh * self._kwh_each
+
     def store_terms(self, store: Store, level: float) -> StoreTerms:
         plant, (put_in_kwh, kwh_each) = self._plant, self._energies_kwh[store.name]
         put_in = put_in_kwh * self.typical_per_kwh
@@ -216,6 +228,17 @@ class Valuation:
         sheds = [load.shed_price_per_kwh(self.shed_per_kwh) for load in plant.loads]
         wants = [self.unmet_price(store), *(kwh * price for kwh in yields_kwh for price in sheds)]
         return max([_RESERVE * min(wants), *(kwh * self._traded_per_kwh for kwh in yields_kwh)])
+
+
+def _worth_for_sale(plant: Plant, usual_cost_per_kg: float, is_demanded: bool) -> float:
+    """What it usually costs to make, but less than its buyers give."""
+    if plant.direct_outlet:
+        return plant.direct_outlet.price_per_kg
+    if usual_cost_per_kg:
+        most = (1 - _KEPT_BELOW) * plant.outlets[0].worth_per_kg
+        return usual_cost_per_kg if is_demanded else min(usual_cost_per_kg, most)
+    prices = (each.price_per_kg for each in plant.outlets if each.price_per_kg)
+    return (1 - _KEPT_BELOW) * min(prices, default=0.0)
 
 
 def _usual_prices(

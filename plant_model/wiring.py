@@ -25,7 +25,7 @@ _PLAUSIBLE = {
     "irradiance_w_m2": (-100.0, 2500.0),
 }
 _PLAUSIBLE_RATINGS = 20
-_PLAUSIBLE_PRESSURES = 3  # times a full tank's: no vessel holds more
+_PLAUSIBLE_REACHES = 3  # times a full tank's, or a greatest flow: nothing passes more
 _COARSEST_SHARE = 0.25
 
 
@@ -56,8 +56,11 @@ def _completed(plant: Plant, device: Device, channel: str, point: Point) -> Poin
         low = -high
     elif channel.startswith("level_") and (store := device.store()):
         low, high = -store.capacity, _PLAUSIBLE_RATINGS * store.capacity
+    elif channel == "flow_kg_h":
+        high = _PLAUSIBLE_REACHES * max(device.reach(channel))
+        low = -high
     elif channel == "pressure_bar":
-        high = _PLAUSIBLE_PRESSURES * max(device.reach(channel))
+        high = _PLAUSIBLE_REACHES * max(device.reach(channel))
     return replace(
         point,
         minimum=point.minimum if math.isfinite(point.minimum) else low,

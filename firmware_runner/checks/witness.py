@@ -33,6 +33,12 @@ class Witness:
         return is_news
 
     @property
+    def doubted(self) -> list[str]:
+        """The devices whose meters are not believed."""
+        suspect = self._balance.suspect
+        return [suspect.account.device.name] if suspect else []
+
+    @property
     def alarms(self) -> dict[str, str]:
         parts = (self._obedience, self._balance, self._gauges, self.glitches)
         return {subject: text for part in parts for subject, text in part.alarms()}

@@ -10,10 +10,12 @@ from firmware_runner.control.safe_state import SafeStatePolicy
 from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Setpoints
 from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.sensing.bookkeeping import Bookkeeper
 from firmware_runner.sensing.doubt import Doubt
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Image, Now, Observation, Observer
 from firmware_runner.sensing.stocks import Stocks
+from plant_model.network import State
 from plant_model.plant import Plant
 
 
@@ -30,6 +32,7 @@ class Controller:
         # A simulation's long cycle holds many of the board's, and so its feedback has settled.
         is_on_board = cycle_s <= plant.controller.cycle_s
         self.witness = Witness(plant, fleet, cycle_s) if is_on_board else None
+        self.bookkeeper = Bookkeeper(plant, fleet, cycle_s) if plant.contracts else None
         self._safe_state = SafeStatePolicy(plant, fleet, cycle_s)
         self._dispatcher = Dispatcher(plant, fleet, cycle_s)
         self.paused = self._has_begun = False
@@ -79,6 +82,8 @@ class Controller:
         seen = self._observer.observe(now, {**image, **offers} if offers else image)
         self.fleet.observe(now, image, seen.levels)
         seen.reserved_kw, seen.trusts_time = self.fleet.reserved_kw, self.trusts_time
+        if self.bookkeeper:
+            self.bookkeeper.enter(seen, image, self.witness.doubted if self.witness else ())
         if self._doubt:
             seen.doubts = self._doubt.margins(seen)
         if self.witness:
@@ -89,6 +94,8 @@ class Controller:
             self.stocks.observe(seen)
             if self.trusts_time:
                 self._forecast.observe(seen)
+        if self.bookkeeper:  # a feed may only now have given the price
+            self.bookkeeper.limit(seen)
         return seen
 
     def make_safe(self, now: Now, seen: Observation | None = None) -> dict[str, float]:
@@ -151,6 +158,13 @@ class Controller:
                 commands[f"{sheddable.name}.relay"] = float(served)
         for source, limit_kw in zip(plant.sources, limits_kw, strict=True):
             commands[f"{source.name}.limit_kw"] = limit_kw
+        for outlet in plant.outlets:
+            flow_kg_h = setpoints.outflows_per_h.get(outlet.name, 0.0)
+            commands[f"{outlet.name}.setpoint_kg_h"] = flow_kg_h
+            is_open = flow_kg_h > 0 if outlet.from_tank else State.PRODUCING in setpoints.modes
+            commands[f"{outlet.name}.valve"] = float(is_open)
+        if self.bookkeeper and self.seen:
+            self.bookkeeper.commanded(commands, self.seen, setpoints.curtailed_kw)
         if self.witness:
             self.witness.accounts.commanded(commands, setpoints.served, wanted_kw, now.steady_s)
         return commands

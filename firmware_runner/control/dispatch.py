@@ -3,8 +3,19 @@
 import math
 
 from firmware_runner.control.backup import LAST_MOMENT, Backup
+from firmware_runner.control.electrolysis import Electrolysis, deliver_first
 from firmware_runner.control.headroom import LEFT_OF_RANGE
-from firmware_runner.control.levers import Lever, balance, limit_flow, load_in_turn, pool, share_out
+from firmware_runner.control.import_line import LineHolder
+from firmware_runner.control.levers import (
+    Lack,
+    Lever,
+    balance,
+    limit_flow,
+    load_in_turn,
+    pool,
+    share_out,
+)
+from firmware_runner.control.outlets import Outlets
 from firmware_runner.control.target import NO_WORTH, Setpoints, Target, Worth
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
@@ -19,14 +30,14 @@ OFF, STANDBY, GENERATING = State.OFF, State.STANDBY, State.GENERATING
 # limit for the next, but no more than that share of the whole range.
 _LEFT_OF_ROOM, _LEFT_OF_RANGE = 0.2, LEFT_OF_RANGE
 
-_Stop = tuple[int, str]
-"""A unit that must stop, and why."""
-
 
 class Dispatcher:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._backup = Backup(plant, fleet, cycle_s, LAST_MOMENT)
+        self._electrolysis = Electrolysis(plant, fleet.members)
+        self._line = LineHolder(plant, fleet.members, cycle_s)
+        self._outlets = Outlets(plant, fleet.members, cycle_s)
         self._rounding_kw = 1e-9 * plant.unit_rating_kw
         self._in_turn = {i for i, unit in enumerate(plant.units) if unit.favours_full_load}
         self._shed_s: dict[int, float] = {}
@@ -60,11 +71,14 @@ class Dispatcher:
             for member, wanted in zip(self._members, target.modes, strict=True)
         ]
         out = Setpoints(modes, [], [], list(target.served), surprises=surprises)
-        while stop := self._try(target, seen, out):
-            index, reason = stop
+        out.outflows_per_h = self._outlets.wanted_per_h(target.aims, seen)
+        self._line.begin(target, seen)
+        while lack := self._try(target, seen, out):
+            index = self._first_to_stop(lack, seen)
             modes[index] = OFF
             if self._members[index].mode:
-                surprises.append(f"{self._members[index].unit.name} stopped: {reason}")
+                surprises.append(f"{self._members[index].unit.name} stopped: {lack.reason}")
+        self._outlets.fit(out, seen)
         if loads:
             shed = (index for index, served in enumerate(out.served) if not served)
             self._shed_s = {index: self._shed_s.get(index, now_s) for index in shed}
@@ -79,12 +93,16 @@ class Dispatcher:
             return wanted if member.may_run(seen.now) else OFF
         return member.mode if member.must_run(seen.now) else OFF
 
-    def _try(self, target: Target, seen: Observation, out: Setpoints) -> _Stop | None:
-        """Fills in the powers for `out.modes`, or else says which unit must stop."""
+    def _try(self, target: Target, seen: Observation, out: Setpoints) -> Lack | None:
+        """Fills in the powers for `out.modes`, or else says that a unit must stop."""
         units, waiting_kw, shares = self._unit_levers(target, seen, out.modes)
         for store, sign, flows in self._sides:
-            if stop := self._fit_store(store, sign, flows, units, out.modes, target, seen):
-                return stop
+            if lack := self._fit_store(store, sign, flows, units, out, target, seen):
+                return lack
+        if lack := self._electrolysis.fit_output(units, out.modes, seen):
+            return lack
+        if lack := self._electrolysis.fit_power(units, waiting_kw, target.exchange_kw, seen):
+            return lack
         for index, share in shares.items():
             units[index].scale(share)
         groups: dict[tuple[State, Worth], list[int]] = {}
@@ -108,9 +126,12 @@ class Dispatcher:
                 for index, power_kw in least_kw.items()
                 if power_kw * left_kw < 0 and (power_kw < 0 or out.modes[index] is not GENERATING)
             }
+            if left_kw < 0 and self._line.binds:
+                lack = self._line.make_up(-left_kw, causes, out, seen)
+                return lack or self._try(target, seen, out)
             if causes:
                 reason = "too little power" if left_kw < 0 else "nowhere for its power to go"
-                return self._first_to_stop(causes, abs(left_kw), seen), reason
+                return Lack(causes, abs(left_kw), reason)
             # With no load left to shed, the deficit falls on those without a relay.
             if left_kw < 0 and (news := self._backup.shed(-left_kw, out.served, seen)):
                 out.surprises += news
@@ -119,6 +140,7 @@ class Dispatcher:
         if not self._plant.is_island and curtailed.kw:
             stored = exchanges[: len(self._plant.bus_stores)]
             _store_before_curtailing([pair[side] for side in (1, 0) for pair in stored], curtailed)
+            deliver_first(pools, exchanges[-1][1], curtailed, seen)
         for group, pooled in zip(groups.values(), pools, strict=True):
             share_out([units[index] for index in group], pooled.kw)
             if group[1:] and not self._in_turn.isdisjoint(group):
@@ -191,6 +213,8 @@ class Dispatcher:
                         low_kw, max(exchange.power_range_kw(0, spare, span_h)[0], -lacking_kw)
                     )
                 lacking_kw = max(lacking_kw + low_kw, 0.0)
+            else:
+                low_kw = max(low_kw, -self._line.allowed_kw)
             low_kw = max(low_kw, -seen.supply_limits_kw.get(exchange.name, math.inf))
             absorbed = Lever(kw, 0.0, high_kw, Worth(gain, gain))
             levers.append((absorbed, Lever(kw, low_kw, 0.0, Worth(loss, loss))))
@@ -202,14 +226,15 @@ class Dispatcher:
         sign: int,
         flows: dict[tuple[int, State], float],
         units: dict[int, Lever],
-        modes: list[State],
+        out: Setpoints,
         target: Target,
         seen: Observation,
-    ) -> _Stop | None:
+    ) -> Lack | None:
         """Narrows the units' ranges so that a store ends the cycle within a limit.
 
         The units on its other side are not counted on, since they may yet have to stop.
         """
+        modes = out.modes
         group = [index for index in units if (index, modes[index]) in flows]
         (floor, ceiling), level = self._limits[store.name], seen.levels[store.name]
         if target.in_need and all(modes[index] is GENERATING for index in group):
@@ -218,20 +243,21 @@ class Dispatcher:
         drain_per_h = self._plant.drain_per_h(store, seen.series)
         if sign > 0 and store.demand and store.demand.schedule:
             drain_per_h = 0.0  # what is only expected may not come
+        if sign > 0:
+            drain_per_h += self._outlets.drain_per_h(store, out)
         most_per_h = room * HOUR_S / self._cycle_s + sign * drain_per_h
         if not group or sum(flows[index, modes[index]] for index in group) <= most_per_h:
             return None
         working = [(self._members[i].unit, modes[i], units[i]) for i in group]
-        if limit_flow(working, store.name, most_per_h):
+        if limit_flow(working, lambda flow: flow.inflow_per_h[store.name], most_per_h):
             return None
         sizes = {index: abs(units[index].low_kw) for index in group}
         reason = f"{store.name} is {'full' if sign > 0 else 'empty'}"
-        return self._first_to_stop(sizes, 0.0, seen), reason
+        return Lack(sizes, 0.0, reason)
 
-    def _first_to_stop(
-        self, frees_kw: dict[int, float], needed_kw: float, seen: Observation
-    ) -> int:
+    def _first_to_stop(self, lack: Lack, seen: Observation) -> int:
         """One that has not started yet, or else one free to stop: the smallest that is enough."""
+        frees_kw, needed_kw, _ = lack
 
         def reluctance(index: int) -> tuple[float, ...]:
             member, enough = self._members[index], frees_kw[index] >= needed_kw

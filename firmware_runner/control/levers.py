@@ -1,11 +1,23 @@
 """Powers that can move within limits, and the ways of moving them together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from firmware_runner.control.target import Worth
 from plant_model.devices.unit import Unit, hydrogen_kg_h
-from plant_model.network import State
+from plant_model.network import Flow, State
+
+SLACK = 1e-6
+"""Of the units' rating: a plan keeps a contract's limit only so closely."""
+
+
+class Lack(NamedTuple):
+    """One of these units must stop. By index, each with the power that this frees."""
+
+    frees_kw: dict[int, float]
+    needed_kw: float
+    reason: str
 
 
 @dataclass(slots=True)
@@ -78,13 +90,23 @@ def load_in_turn(group: Sequence[Working]) -> None:
             lever.kw = power_kw
 
 
-def limit_flow(group: Sequence[Working], store: str, most_per_h: float) -> bool:
-    """Cuts the units' ranges to fill or drain at most so much. False if even the least is more."""
+def limit_power(group: Sequence[Lever], most_kw: float) -> None:
+    """Cuts their ranges so that together they draw at most so much, or else their least."""
+    if sum(lever.kw for lever in group) > most_kw:
+        share_out(group, most_kw)
+    rooms_kw = [lever.high_kw - lever.kw for lever in group]
+    left_kw = max(most_kw - sum(lever.kw for lever in group), 0.0)
+    for lever, room_kw in zip(group, rooms_kw, strict=True):
+        lever.high_kw = lever.kw + room_kw * min(left_kw / (sum(rooms_kw) or 1.0), 1.0)
+
+
+def limit_flow(group: Sequence[Working], rate: Callable[[Flow], float], most_per_h: float) -> bool:
+    """Cuts the units' ranges to a sum of rates of at most so much. False if the least is more."""
     ends_kw = [lever.ends_kw for _, _, lever in group]
 
     def flow_per_h(share: float) -> float:
         return sum(
-            abs(unit.flow_at(mode, a + share * (b - a)).inflow_per_h[store])
+            abs(rate(unit.flow_at(mode, a + share * (b - a))))
             for (unit, mode, _), (a, b) in zip(group, ends_kw, strict=True)
         )
 

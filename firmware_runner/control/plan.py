@@ -34,6 +34,8 @@ class Plan:
     """At each edge, of the planned stores."""
     is_cold: list[list[float]] = field(default_factory=list, kw_only=True)
     """Whether a unit's power is the mean of all that its rising warmth allows. It may be empty."""
+    aims: dict[str, list[float]] = field(default_factory=dict, kw_only=True)
+    """What it means to do under the contracts, by name."""
     gap: float | None = field(default=None, kw_only=True)
     """The most that a better plan could save, as a share of the turnover, if that is proved."""
     prospect: Prospect | None = field(default=None, kw_only=True)

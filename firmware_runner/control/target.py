@@ -35,6 +35,8 @@ class Target:
     curtailed_kw: float = 0.0
     in_need: bool = False
     """Whether the loads depend on the units that supply, which may then spend their reserves."""
+    aims: dict[str, float] = field(default_factory=dict)
+    """What it means to do under the contracts. For what it leaves out, the dispatch has rules."""
 
 
 @dataclass(slots=True)
@@ -46,3 +48,5 @@ class Setpoints:
     curtailed_kw: float = 0.0
     surprises: list[str] = field(default_factory=list)
     """What had to be stopped, started or shed against the target, and why."""
+    outflows_per_h: dict[str, float] = field(default_factory=dict)
+    """By outlet. One that is left out is closed."""

@@ -59,7 +59,7 @@ class ModbusIo:
         """The longest that one call takes."""
         links = links_of(plant)
         sleeps = {
-            source.name: Sleep(source, plant.site, time_s)
+            source.name: Sleep(source, plant.position, time_s)
             for source in plant.sources
             if source.name in links and links[source.name].sleeps
         }

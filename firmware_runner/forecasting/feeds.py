@@ -59,7 +59,7 @@ class _Feed:
         self.name, self.plant, self.folder = name, plant, folder
         self.settings = feed = plant.forecast[name]
         # A saved forecast belongs to its source, and so is not found after that has changed.
-        source = repr((name, feed.service, feed.url, feed.file, feed.area, plant.site))
+        source = repr((name, feed.service, feed.url, feed.file, feed.area, plant.position))
         self.path = folder / f"forecast-{hashlib.sha256(source.encode()).hexdigest()[:12]}.json"
         self.state = self._load()
         self.worker: Thread | None = None

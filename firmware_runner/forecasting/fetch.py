@@ -68,11 +68,11 @@ def request_url(feed: FeedSettings, plant: Plant, key: str) -> str:
     url = feed.url.replace("{api_key}", quote(key, safe=""))
     if not feed.service:
         return url
-    assert plant.site
+    assert plant.position
     host, path, variables = _SERVICES[feed.service]
     query = {
-        "latitude": plant.site.latitude_deg,
-        "longitude": plant.site.longitude_deg,
+        "latitude": plant.position.latitude_deg,
+        "longitude": plant.position.longitude_deg,
         "hourly": variables,
         "wind_speed_unit": "ms",
         "timeformat": "unixtime",

@@ -50,7 +50,7 @@ class Persistence:
     def __init__(self, plant: Plant, cycle_s: float) -> None:
         self._bins = max(1, int(DAY_S // max(cycle_s, _SHORTEST_BIN_S)))
         self._bin_s = DAY_S / self._bins
-        self._cycle_s = cycle_s
+        self._cycle_s, self._prices, self._has_calendar = cycle_s, plant.prices, plant.contracts
         self._scheduled = {name: each for name, each in plant.signals.items() if each.schedule}
         daily = [name for name in plant.signals if name not in self._scheduled]
         daily += ["available_kw"] * any(source.DAILY for source in plant.sources)
@@ -62,7 +62,7 @@ class Persistence:
 
     @property
     def is_flat(self) -> bool:
-        return not self.history and not self._scheduled
+        return not (self.history or self._scheduled or self._has_calendar)
 
     def knows(self, name: str) -> bool:
         return name in self._scheduled
@@ -78,7 +78,7 @@ class Persistence:
         self._samples += 1
         for name, means in self.history.items():
             self._sums[name] += self._present[name]
-            if name == "price_per_kwh" and name not in seen.series:
+            if name in self._prices and name not in seen.series:
                 continue  # yesterday's price is a better guess than one that has gone stale
             means[current % self._bins] = self._sums[name] / self._samples
 
@@ -110,7 +110,7 @@ class KnownForecast:
 
     def __init__(self, plant: Plant, series: Series, otherwise: Forecast) -> None:
         self._series = plant.with_available_power(series)
-        self._otherwise = otherwise
+        self._otherwise, self._prices = otherwise, {*plant.prices} & {*series.columns}
         self.known_until_s = series.end_s
         self.ends_s = series.end_s if series.is_whole_future else math.inf
 
@@ -119,9 +119,9 @@ class KnownForecast:
 
     def observe(self, seen: Observation) -> None:
         """Also adds the present price to `seen`, if no device shows it."""
-        if "price_per_kwh" in self._series.columns and "price_per_kwh" not in seen.series:
-            price = self._series.row(seen.now.time_s).get("price_per_kwh", math.nan)
-            seen.series |= {} if math.isnan(price) else {"price_per_kwh": price}
+        for name in self._prices - seen.series.keys():
+            price = self._series.row(seen.now.time_s).get(name, math.nan)
+            seen.series |= {} if math.isnan(price) else {name: price}
         self._otherwise.observe(seen)
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:

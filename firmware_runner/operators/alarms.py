@@ -71,7 +71,7 @@ class Alarms:
         if not self._controller.trusts_time:
             yield "clock", "the time of day is not known; set the board's clock"
         unknown = self._plant.series_defaults.keys() - seen.series.keys()
-        if "price_per_kwh" in unknown and not seen.missing:
+        if not unknown.isdisjoint(self._plant.prices) and not seen.missing:
             stand_in = _PRICE_STAND_IN if report.follows_plan else ""
             yield "price", f"no feed or point gives the present price{stand_in}"
         for name, store in self._plant.stores.items():

@@ -34,7 +34,8 @@ class Doubt:
         last, self._last, self.gains = self._last, replace(seen, levels={**seen.levels}), {}
         if last and not (last.missing or seen.missing):
             for name, expected in self._expected(last, seen.now.steady_s).items():
-                store = self._plant.stores[name]
+                store, span_s = self._plant.stores[name], seen.now.steady_s - last.now.steady_s
+                expected -= seen.outflows_per_h.get(name, 0.0) * span_s / HOUR_S
                 span, self.gains[name] = store.span, expected - last.levels[name]
                 margin = min(_TIMES_WORST * abs(seen.levels[name] - expected), _MOST * span)
                 margin = max(margin, _KEPT_EACH_CYCLE * self._margins[name])

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from firmware_runner.sensing.relays import Relays
+from plant_model.books import Books
+from plant_model.contracts.limits import Limits
 from plant_model.devices.base import Device
 from plant_model.devices.source import Source
 from plant_model.plant import Plant
@@ -53,6 +55,11 @@ class Observation:
     """What a store should hold above its least level, to last through a peak of its demand."""
     unproven: frozenset[str] = frozenset()
     """The stores whose demand may be anything, for all that has been seen of it."""
+    books: Books | None = None
+    limits: Limits = field(default_factory=Limits)
+    """The contracts' accounts, and what they leave to this cycle."""
+    outflows_per_h: Mapping[str, float] = field(default_factory=dict)
+    """What the outlets have taken from each store since the last cycle."""
 
     @property
     def available_kw(self) -> float:

@@ -33,7 +33,7 @@ class Stocks:
         self._plant, self._last_s = plant, math.nan
         self._supply_kw = plant.firm_supply_kw + fuelled_kw
         stores = (plant.stores[name] for name in plant.unit_flows if self._supply_kw)
-        self._chains = [(store, *_supply_chain(plant, store)) for store in stores if store.demand]
+        self._chains = [(store, *supply_chain(plant, store)) for store in stores if store.demand]
         self.watches = {store.name: Watch() for store, _, _ in self._chains}
         self._scheduled = {chain[0].name: self._scheduled_dip(*chain) for chain in self._chains}
 
@@ -81,7 +81,7 @@ class Stocks:
         return deepest
 
 
-def _supply_chain(plant: Plant, store: Store) -> tuple[float, float]:
+def supply_chain(plant: Plant, store: Store) -> tuple[float, float]:
     """The most that can keep flowing into a store, and the power that this takes."""
     most_per_h, needed_kw = 0.0, 1e-9
     for unit in (plant.units[index] for index in plant.fillers(store.name)):
@@ -89,7 +89,7 @@ def _supply_chain(plant: Plant, store: Store) -> tuple[float, float]:
         per_h, power_kw = inflows[store.name], unit.full_power_kw
         for upstream in (plant.stores[name] for name in inflows if inflows[name] < 0):
             if upstream.medium == store.medium == HYDROGEN:
-                fed_per_h, feeding_kw = _supply_chain(plant, upstream)
+                fed_per_h, feeding_kw = supply_chain(plant, upstream)
                 per_h, power_kw = min(per_h, fed_per_h), power_kw + feeding_kw
         most_per_h, needed_kw = most_per_h + per_h, needed_kw + power_kw
     return most_per_h, needed_kw

@@ -26,7 +26,7 @@ class Planned(Strategy):
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._planning, self._reader, self._short_term = planning, reader, short_term
         self._rules = Rules(plant, fleet, cycle_s)
-        self._awaits_price = "price_per_kwh" in plant.signals
+        self._awaited_prices = set(plant.prices)
 
     @property
     def plan(self) -> Plan | None:
@@ -66,8 +66,8 @@ class Planned(Strategy):
     def _why_no_plan(self, seen: Observation) -> str:
         if not seen.trusts_time:
             return "the time of day is not known"
-        self._awaits_price = self._awaits_price and "price_per_kwh" not in seen.series
-        return "no market price is known yet" if self._awaits_price else ""
+        self._awaited_prices.difference_update(seen.series)
+        return "no market price is known yet" if self._awaited_prices else ""
 
     def _follow(self, plan: Plan, step: int, seen: Observation, report: CycleReport) -> Target:
         report.basis = "last good plan" if self.is_failing else "plan"

@@ -73,11 +73,11 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
             note = f"wind at {from_m:g} m is scaled to the plant's measurement_height_m of {to_m:g}"
             reading.notes.append(note)
     reading.notes += [*_unlikely_offers(reading, plant), *_stray_columns(reading, plant)]
-    if (irradiance := reading.columns.get("irradiance_w_m2")) and plant.site:
+    if (irradiance := reading.columns.get("irradiance_w_m2")) and plant.position:
         if reading.in_plane and any(pv.tilt_deg is not None for pv in plant.all(Pv)):
             cause = "has irradiance on a tilted plane, and the PV's tilt_deg needs horizontal"
             raise InputError(cause, remedy="Download horizontal irradiance, or remove tilt_deg.")
-        if (share := _share_by_night(reading.times_s, irradiance.values, plant.site)) > 0.01:
+        if (share := _share_by_night(reading.times_s, irradiance.values, plant.position)) > 0.01:
             reading.notes.append(
                 f"{share:.0%} of its sunshine falls in the night at [site]; "
                 "check the location and input.time_zone"

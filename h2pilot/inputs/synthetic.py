@@ -69,7 +69,7 @@ class _World:
 
     @cached_property
     def solar_hour(self) -> Floats:
-        east_deg = self.plant.site.longitude_deg if self.plant.site else 0.0
+        east_deg = self.plant.position.longitude_deg if self.plant.position else 0.0
         return ((self.start_s + self.elapsed_s) / HOUR_S + east_deg / 15) % 24
 
     def peak(self, hour: float, width_h: float) -> Floats:
@@ -102,7 +102,7 @@ class _World:
     @cached_property
     def sun_height(self) -> Floats:
         """The sine of the sun's elevation: at the site, or else on a day of twelve hours."""
-        if site := self.plant.site:
+        if site := self.plant.position:
             knots_s = 300.0 * np.arange(self.elapsed_s[-1] // 300 + 2)
             heights = [site.sun(self.start_s + knot_s).up for knot_s in knots_s.tolist()]
             return np.asarray(np.interp(self.elapsed_s, knots_s, heights))

@@ -24,6 +24,8 @@ GROUPS = {
         Figure("levelised_cost_per_kg", "Levelised cost", "per kg"),
         Figure("hydrogen_used_kg", "Hydrogen used", "kg"),
         Figure("hydrogen_unmet_kg", "Demand not met", "kg", is_trouble=True),
+        Figure("hydrogen_delivered_kg", "Delivered to buyers", "kg"),
+        Figure("hydrogen_shortfall_kg", "Short of quotas", "kg", is_trouble=True),
         Figure("tank_final_kg", "Final tank level", "kg"),
     ),
     "Water": (
@@ -45,6 +47,9 @@ GROUPS = {
         Figure("cost", "Payments, net"),
         Figure("grid_import_kwh", "Grid import", "kWh"),
         Figure("grid_export_kwh", "Grid export", "kWh"),
+        Figure("peak_import_kw", "Peak import", "kW"),
+        Figure("matched_share", "Matched electrolysis", "%"),
+        Figure("energy_unmatched_kwh", "Not matched", "kWh"),
     ),
     "Ledger": (Figure("full_cost", "Full cost"),),
     "Wear": (
@@ -58,7 +63,7 @@ GROUPS = {
 }
 RANK = Figure("rank", "Rank by full cost", is_count=True)
 _LISTED = {figure.key: figure for figures in GROUPS.values() for figure in figures}
-_PARTS = {"unmet": "demand not met", "unserved": "not served"}
+_PARTS = {"unmet": "demand not met", "unserved": "not served", "demand_charge": "demand charge"}
 _UNITS = {"kwh": "kWh", "kg": "kg", "m3": "m³", "l": "L"}
 
 
@@ -150,7 +155,7 @@ def _ledger_rows(summaries: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
             figure = Figure(
                 part,
                 f"· {device}: {_part_name(what, values)}",
-                is_trouble=what in ("unmet", "unserved"),
+                is_trouble=what in ("unmet", "unserved", "shortfall"),
             )
             yield figure_row(figure, values, beside=largest)
     if summaries[1:] and any(ledgers):
@@ -187,6 +192,8 @@ def figure_row(
 
     These suit the largest of them, or else a value that they stand `beside`.
     """
+    if figure.unit == "%":
+        values = [value and 100 * value for value in values]
     sizes = [abs(value) for value in values if value and math.isfinite(value)]
     largest = max([beside, *sizes])
     decimals = 0

@@ -1,6 +1,7 @@
 """Carries out a run, in memory or over Modbus."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,8 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
     plant, timing, options = setup.plant, setup.timing, setup.options
     simulated = SimulatedPlant(plant, setup.inputs.series, timing.step_s, timing.reaction_s)
     trace = run_loop(simulated, pilot, timing, progress)
+    of_contracts, remarks = simulated.contracts.close(simulated.ledger, trace.columns)
+    trace = replace(trace, hours=simulated.contracts.books.table())
     summary = {
         "plant": plant.name,
         "mode": mode,
@@ -74,7 +77,8 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
         "duration_h": len(trace) * timing.step_s / HOUR_S,
         "cycle_s": timing.cycle_s,
         **totals(simulated, trace, setup.rates),
+        **of_contracts,
         "input_quality": setup.inputs.quality,
-        "notes": setup.notes,
+        "notes": [*setup.notes, *remarks],
     }
     return Run(plant, trace, summary, plant.controller.strategy)

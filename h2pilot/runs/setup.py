@@ -94,12 +94,14 @@ def rates_of(setup: Setup) -> Rates:
 
 
 def _steady_s(plant: Plant, series: Series) -> float:
-    """The longest even step that passes neither a row of the input nor a change of tariff."""
+    """The longest even step that passes neither a row of the input nor a change of a contract."""
     if series.step_s % PRICE_GRAIN_S:
         return series.step_s
     start_s = round(series.start_s / PRICE_GRAIN_S) * PRICE_GRAIN_S
-    changes_s = (s for each in plant.exchanges for s in each.price_changes_s(start_s, series.end_s))
-    return math.gcd(round(series.step_s), *(round(change_s - start_s) for change_s in changes_s))
+    changes_s = [s for each in plant.exchanges for s in each.price_changes_s(start_s, series.end_s)]
+    changes_s += (s for each in plant.contracts for s in each.changes_s(start_s, series.end_s))
+    grains = (round((change_s - start_s) / PRICE_GRAIN_S) for change_s in changes_s)
+    return PRICE_GRAIN_S * math.gcd(round(series.step_s / PRICE_GRAIN_S), *grains)
 
 
 def _step_s(cycle_s: float, steady_s: float, keep_cycle: bool) -> float:

@@ -104,8 +104,8 @@ def _of_money(
     if any(device.cost for device in plant.devices) or plant.finance.other_cost_per_year:
         money |= _levelised(plant, figures, paid, len(trace) * trace.step_s / HOUR_S)
     value_per_kg = plant.controller.hydrogen_value_per_kg
-    is_sold = value_per_kg is not None and "tank_final_kg" not in figures
-    if is_sold or not plant.is_island or plant.has_running_costs:
+    is_sold = value_per_kg is not None and "tank_final_kg" not in figures and not plant.outlets
+    if is_sold or not plant.is_island or plant.has_running_costs or plant.contracts:
         money["cost"] = paid - is_sold * (value_per_kg or 0.0) * figures.get("hydrogen_kg", 0.0)
     parts = ledger.cost_parts(plant, Valuation(plant, trace.columns).at(rates), simulated.levels)
     return money | {"full_cost": sum(parts.values(), 0.0), "cost_parts": parts}

@@ -47,8 +47,7 @@ def steady_input(plant: Plant) -> Series:
     ]
     values = {plant.series_of[x.name][0]: kw for x, kw in zip(plant.loads, loads_kw, strict=True)}
     values["available_kw"] = min(sum(loads_kw) + 0.9 * plant.unit_intake_kw, plant.source_rating_kw)
-    if "price_per_kwh" in plant.signals:
-        values["price_per_kwh"] = 0.02
+    values |= dict.fromkeys(plant.prices, 0.02)
     tanks = [store for store in plant.stores.values() if store.medium == HYDROGEN]
     drawn_on = [tank for tank in tanks if tank.demand and tank.demand.is_expected] or tanks[-1:]
     output_kg_h = sum(unit.full_output_kg_h for unit in plant.makers(HYDROGEN))
@@ -59,7 +58,7 @@ def steady_input(plant: Plant) -> Series:
         if all(source.WEATHER for source in plant.sources):
             del values["available_kw"]
         values |= _FAIR_WEATHER
-    noon_s = _NOON_S - (plant.site.longitude_deg / 15 * HOUR_S if plant.site else 0.0)
+    noon_s = _NOON_S - (plant.position.longitude_deg / 15 * HOUR_S if plant.position else 0.0)
     start_s = _cheapest_s(plant, noon_s) if _must_buy(plant) else noon_s
     return Series(round(start_s), 1e9, {name: [value] for name, value in values.items()})
 
@@ -76,7 +75,7 @@ def _must_buy(plant: Plant) -> bool:
     least_kw = [u.power_range_kw[u.work][0] for u in plant.units if u.work is State.PRODUCING]
     spare_kw = plant.source_rating_kw - sum(load.load_kw or 0.0 for load in plant.loads)
     is_short = spare_kw < min(least_kw, default=-math.inf)
-    return is_short and not plant.is_island and "price_per_kwh" not in plant.signals
+    return is_short and not plant.is_island and not plant.prices
 
 
 def _cheapest_s(plant: Plant, from_s: float) -> float:

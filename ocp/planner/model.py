@@ -10,12 +10,14 @@ import casadi as ca
 from ocp.mixed import column
 from ocp.planner.objectives import ECONOMIC, TRACKING
 from plant_model.devices.base import Device
-from plant_model.devices.unit import Unit
+from plant_model.devices.hydrogen_unit import HydrogenUnit
+from plant_model.devices.unit import Unit, hydrogen_kg_h
 from plant_model.network import Actuator, Mode, Number, State
 from plant_model.planning import (
     StoreTerms,
     Terms,
     actuators_of,
+    aim_names,
     has_states,
     identical_units,
     most_steps,
@@ -42,10 +44,12 @@ class Curve:
     power_kw: ca.SX
     inflow_per_h: ca.SX
     """Into each of the planned stores."""
+    electrolysis: ca.SX
+    """For the contracts: the power that it takes, and the hydrogen that it makes. Else empty."""
 
     def rates_at(self, load: Number) -> ca.SX:
-        """Its cost, power and inflows, as one column. Only slopes need its corners rounded."""
-        rates = column([self.cost_per_h, self.power_kw, self.inflow_per_h])
+        """Its cost, power, inflows and electrolysis. Only slopes need its corners rounded."""
+        rates = column([self.cost_per_h, self.power_kw, self.inflow_per_h, self.electrolysis])
         if self.mode.rounding is not None:
             rates = ca.substitute(rates, self.mode.rounding, ca.SX(0))
         return ca.substitute(rates, self.load, ca.SX(load))
@@ -106,12 +110,13 @@ class PlantModel:
         self.units = len(plant.units)
         self.has_states = has_states(plant)
         self._objective = TRACKING if strategy_of(plant).tracks else ECONOMIC
-        self._store_names = [store.name for store in plant.planned_stores]
+        self.contracts, self.aims = plant.contracts, aim_names(plant)
+        self.store_names = [store.name for store in plant.planned_stores]
         present = [ca.SX.sym(name, self.units) for name in ("mode", "hold_h", "warmth")]
         self.mode, self.hold_h, self.warmth = present
         self.terms = Terms(*_symbols("terms", len(Terms._fields)))
         self.stores = [
-            StoreTerms(*_symbols("store", len(StoreTerms._fields))) for _ in self._store_names
+            StoreTerms(*_symbols("store", len(StoreTerms._fields))) for _ in self.store_names
         ]
         self.conditions = ca.SX(0, 1)
         self.groups: list[Group] = []
@@ -123,6 +128,9 @@ class PlantModel:
         members = {i: group for group in twins for i in group if not plant.units[i].warm_up}
         for device in planned_devices(plant):
             self._add(device, members)
+        self.told = [{key: ca.SX.sym(key) for key in each.told} for each in self.contracts]
+        """What each contract tells a step. It follows the devices' conditions."""
+        self.conditions = column([self.conditions, *(x for own in self.told for x in own.values())])
         self.unit_groups = sum(group.members[0] < self.units for group in self.groups)
         self.curves = [curve for group in self.groups for curve in group.curves]
         stores = [term for store in self.stores for term in store]
@@ -151,8 +159,11 @@ class PlantModel:
         cost_per_h = flow.cost_per_h
         if isinstance(device, Unit):
             cost_per_h += self._objective.running_per_h(device, mode.state, flow, self.terms)
-        inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
-        curve = Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
+        inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self.store_names])
+        splits = isinstance(device, HydrogenUnit) and mode.state is not State.GENERATING
+        electrolysis = [flow.power_kw, hydrogen_kg_h(flow)] if splits else [0.0, 0.0]
+        rates = ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows
+        curve = Curve(mode, load, *rates, column(electrolysis if self.contracts else []))
         # A target may lie anywhere between two corners.
         return curve.in_chords() if self.has_states and self._objective is ECONOMIC else curve
 

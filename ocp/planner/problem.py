@@ -3,6 +3,7 @@
 import casadi as ca
 
 from ocp.mixed import column
+from ocp.planner.contracts import add_contracts
 from ocp.planner.ending import end_stage
 from ocp.planner.model import PlantModel
 from ocp.planner.opposites import add_turns, most_kw
@@ -39,6 +40,7 @@ def draft_step(model: PlantModel) -> Step:
         step.power_kw / scale_kw,
         spare_kw / scale_kw + _SLIVER,
     )
+    add_contracts(step, fills)
     for index, fill in enumerate(fills):
         _add_store(step, index, fill)
     return step
@@ -132,9 +134,10 @@ class PlanProblem:
                 readings.append(self.draft.is_cold.get(group.name, 0) * curve.is_working)
         floors = column([store.floor for store in model.stores])
         levels = floors + spans * step.next_state[: len(model.stores), 0]
+        aims = (self.draft.aims[each] for each in model.aims)
         return ca.Function(
             name,
             [step.variables, step.parameters, model.shared, costates],
-            [column(readings), column([levels]), step.cost],
+            [column(readings), column([levels, *aims]), step.cost],
             {"cse": True},
         )

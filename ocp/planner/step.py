@@ -9,6 +9,8 @@ from ocp.mixed import StageDraft, column
 from ocp.planner.model import PlantModel
 from plant_model.network import Number
 
+_TIE_PER_H = 2e-5
+
 
 class Told(NamedTuple):
     """A step's parameters, as `h2p_plan_inputs` describes them and `h2p_pose.c` orders them."""
@@ -41,9 +43,12 @@ class Step(StageDraft):
             available=ca.SX.sym("available", model.units),
             max_starts=ca.SX.sym("max_starts", model.units),
         )
-        self.is_used = self.told.step_h > 0
+        self.step_h, self.scale_kw = self.told.step_h, model.terms.power_scale_kw
+        self.is_used = self.step_h > 0
         self.power_kw = ca.SX(0)
         self.inflow_per_h = ca.SX.zeros(len(model.stores))
+        self.electrolysis = ca.SX.zeros(2 * bool(model.contracts))
+        self.aims: dict[str, Number] = {}
         self.loads: dict[int, tuple[Number, Number]] = {}
         """By each curve's `id`: the load and the power of one actuator in that mode."""
         self.group_kw: dict[str, Number] = {}
@@ -65,7 +70,23 @@ class Step(StageDraft):
 
     def add_rates(self, rates: ca.SX) -> None:
         """Counts a column like that of `Curve.rates_at`."""
-        cost_per_h, power_kw, *inflow_per_h = rates.elements()
+        cost_per_h, power_kw, *others = rates.elements()
         self.cost += self.told.step_h * cost_per_h
         self.power_kw += power_kw
-        self.inflow_per_h += column(inflow_per_h)
+        self.inflow_per_h += column(others[: len(self.model.stores)])
+        self.electrolysis += column(others[len(self.model.stores) :])
+
+    def let_out(self, store: str, per_h: Number) -> None:
+        """Hydrogen that leaves the plant, from a store or as it is made. It was credited then."""
+        worth = value = self.model.terms.hydrogen_value_per_kg
+        if store:
+            index = self.model.store_names.index(store)
+            self.inflow_per_h[index] -= per_h
+            # What is delivered is as safe as what is held, and in a tie it goes early.
+            hurry_per_h = self.model.stores[index].holding_worth_per_h + _TIE_PER_H * value
+            worth = value + hurry_per_h * (self.told.begins_h + self.step_h / 2)
+        self.cost += self.step_h * worth * per_h
+
+    def aim(self, name: str, value: Number) -> None:
+        """Something that the plan shows to the dispatch."""
+        self.aims[name] = value

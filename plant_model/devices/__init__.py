@@ -9,7 +9,9 @@ from plant_model.devices.generator import Generator
 from plant_model.devices.grid import Grid
 from plant_model.devices.lead_acid import LeadAcid
 from plant_model.devices.load import Load
+from plant_model.devices.offtake import Offtake
 from plant_model.devices.pem_stack import PemStack
+from plant_model.devices.ppa import Ppa
 from plant_model.devices.pv import Pv
 from plant_model.devices.reversible_cell import ReversibleCell
 from plant_model.devices.source import Source
@@ -47,6 +49,8 @@ KINDS: dict[str, type[Device]] = {
         WaterHeater,
         Load,
         Grid,
+        Offtake,
+        Ppa,
     )
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+from plant_model.contracts.base import Contract
 from plant_model.costs import Cost
 from plant_model.network import Actuator, Conditions, Maths, Medium, Signal, State, Store
 from plant_model.schema import Table, setting
@@ -62,6 +63,10 @@ class Device(Table):
         """Itself, knowing where the plant stands."""
         return self
 
+    def in_zone(self, time_zone: str) -> Self:
+        """Itself, with the site's clock for the times that it states."""
+        return self
+
     def among(self, devices: Sequence["Device"]) -> Self:
         """Itself, with whatever it must know of the plant's other devices."""
         return self
@@ -79,6 +84,9 @@ class Device(Table):
 
     def store(self) -> Store | None:
         return None
+
+    def contracts(self) -> tuple[Contract, ...]:
+        return ()
 
     def signals(self) -> tuple[Signal, ...]:
         store = self.store()

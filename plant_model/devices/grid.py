@@ -1,11 +1,13 @@
 """The grid connection and its prices."""
 
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
 from functools import cached_property
 from typing import Self
 
+from plant_model.contracts.base import Contract
+from plant_model.contracts.demand_charge import DemandCharge
 from plant_model.devices.exchange import Exchange
 from plant_model.network import Conditions, Flow, Number, Signal
 from plant_model.schema import SettingError, setting
@@ -28,7 +30,7 @@ class Grid(Exchange):
     """Its setpoint is for an inverter that holds the grid's power there with its battery."""
 
     KIND = "grid"
-    MEASUREMENTS = ("power_kw", "price_per_kwh")
+    MEASUREMENTS = ("power_kw", "price_per_kwh", "export_price_per_kwh")
     CONDITIONS = ("import_price_per_kwh", "export_price_per_kwh")
     WAYS = ("export", "import")
     METER_SIGN = -1
@@ -45,13 +47,25 @@ class Grid(Exchange):
     export_market_factor: float = setting(
         "on the market's price in export's; 0 for a fixed feed-in", 1.0, minimum=0
     )
+    separate_export_price: bool = setting(
+        "export has a market's price of its own, in the series `NAME.export_price_per_kwh`", False
+    )
+    demand_charge: DemandCharge | None = setting("a price on the highest import", None)
     tariff: tuple[TariffPeriod, ...] = setting("time-of-use periods; the first that fits wins", ())
     holidays: tuple[date, ...] = setting("dates that the tariff counts as Sundays", ())
-    time_zone: str = setting("of the tariff's times, such as Europe/Madrid", "UTC")
+    time_zone: str = setting("of the tariff's times; by default the site's", "")
 
     @cached_property
     def _zone(self) -> tzinfo:
-        return zone_setting(self.time_zone)
+        return zone_setting(self.time_zone or "UTC")
+
+    def in_zone(self, time_zone: str) -> Self:
+        zone, charge = self.time_zone or time_zone, self.demand_charge
+        charge = charge and replace(charge, name=self.name, time_zone=zone)
+        return replace(self, time_zone=zone, demand_charge=charge)
+
+    def contracts(self) -> tuple[Contract, ...]:
+        return (self.demand_charge,) if self.demand_charge else ()
 
     @property
     def limits_kw(self) -> tuple[Number, Number]:
@@ -62,12 +76,13 @@ class Grid(Exchange):
         return True
 
     def signals(self) -> tuple[Signal, ...]:
-        market = Signal(self.name, "price_per_kwh", None, is_signed=True)
-        return (market,) if self.market_price else ()
+        keys = ["price_per_kwh"] * self.market_price
+        keys += ["export_price_per_kwh"] * self.separate_export_price
+        return tuple(Signal(self.name, key, None, is_signed=True) for key in keys)
 
     @property
     def has_changing_prices(self) -> bool:
-        return self.market_price or bool(self.tariff)
+        return bool(self.signals() or self.tariff)
 
     def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
         turns = (each.spans_s(from_s, to_s, self._zone, self.holidays) for each in self.tariff)
@@ -83,7 +98,8 @@ class Grid(Exchange):
                 sell = sell if period.export_price_per_kwh is None else period.export_price_per_kwh
                 break
         market = signals[0] if self.market_price else 0.0
-        return buy + self.import_market_factor * market, sell + self.export_market_factor * market
+        sold = signals[-1] if self.separate_export_price else market
+        return buy + self.import_market_factor * market, sell + self.export_market_factor * sold
 
     def absorbing(self, power_kw: Number, conditions: Conditions) -> Flow:
         earned_per_h = conditions.get("export_price_per_kwh", 0.0) * power_kw
@@ -94,14 +110,16 @@ class Grid(Exchange):
         return Flow(-power_kw, costs_per_h={"import": paid_per_h})
 
     def completed(self) -> Self:
-        zone_setting(self.time_zone)
-        for key in ("import_market_factor", "export_market_factor"):
-            if getattr(self, key) not in (0, 1) and not self.market_price:
+        zone_setting(self.time_zone or "UTC")
+        follows = {"import": self.market_price, "export": bool(self.signals())}
+        for way, key in ((way, f"{way}_market_factor") for way in follows):
+            if getattr(self, key) not in (0, 1) and not follows[way]:
                 raise SettingError(key, "has no market price to act on", "Set market_price = true.")
         if self.holidays and not self.tariff:
             raise SettingError("holidays", "change nothing without a tariff", "Add its periods.")
         return self
 
     def describe(self) -> str:
-        prices = "market" if self.market_price else "time-of-use" if self.tariff else "fixed"
-        return f"{self.max_import_kw:,.6g} kW in, {self.max_export_kw:,.6g} kW out, {prices} prices"
+        prices = "market" if self.signals() else "time-of-use" if self.tariff else "fixed"
+        size = f"{self.max_import_kw:,.6g} kW in, {self.max_export_kw:,.6g} kW out, {prices} prices"
+        return f"{size}\n{self.demand_charge.describe()}" if self.demand_charge else size

@@ -42,7 +42,7 @@ class Tank(Device):
         "steady demand, for when it is neither measured nor in the input", None, minimum=0
     )
     timetable: tuple[Draw, ...] = setting("demand that is expected on top of that", ())
-    time_zone: str = setting("of the timetable; by default the grid's, or UTC", "")
+    time_zone: str = setting("of the timetable; by default the site's", "")
     reserve_kg: float | None = setting(
         "below this content it serves only its demand and the loads", None, minimum=0
     )
@@ -128,16 +128,14 @@ class Tank(Device):
         return [("level_kg", "pressure_bar")]
 
     def among(self, devices: Sequence[Device]) -> Self:
-        """A tank that has a timetable, or feeds a unit, needs no other demand."""
+        """A tank that has a timetable, or feeds another device, needs no other demand."""
         flows = ({x for _, name, x in d.full_inflows_per_h if name == self.name} for d in devices)
         has_outlet = self.timetable or any(own and max(own) < 0 for own in flows)
         demand = self.hydrogen_demand_g_min
-        zones = (getattr(device, "time_zone", "") for device in (self, *devices))
-        return replace(
-            self,
-            usual_demand_g_min=0.0 if demand is None and has_outlet else demand,
-            time_zone=next(filter(None, zones), "UTC"),
-        )
+        return replace(self, usual_demand_g_min=0.0 if demand is None and has_outlet else demand)
+
+    def in_zone(self, time_zone: str) -> Self:
+        return replace(self, time_zone=self.time_zone or time_zone)
 
     def completed(self) -> Self:
         if "pressure_bar" in self.wired and not self.volume_m3:

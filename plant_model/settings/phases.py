@@ -23,11 +23,11 @@ class PhaseSettings(Table):
     )
     electrolysis_start: time = setting("`three-phase`: when electrolysis begins", time(7, 30))
     electrolysis_end: time = setting("`three-phase`: when the fuel cell takes over", time(16, 48))
-    time_zone: str = setting("of the day and its times, such as America/Sao_Paulo", "UTC")
+    time_zone: str = setting("of the day and its times; by default that in [site], or UTC", "")
 
     @cached_property
     def zone(self) -> tzinfo:
-        return zone_setting(self.time_zone)
+        return zone_setting(self.time_zone or "UTC")
 
     def segments(self, whole_day: bool) -> int:
         """How many a solver has room for. A day that needs more is planned as far as they reach."""
@@ -39,5 +39,5 @@ class PhaseSettings(Table):
             if getattr(self, key).tzinfo:
                 raise SettingError(key, "has an offset", "Leave it out, and set time_zone.")
         self.require_order("electrolysis_start", "electrolysis_end", strictly=True)
-        zone_setting(self.time_zone)
+        zone_setting(self.time_zone or "UTC")
         return self

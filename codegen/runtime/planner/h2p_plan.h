@@ -29,7 +29,7 @@ typedef struct {
 } h2p_actuator;
 
 typedef struct {
-    int steps, units, actuators, modes, stores, conditions;
+    int steps, units, actuators, modes, stores, aims, conditions;
     const h2p_actuator *actuator;
     const h2p_mode *mode;
     /* (device parameters, terms) -> h2p_limits of each mode, h2p_switching of each group of units
@@ -39,7 +39,7 @@ typedef struct {
     /* The problem for the generic search, or NULL. */
     const h2p_mixed_problem *problem;
     /* (variables, parameters, shared, costates) of a stage -> h2p_reading of each mode, each
-     * store's level, the stage's cost */
+     * store's level and each aim, the stage's cost */
     h2p_plan_function *readout;
 
     /* Whether the dynamic programme chooses the modes. The problem then only sets the loads. */
@@ -102,7 +102,7 @@ typedef struct {
     double *power_kw;      /* [step][actuator]: it and `level` go on through the relaxed steps */
     double *value_per_kwh; /* [step][actuator]: what drawing a little more would gain */
     double *is_cold;       /* [step][unit], as in h2p_reading; only with states */
-    double *level;         /* [step][store]: as the step ends */
+    double *level;         /* [step][store, and then aim]: a level is as the step ends */
     /* The most that a better plan could save, as a share of the turnover; -1 if it is not known. */
     double *gap;
     double *turnover; /* each step's net cost, taken as positive; only the generic search sums it */

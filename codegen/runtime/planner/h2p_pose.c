@@ -91,8 +91,8 @@ static double read_answer(h2p_posed *posed, const h2p_task *task, const h2p_sche
             outputs + stage * width, posed->parameters + stage * kind->parameters,
             posed->parameters + model->steps * kind->parameters, costates + stage * kind->states};
         double stage_turnover;
-        double *results[3] = {(double *)posed->reading, out.level + step * model->stores,
-                              &stage_turnover};
+        double *results[3] = {(double *)posed->reading,
+                              out.level + step * (model->stores + model->aims), &stage_turnover};
         h2p_conflict conflict;
         model->readout(arguments, results, NULL, NULL, 0);
         turnover += fabs(stage_turnover);

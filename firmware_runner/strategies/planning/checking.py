@@ -37,7 +37,8 @@ class PlanChecker:
 
     def check(self, plan: Plan) -> None:
         """Raises `RejectedPlanError`."""
-        if not math.isfinite(sum(map(sum, chain(plan.power_kw, plan.value_per_kwh, plan.levels)))):
+        rows = chain(plan.power_kw, plan.value_per_kwh, plan.levels, plan.aims.values())
+        if not math.isfinite(sum(map(sum, rows))):
             raise RejectedPlanError("it holds a value that is not finite")
         for (name, limits), modes, row in zip(self._units, plan.modes, plan.power_kw, strict=False):
             for mode, power_kw in zip(modes, row, strict=True):

@@ -15,9 +15,11 @@ from firmware_runner.strategies.planning.appraisal import Appraisal
 from firmware_runner.strategies.planning.checking import RejectedPlanError
 from firmware_runner.strategies.planning.disturbance import count_disturbance
 from firmware_runner.strategies.planning.timeline import Timeline
+from plant_model.contracts.base import Outlook
 from plant_model.network import State
 from plant_model.planning import (
     actuator_names,
+    aim_names,
     has_states,
     most_steps,
     parameter_values,
@@ -47,6 +49,7 @@ class RollingPlanner:
     def __init__(self, plant: Plant, fleet: Fleet, forecast: Forecast, cycle_s: float) -> None:
         self._plant, self._fleet, self._forecast = plant, fleet, forecast
         self._actuators = len(actuator_names(plant))
+        self._aims = aim_names(plant)
         self._devices = planned_devices(plant)
         self._parameters = [parameter_values(device) for device in self._devices]
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
@@ -66,6 +69,12 @@ class RollingPlanner:
         loads_kw = [series[plant.series_of[load.name][0]] for load in plant.loads]
         load_kw = [sum(each) for each in zip(unowned_kw, *loads_kw, strict=True)]
         valuation, conditions = self._conditions(edges_s, series)
+        if books := seen.books:
+            prices = valuation.hydrogen_value_per_kg, valuation.unmet_per_kg, valuation.shed_per_kwh
+            outlook = Outlook(edges_s, self._forecast.ends_s, series, *prices)
+            for contract in plant.contracts:
+                told = contract.tell(books.accounts[contract.name], outlook)
+                conditions += map(told.__getitem__, contract.told)
         drains = [
             [store.drain_per_demand * each for each in series[plant.series_of[store.name][0]]]
             if store.demand
@@ -192,7 +201,8 @@ class RollingPlanner:
             ]
         except KeyError as error:
             raise RejectedPlanError(f"it names a mode {error} that does not exist") from None
-        [gap] = result.outputs["gap"]
+        [gap], stores = result.outputs["gap"], len(levels)
+        shown = columns("level", stores + len(self._aims))
         plan = Plan(
             made,
             timeline.edges_s[: whole + 1],
@@ -202,10 +212,8 @@ class RollingPlanner:
             modes,
             columns("power_kw", self._actuators),
             columns("value_per_kwh", self._actuators),
-            [
-                [now, *later]
-                for now, later in zip(levels, columns("level", len(levels)), strict=True)
-            ],
+            [[now, *later] for now, later in zip(levels, shown, strict=False)],
+            aims=dict(zip(self._aims, shown[stores:], strict=True)),
             is_cold=columns("is_cold", len(units) * self._has_states),
             gap=gap if gap >= 0 else None,
         )
@@ -214,7 +222,7 @@ class RollingPlanner:
                 timeline.edges_s[whole + 1 : end + 1],
                 available_kw[whole:end],
                 columns("power_kw", self._actuators, whole, end),
-                columns("level", len(levels), whole, end),
+                columns("level", len(shown), whole, end)[:stores],
             )
         for group in self._fleet.twins:
             self._take_turns(plan, group, states)

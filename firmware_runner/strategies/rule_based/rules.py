@@ -1,8 +1,9 @@
 """Control without a solver: the strategy `rules`, and the fallback of all the others.
 
 The sources serve the loads, then the units that fill stores, then electrolysis, then storage, and
-then export. Power is bought, or fuel burnt, only to keep a store's stock for its demand. On an
-island with storage, the units follow filtered power.
+then export. Power is bought, or fuel burnt, only to keep a store's stock for its demand and its
+quotas, and a new peak of import is set only if those would fail. On an island with storage, the
+units follow filtered power.
 """
 
 from firmware_runner.control.backup import Backup, Habit
@@ -15,6 +16,7 @@ from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.rule_based.levels import LevelSwitches
 from firmware_runner.strategies.rule_based.stockkeeping import Stockkeeping
+from plant_model.contracts.limits import IMPORT_AIM
 from plant_model.network import State
 from plant_model.plant import Plant
 
@@ -111,7 +113,12 @@ class Rules(Strategy):
     ) -> None:
         """Gives each unit in turn all that it can take, skipping one whose least does not fit."""
         members, rounding_kw = self._fleet.members, 1e-9 * self._plant.unit_rating_kw
-        buyers = self._stock.buyers
+        buyers, bought_kw = self._stock.buyers, self._plant.firm_supply_kw
+        if line := seen.limits.line:
+            rescue_kw = self._stock.rescue_kw(seen) - budget_kw if self._stock.rescuers else 0.0
+            target.aims[IMPORT_AIM] = max(line.peak_kw, rescue_kw)
+            bought_kw = min(bought_kw, target.aims[IMPORT_AIM])
+        matched_kw = seen.available_kw + seen.limits.credit_kw
         order = sorted(queue, key=lambda i: (not members[i].must_run(seen.now), i not in buyers))
         kept_kw = self._kept_running(order, seen, budget_kw) if self._filtering else {}
         for index in (index for index in order if members[index].may_run(seen.now)):
@@ -119,13 +126,16 @@ class Rules(Strategy):
             kept = kept_kw.pop(index, None) is not None
             free_kw = budget_kw - sum(kept_kw.values())
             if index in buyers:
-                free_kw, target.unit_worth[index] = free_kw + self._plant.firm_supply_kw, _BUYING
+                free_kw, target.unit_worth[index] = free_kw + bought_kw, _BUYING
+            splits = members[index].unit.full_output_kg_h > 0
+            free_kw = min(free_kw, matched_kw) if splits else free_kw
             if members[index].unit.is_mover:
                 target.unit_worth[index] = Worth(0.0, _HOLD)  # a surplus must not upset its pace
             if kept or free_kw + rounding_kw >= least_kw * (_START_AT if self._filtering else 1):
                 target.modes[index] = State.PRODUCING
                 target.unit_kw[index] = min(max(free_kw, least_kw), most_kw)
                 budget_kw -= target.unit_kw[index]
+                matched_kw -= target.unit_kw[index] * splits
 
     def _kept_running(
         self, order: list[int], seen: Observation, budget_kw: float

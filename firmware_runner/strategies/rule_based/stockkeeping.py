@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Set
 
+from firmware_runner.control.outlets import dues
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
-from firmware_runner.sensing.stocks import Stocks
+from firmware_runner.sensing.stocks import Stocks, supply_chain
+from plant_model.devices.unit import hydrogen_kg_h
 from plant_model.network import HYDROGEN, State, Store
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
@@ -13,10 +15,14 @@ from plant_model.valuation import fuel_per_kwh
 # Shares of a store's range. Between each pair, the rules carry on as they were.
 _LEAST_STOCK, _TOP_UP_BAND = 0.05, 0.1
 _LAST_STOCK = 0.025  # below the least, so that the grid is tried before a generator
+_LAST_DUES = 0.5  # of a day's
 _MOST_STOCK, _MOST_TOPPED_UP = 0.92, 0.98
 _RESUME_BELOW, _PAUSE_ABOVE = 0.95, 0.99
 
 _LEAST_RUN_H = 0.5  # a unit is started only with room, or hydrogen, for so long at its least load
+
+_BEHIND = 0.8  # without a store, power is bought once a quota needs this share of all output
+_CATCHING_UP = 1.25  # a store that runs short is filled this much faster than it is drawn on
 
 
 class Stockkeeping:
@@ -31,9 +37,10 @@ class Stockkeeping:
         self._starving: set[str] = set()
         self._ample: set[str] = set()
         self._full: set[str] = set()
+        self._refused: set[int] = set()
         self._kept_fill: dict[str, float] = {}
         self._held_kg: float | None = None
-        self._gained_kg = 0.0
+        self._is_behind, self._gained_kg = False, 0.0
         """What the tanks have gained from surplus power alone."""
         self.buyers: set[int] = set()
         """The units that may run on bought power."""
@@ -44,12 +51,36 @@ class Stockkeeping:
         fuelled_kw = sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
         self.has_fuel = fuelled_kw > 0
         self._with_fuel = Stocks(plant, fuelled_kw) if fuelled_kw else None
+        self._dues = dict[str, float]()
         self._last_stocks: Mapping[str, float] = {}
         """What a store needs even with every generator running."""
 
     def update(self, seen: Observation) -> None:
-        if not self._stores:
-            return
+        if self._stores:
+            self._update_stores(seen)
+        if direct := self._plant.direct_outlet:
+            most_per_h, paced_per_h, _ = seen.limits.outflows[direct.name]
+            self._refused = self._beyond(most_per_h)
+            self._is_behind = (
+                paced_per_h > (_BEHIND - _TOP_UP_BAND * self._is_behind) * direct.max_flow_kg_h
+            )
+            makers = {*self._plant.electrolyzers}
+            self.buyers, self.rescuers = (
+                (each | makers if self._is_behind else each - makers)
+                for each in (self.buyers, self.rescuers)
+            )
+
+    def _beyond(self, taken_kg_h: float) -> set[int]:
+        """The electrolyzers whose least output would not be taken. Those that run come first."""
+        refused = set()
+        for index in sorted(self._plant.electrolyzers, key=lambda i: not self._members[i].mode):
+            mode = self._members[index].unit.mode[State.PRODUCING]
+            taken_kg_h -= hydrogen_kg_h(mode.flow(mode.min_load))
+            refused |= {index} if taken_kg_h < 0 else set()
+        return refused
+
+    def _update_stores(self, seen: Observation) -> None:
+        self._dues = dues(self._plant, seen)
         self._short = {store.name for store in self._stores if self._is_short(store, seen)}
         self._last_stocks = self._with_fuel.needed(seen) if self._with_fuel else seen.stocks
         self._starving = {
@@ -76,12 +107,25 @@ class Stockkeeping:
         self.rescuers = self._suppliers(self._starving, self._ample)
         self.spared = self._spared(seen) if self.has_fuel else set()
 
+    def rescue_kw(self, seen: Observation) -> float:
+        """The least power with which the rescuers gain on the demands."""
+        plant, units = self._plant, [self._plant.units[index] for index in self.rescuers]
+        needed_kw = sum(unit.full_power_kw for unit in units) * self._is_behind
+        for store in map(plant.stores.__getitem__, self._starving):
+            a_day = self._dues[store.name] + seen.stocks.get(store.name, 0.0)
+            drain_per_h = plant.drain_per_h(store, seen.series) + a_day / 24
+            most_per_h, full_kw = supply_chain(plant, store)
+            needed_kw += full_kw * min(_CATCHING_UP * drain_per_h / (most_per_h or 1.0), 1.0)
+        duties = {(*unit.full_flow.inflow_per_h,): unit for unit in units}
+        return max(needed_kw, sum(unit.power_range_kw[unit.work][0] for unit in duties.values()))
+
     def lacks(self, index: int) -> bool:
         """Whether a store that the unit fills is below its stock."""
         return any(index in self._plant.fillers(name) for name in self._short | self._starving)
 
     def pauses(self, index: int) -> bool:
-        return any(index in self._plant.fillers(name) for name in self._full)
+        is_full = any(index in self._plant.fillers(name) for name in self._full)
+        return is_full or index in self._refused
 
     def may_burn(self, index: int, seen: Observation) -> bool:
         """Only what will never have to be bought back: with a demand, what a surplus has added."""
@@ -102,9 +146,10 @@ class Stockkeeping:
     def _is_short(self, store: Store, seen: Observation) -> bool:
         plant, name = self._plant, store.name
         drain_per_h = plant.drain_per_h(store, seen.series)
-        self._demanded |= {name} if drain_per_h else set()
+        self._demanded |= {name} if drain_per_h or self._dues[name] else set()
         is_demanded = name in self._demanded
-        low = (store.reserve + seen.stocks.get(name, 0.0)) / store.span + _LEAST_STOCK * is_demanded
+        stock = store.reserve + seen.stocks.get(name, 0.0) + self._dues[name]
+        low = stock / store.span + _LEAST_STOCK * is_demanded
         # Without sources there is no surplus to wait for, and so no reason to keep less than all.
         if name in seen.unproven or (is_demanded and not plant.sources):
             low = (
@@ -121,7 +166,8 @@ class Stockkeeping:
         """Whether it holds little more than its demand's deepest dip. A reserve is no demand."""
         if store.name not in self._demanded:
             return False
-        low = min(self._last_stocks.get(store.name, 0.0) / store.span + _LAST_STOCK, _MOST_STOCK)
+        stock = self._last_stocks.get(store.name, 0.0) + _LAST_DUES * self._dues[store.name]
+        low = min(stock / store.span + _LAST_STOCK, _MOST_STOCK)
         drawn = self._plant.drain_per_h(store, seen.series) * 2 * self._lead_h  # two units start
         return store.fill(seen.levels[store.name] - drawn) < min(low + band, _MOST_TOPPED_UP)
 

@@ -1,0 +1,1 @@
+"""What a plant has agreed with others. Each contract keeps accounts, and prices what they show."""

@@ -171,11 +171,15 @@ def _unit_names(bundle: Bundle, asked: Collection[str]) -> frozenset[str]:
     return frozenset(plant.units[index].name for index in plant.units_called(asked))
 
 
-def _hold(bundle: Bundle, state: Path, change: Callable[[Holds], Holds]) -> None:
-    """Saves the change, and waits for the runner's word that it is in force."""
+def _require_own_folder(bundle: Bundle, state: Path) -> None:
     if not is_used(state) and are_claimed(bundle.plant.bus):
         cause = "is not the folder of the h2pilot that has this plant's buses"
         raise InputError(cause, remedy="Nothing has changed. Give its --state.", file=state)
+
+
+def _hold(bundle: Bundle, state: Path, change: Callable[[Holds], Holds]) -> None:
+    """Saves the change, and waits for the runner's word that it is in force."""
+    _require_own_folder(bundle, state)
     holds = change_holds(state, change)
     names = sorted(holds.out_of_service)
     outcome = f"Control is {'paused' if holds.paused else 'not paused'}."
@@ -191,6 +195,31 @@ def _hold(bundle: Bundle, state: Path, change: Callable[[Holds], Holds]) -> None
     click.echo(f"Saved, but not confirmed: {found['problem'] or 'the runner has not taken it up'}.")
     click.echo(f"For a runner that uses this folder: {outcome}")
     sys.exit(1)
+
+
+@commands.command(short_help="Show the contracts' accounts, or set some by hand.")
+@click.argument("changes", nargs=-1, metavar="[NAME=VALUE]...")
+@_state_option
+@click.option("--json", "as_json", is_flag=True, help="Print them as JSON.")
+@click.pass_obj
+def accounts(bundle: Bundle, changes: tuple[str, ...], state: Path, as_json: bool) -> None:
+    """Show the peak, each quota's deliveries and the matching balance, as last saved.
+
+    NAME=VALUE sets one for its present period, as for a plant that is commissioned in mid month.
+    """
+    from firmware_runner.operators.accounts import account_lines, describe_books
+    from firmware_runner.operators.correcting import correct, saved_books
+
+    if not bundle.plant.contracts:
+        raise InputError("this plant has no contract, and so no accounts")
+    if changes:
+        _require_own_folder(bundle, state)
+        if not correct(bundle.plant, state, changes):
+            click.echo(
+                "Saved. A runner that uses this folder takes it up once it is cycling.", err=True
+            )
+    described = describe_books(bundle.plant, saved_books(bundle.plant, state))
+    click.echo(json.dumps(described, indent=2) if as_json else "\n".join(account_lines(described)))
 
 
 @commands.command(short_help="Check the files, the CPU and the solvers.")

@@ -1,4 +1,4 @@
-"""Demands that a plant cannot serve even at its best, with every source at its rating.
+"""Demands and quotas that a plant cannot serve even at its best, with every source at its rating.
 
 They are cautions and not errors, since a meter or the input may tell of a smaller demand.
 """
@@ -8,7 +8,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from statistics import fmean
 
-from plant_model.network import State, Store
+from h2pilot.quotas import least_per_h, out_of_reach
+from plant_model.devices.ppa import Ppa
+from plant_model.devices.unit import hydrogen_kg_h
+from plant_model.network import Flow, State, Store
 from plant_model.plant import Plant
 from plant_model.timetable import MONDAY_S
 from plant_model.units import DAY_S, HOUR_S
@@ -22,6 +25,12 @@ def shortfalls(plant: Plant) -> Iterator[str]:
     yield from _of_loads(plant)
     weeks = {name: _week_per_h(plant.stores[name]) for name in plant.unit_flows}
     means_per_h = {name: fmean(week) for name, week in weeks.items()}
+    for outlet in plant.outlets:
+        if store := plant.stores.get(outlet.from_tank):
+            means_per_h[store.name] += least_per_h(outlet)
+            yield from out_of_reach(outlet, _inflow_per_h(plant, store.name), store.span)
+        else:
+            yield from out_of_reach(outlet, _inflow_per_h(plant, ""), 0.0)
     for name in filter(plant.fillers, weeks):
         store = plant.stores[name]
         fillers = ", ".join(
@@ -32,10 +41,11 @@ def shortfalls(plant: Plant) -> Iterator[str]:
             _inflow_per_h(plant, name),
         )
         unit = store.medium.unit
+        takers = "demands and quotas" if any(map(least_per_h, plant.outlets)) else "demands"
         if needed_per_h > _SLACK * most_per_h:
             yield (
-                f"demands take {24 * needed_per_h:,.4g} {unit} a day from {name}, and at most "
-                f"{24 * most_per_h:,.4g} can be put in by {fillers}, so some will be unmet."
+                f"{takers} take {24 * needed_per_h:,.5g} {unit} a day from {name}, and at most "
+                f"{24 * most_per_h:,.5g} can be put in by {fillers}, so some will be unmet."
             )
         elif (dip := _deepest_dip(weeks[name], most_per_h)) > _SLACK * store.span:
             yield (
@@ -66,16 +76,27 @@ def _week_per_h(store: Store) -> list[float]:
 
 
 def _inflow_per_h(plant: Plant, name: str) -> float:
-    """With its units at full load, or as near as the plant's power allows."""
+    """With its units at full load, or as near as the plant's power allows. Without a store's
+    name, of all hydrogen."""
+
+    def inflow_per_h(flow: Flow) -> float:
+        return float(flow.inflow_per_h[name] if name else hydrogen_kg_h(flow))
+
     power_kw = plant.source_rating_kw + plant.firm_supply_kw
     power_kw += sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
+    fillers = plant.fillers(name) if name else plant.electrolyzers
+    matching = plant.matching
+    is_required = matching and matching.premium_per_kg is None and not matching.has_exemption
+    if is_required and {*fillers} <= {*plant.electrolyzers}:
+        remote_kw = sum(each.rated_power_kw for each in plant.all(Ppa))
+        power_kw = min(power_kw, plant.source_rating_kw + remote_kw)
     full_per_h = best_per_kwh = 0.0
-    for index, state, per_h in plant.unit_flows[name]:
-        unit, mode = plant.units[index], plant.units[index].mode[state]
-        full_per_h += max(per_h, 0.0)
-        least_per_h = mode.flow(mode.min_load).inflow_per_h[name]
-        for flow_per_h, kw in zip((least_per_h, per_h), unit.widest_range_kw[state], strict=True):
-            best_per_kwh = max(best_per_kwh, flow_per_h / max(kw, 1e-9))
+    for unit in map(plant.units.__getitem__, fillers):
+        mode = unit.mode[State.PRODUCING]
+        ends = [mode.flow(load) for load in (mode.min_load, mode.max_load)]
+        full_per_h += inflow_per_h(ends[1])
+        for flow, kw in zip(ends, unit.widest_range_kw[mode.state], strict=True):
+            best_per_kwh = max(best_per_kwh, inflow_per_h(flow) / max(kw, 1e-9))
     return min(full_per_h, best_per_kwh * power_kw)
 
 

@@ -38,8 +38,10 @@ class SimulatedContracts:
     ) -> tuple[Row, list[str]]:
         """Settles all as the run ends, and posts it. Returns the summary's figures, and notes."""
         figures, notes = dict[str, float](), list[str]()
+        if not self.books.has_begun:
+            return figures, notes
         self.books.end_hour()
-        for contract in self._plant.contracts if self.books.has_begun else ():
+        for contract in self._plant.contracts:
             totals = self.books.totals(contract, self.books.until_s)
             for entry in filter(is_money, totals):
                 ledger.payments[contract.name, entry] = totals[entry]

@@ -27,8 +27,8 @@ class Trace:
     """For each solver, the `time_s` and the milliseconds of every solve."""
     events: Sequence[Event] = ()
     plan_gaps: Sequence[float] = ()
-    hours: Sequence[Sequence[object]] = ()
-    """For a plant with contracts: the hourly ledger, with its header."""
+    hourly_ledger: str = ""
+    """As CSV, for a plant with contracts."""
 
     def __len__(self) -> int:
         return len(self.columns["available_kw"])

@@ -17,6 +17,7 @@ from plant_model.contracts.base import (
 )
 from plant_model.contracts.limits import Limits
 from plant_model.contracts.periods import INSTANT_S, Calendar, period_span_s
+from plant_model.plain_csv import header_line
 from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
@@ -37,16 +38,39 @@ class Books:
         self.settled: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         """The entries of all time by contract, but for what the open accounts come to."""
         self.until_s = math.nan
-        self.hours: list[tuple[str, list[float]]] = []
-        """The hourly ledger's new rows: when each begins, and its `columns`."""
-        self.columns = ["metered_h", *_AMOUNTS]
-        self.columns += (f"{each.name}.{key}" for each in plant.contracts for key in each.columns)
+        self.hours: list[str] = []
+        """The hourly ledger's new lines of CSV."""
+        self._columns = ["metered_h", *_AMOUNTS]
+        self._columns += (f"{each.name}.{key}" for each in plant.contracts for key in each.columns)
+        self.header = header_line(["time", *self._columns])
         self._before: dict[tuple[str, str], Account] = {}
         self._open_s = math.inf, -math.inf
 
     @property
     def has_begun(self) -> bool:
         return bool(self.accounts[OWN])
+
+    def resume(
+        self,
+        time_s: float,
+        accounts: Mapping[str, dict[str, Account]],
+        settled: Mapping[str, dict[str, float]],
+    ) -> None:
+        """From what was saved at a time. If retuning has changed a period, its sums go on."""
+        calendars = {each.name: each.calendars for each in self._plant.contracts} | {OWN: self._own}
+        spans = [
+            (account, calendars[name][key](max(time_s - 1, account.begin_s)))
+            for name, own in accounts.items()
+            for key, account in own.items()
+            if key in calendars.get(name, ())
+        ]
+        for account, (begin_s, end_s) in spans:
+            is_whole = account.since_s <= account.begin_s
+            account.since_s = begin_s if is_whole else max(account.since_s, begin_s)
+            account.begin_s, account.end_s = begin_s, end_s
+        self.accounts.update(accounts)
+        self.settled.update(settled)
+        self.turn(time_s)
 
     def post(self, from_s: float, to_s: float, usage: Usage) -> None:
         """A period that ends with it stays open until the next call, or until `turn`."""
@@ -122,15 +146,11 @@ class Books:
         """Adds the running hour to `hours`, as far as it has come."""
         if hour := self.accounts[OWN].pop("hour", None):
             totals = self._flat_totals(self.until_s)
-            amounts = [totals.get(key, 0.0) - hour.sums[key] for key in self.columns]
+            amounts = [totals.get(key, 0.0) - hour.sums[key] for key in self._columns]
             if amounts[0]:
                 begins = datetime.fromtimestamp(hour.begin_s, self._plant.zone)
-                self.hours.append((begins.isoformat(), amounts))
-
-    def table(self) -> list[list[object]]:
-        """The rows of `hours` under their header; empty if there are none."""
-        rows: list[list[object]] = [[begins, *amounts] for begins, amounts in self.hours]
-        return [["time", *self.columns], *rows] if rows else []
+                cells = (f"{x:z.6f}".rstrip("0").rstrip(".") for x in amounts)
+                self.hours.append(",".join([begins.isoformat(), *cells]) + "\n")
 
     def totals(self, contract: Contract, until_s: float) -> defaultdict[str, float]:
         """Its entries of all time, as if every period ended then."""
@@ -144,7 +164,7 @@ class Books:
         return totals
 
     def _flat_totals(self, until_s: float) -> dict[str, float]:
-        totals = {each.name: self.settled[each.name] for each in self._firm}
+        totals = {name: own for name, own in self.settled.items() if name != OWN}
         totals |= {each.name: self.totals(each, until_s) for each in self._plant.contracts}
         named = {f"{name}.{key}": x for name, own in totals.items() for key, x in own.items()}
         return self.settled[OWN] | named

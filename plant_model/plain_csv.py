@@ -128,3 +128,11 @@ def on_even_step(times_us: "array[int]", columns: "dict[str, array[float]]") -> 
         for name, values in columns.items():
             even[name][index] = values[row]
     return Series(start_us / 1e6, step_us / 1e6, even)
+
+
+def header_line(names: list[str]) -> str:
+    """A leading apostrophe keeps a spreadsheet from taking a device's name for a formula."""
+    text = io.StringIO()
+    cells = (f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names)
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()

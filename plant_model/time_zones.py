@@ -1,7 +1,7 @@
 """Time zones, as the plant file and input files name them."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from plant_model.schema import SettingError
@@ -18,6 +18,10 @@ def find_zone(name: str) -> tzinfo | None:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         return None
+
+
+def utc_offset_s(zone: tzinfo, time_s: float) -> float:
+    return (datetime.fromtimestamp(time_s, zone).utcoffset() or timedelta()).total_seconds()
 
 
 def zone_setting(name: str) -> tzinfo:

@@ -15,6 +15,7 @@ from plant_model.devices.load import Load
 from plant_model.network import WORKING, State
 from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
+from plant_model.time_zones import utc_offset_s
 from plant_model.units import HOUR_S, format_duration, format_time
 
 _WHY_UNAVAILABLE = {"lost": "it does not answer", "fault": "it reports a fault"}
@@ -29,6 +30,7 @@ class Cycle(NamedTuple):
     plan: Plan | None
     holds: Holds
     forecast_ends_s: Mapping[str, float]
+    accounts: Mapping[str, Any] | None = None
 
 
 def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
@@ -38,6 +40,8 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
         devices[member.unit.name] |= _unit(member, plan, index, cycle)
     for load, wanted_kw in zip(plant.loads, seen.loads_kw, strict=True):
         devices[load.name] |= _load(load, wanted_kw, cycle)
+    for outlet in plant.outlets:
+        devices[outlet.name] |= _outlet(outlet.name, cycle)
     _estimate_sources(plant, seen, devices)
     return {
         "time": format_time(int(seen.now.time_s)),
@@ -51,6 +55,8 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
             name: max(ends_s - seen.now.time_s, 0.0) / HOUR_S
             for name, ends_s in cycle.forecast_ends_s.items()
         },
+        "accounts": cycle.accounts,
+        "utc_offset_s": utc_offset_s(plant.zone, seen.now.time_s),
         "plan": plan and _plan(plant, plan),
     }
 
@@ -110,6 +116,15 @@ def _load(load: Load, wanted_kw: float, cycle: Cycle) -> dict[str, Any]:
         "drawn_kw": expected_kw if measured_kw is None else measured_kw,
         "is_measured": measured_kw is not None,
         **({"why": "shed" if is_shed else "served", "is_shed": is_shed} if load.sheddable else {}),
+    }
+
+
+def _outlet(name: str, cycle: Cycle) -> dict[str, Any]:
+    commanded_kg_h = cycle.commands.get(f"{name}.setpoint_kg_h")
+    is_closed = not cycle.seen.limits.outflows[name].most_per_h
+    return {
+        "flow_kg_h": cycle.image.get(f"{name}.flow_kg_h", commanded_kg_h),
+        "why": "it takes nothing at present" * is_closed,
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from firmware_runner.control.report import BASES
+from firmware_runner.operators.accounts import account_lines
 from firmware_runner.operators.local import Status
 from plant_model.units import HOUR_S
 
@@ -42,6 +43,7 @@ def as_text(status: Status) -> str:
         "",
         *_device_lines(status["devices"]),
         "",
+        *([*account_lines(status["accounts"]), ""] if status.get("accounts") else ()),
         *(f"ALARM {a['subject']}: {a['text']} (since {a['since']})" for a in status["alarms"]),
         *["No alarms."] * (not status["alarms"]),
         *(f"Forecast {name}: {h:,.1f} h ahead" for name, h in status["forecast_h"].items()),
@@ -60,6 +62,8 @@ def _device_lines(devices: list[dict[str, Any]]) -> Iterator[str]:
         verbs = [f"{way}s" for way in device["ways"]] if "ways" in device else ["draws", "supplies"]
         figure = f"{'' if device['is_measured'] else '~'}{abs(drawn_kw or 0):,.2f}"
         power = "" if drawn_kw is None else f"{verbs[drawn_kw < 0]:<10} {figure:>9} kW"
+        if device.get("flow_kg_h") is not None:
+            power = f"{'takes':<10} {device['flow_kg_h']:>7,.2f} kg/h"
         facts = (device.get("state"), "" if fill is None else f"{fill:.0%} full", device.get("why"))
         yield f"  {device['name']:<{width}}  {power:<23}  {', '.join(filter(None, facts))}".rstrip()
 
@@ -83,6 +87,10 @@ def as_metrics(status: Status) -> str:
     add("basis", "1 for what the commands rest on", bases)
     units = [each for each in devices if "state" in each]
     add("unit_state", "its state", [({"device": u["name"], "state": u["state"]}, 1) for u in units])
+    if accounts := status.get("accounts"):
+        standings = [({"name": each["name"]}, each["value"]) for each in accounts["standings"]]
+        add("account", "a contract's standing, in the unit that ends its name", standings)
+        add("bill", "this month so far", [({"part": k}, x) for k, x in accounts["bill"].items()])
     alarms = status.get("alarms", [])
     add("alarms", "how many are active", [({}, len(alarms))])
     add("alarm", "each that is active", [({"subject": each["subject"]}, 1) for each in alarms])

@@ -11,6 +11,7 @@ from typing import Any
 from firmware_runner.board.bundle import Bundle
 from firmware_runner.control.controller import Controller
 from firmware_runner.control.report import CycleReport
+from firmware_runner.operators.accounts import describe_books
 from firmware_runner.operators.alarms import Alarms
 from firmware_runner.operators.describe import Cycle, describe
 from firmware_runner.operators.local import FORMAT, Status
@@ -32,6 +33,7 @@ class Monitor:
             "dry_run": dry_run,
             "strategy": bundle.plant.controller.strategy,
             "cycle_s": cycle_s,
+            "time_zone": bundle.plant.time_zone,
         }
         self.page_url: str | None = None
         self._counts = Counter({"cycles": 0, "missed_cycles": 0, "fallbacks": 0})
@@ -65,8 +67,10 @@ class Monitor:
         self._counts["fallbacks"] += bool(report.fallback)
         self._solve_ms = self._solve_ms | report.solve_ms
         self._work_ms = self._latest[0].report.work_ms if self._latest else 0.0
+        seen = controller.seen
+        accounts = seen.books and describe_books(self._plant, seen.books)
         cycle = Cycle(
-            controller.seen, image, commands, report, members, plan, holds, forecast_ends_s
+            seen, image, commands, report, members, plan, holds, forecast_ends_s, accounts
         )
         self._latest = cycle, time.monotonic()
 

@@ -9,8 +9,20 @@ const SUPPLY = "var(--supply)";
 const byId = (id) => document.getElementById(id);
 const number = (value) => value.toLocaleString(undefined, { maximumSignificantDigits: 3 });
 const power = (kw) => (Math.abs(kw) >= 1000 ? `${number(kw / 1000)} MW` : `${number(Math.round(kw * 100) / 100)} kW`);
-const clock = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
-const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "medium" });
+const amount = (value) => value.toLocaleString(undefined, Math.abs(value) < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
+const money = (value) => value.toLocaleString(undefined, { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+
+// Times are the site's. A zone that the browser does not know, such as UTC-3, goes by its offset.
+let site = { time_zone: "UTC", utc_offset_s: 0 };
+function local(time, style) {
+  try {
+    return new Date(time).toLocaleString([], { ...style, timeZone: site.time_zone });
+  } catch {
+    return new Date(new Date(time).getTime() + 1000 * site.utc_offset_s).toLocaleString([], { ...style, timeZone: "UTC" });
+  }
+}
+const clock = (time) => local(time, { hour: "2-digit", minute: "2-digit" });
+const moment = (time) => local(time, { dateStyle: "short", timeStyle: "medium" });
 
 function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -41,7 +53,8 @@ function deviceRow(device, largestKw) {
     device.demand > 0 && `demand ${number(device.demand)} ${device.demand_unit}`,
     device.fill === null && "level unknown",
   ];
-  const shown = kw === null ? "" : `${device.is_measured ? "" : "≈ "}${power(Math.abs(kw))}`;
+  const flow = device.flow_kg_h == null ? "" : `${number(device.flow_kg_h)} kg/h`;
+  const shown = kw === null ? flow : `${device.is_measured ? "" : "≈ "}${power(Math.abs(kw))}`;
   const row = element("li", "", element("div", "line", element("b", "name", device.name), element("span", "power", shown)));
   if (kw !== null) {
     const bar = element("div", kw < 0 ? "supply" : "draw");
@@ -109,11 +122,36 @@ function drawPlan(plan, hasSources) {
   );
 }
 
+function standingRow({ contract, title, unit, value, least, most, until_local }) {
+  const name = element("span", "name", element("b", "", contract), ` ${title}`);
+  const row = element("li", "", element("div", "line", name, element("span", "power", `${amount(Math.round(1000 * value) / 1000 || 0)} ${unit}`)));
+  const whole = Math.max(value, most ?? least ?? 0);
+  if (least !== null || most !== null) {
+    const [bar, mark] = [element("div", ""), element("i", "")];
+    bar.style.width = `${(100 * value) / (whole || 1)}%`;
+    mark.style.left = `${(100 * least) / (whole || 1)}%`;
+    row.append(element("div", "progress", bar, ...(least === null ? [] : [mark])));
+  }
+  const facts = [least !== null && `at least ${amount(least)}`, most !== null && `at most ${amount(most)}`, `until ${until_local}`];
+  row.append(element("small", "", facts.filter(Boolean).join(" · ")));
+  return row;
+}
+
+function showAccounts({ standings, bill, month }) {
+  byId("matched").textContent = month.matched_share == null ? "" : `${(100 * month.matched_share).toFixed(2)}% of this month's electrolysis is matched`;
+  byId("standings").replaceChildren(...standings.map(standingRow));
+  const parts = Object.entries(bill);
+  const label = (part) => part.replace(/\.([a-z_]+)$/, (_, what) => `: ${what.replace("_", " ")}`);
+  byId("bill").replaceChildren(...parts.map(([part, paid]) => element("li", "line", element("span", "", label(part)), element("span", "power", money(paid)))));
+  byId("total").textContent = money(parts.reduce((sum, [, paid]) => sum + paid, 0));
+}
+
 function setBadge(text, className) {
   Object.assign(byId("badge"), { textContent: text, className });
 }
 
 function show(status) {
+  site = status;
   document.title = `${status.alarms.length ? `(${status.alarms.length}) ` : ""}${status.plant}`;
   byId("plant").textContent = status.plant;
   byId("why").textContent = status.why;
@@ -134,9 +172,11 @@ function show(status) {
   const reaches = Object.entries(status.forecast_h).map(([name, hours]) => `forecast ${name}: ${number(hours)} h ahead`);
   byId("forecasts").textContent = reaches.join(" · ");
   if (status.plan) drawPlan(status.plan, hasSources);
+  byId("contract-section").hidden = !status.accounts;
+  if (status.accounts) showAccounts(status.accounts);
   byId("log").replaceChildren(...status.log.reverse().map((each) => element("li", "", element("time", "", moment(each.time)), each.text)));
   byId("about").textContent =
-    `${moment(status.time)} · ${status.cycles.toLocaleString()} cycles, ${status.missed_cycles} missed · ` +
+    `${moment(status.time)} (${status.time_zone}) · ${status.cycles.toLocaleString()} cycles, ${status.missed_cycles} missed · ` +
     `≈ marks a power without a meter · h2pilot ${status.version}, read-only`;
 }
 

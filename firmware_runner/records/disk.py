@@ -71,7 +71,7 @@ class CappedFile:
             return ""
         return whole.rpartition(b"\n")[2].decode(errors="replace") * (size > len(self._header))
 
-    def append(self, text: str) -> None:
+    def append(self, text: str, is_synced: bool = False) -> None:
         """All of it or, on a full disk, none of it."""
         content = text.encode(errors="replace")
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -83,6 +83,8 @@ class CappedFile:
             try:
                 while content:
                     content = content[file.write(content) :]
+                if is_synced:
+                    os.fsync(file.fileno())
             except OSError:
                 file.truncate(size)
                 raise

@@ -1,13 +1,12 @@
 """history.csv: plain CSV that `simulate --input` replays, with a column for each point."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 
 from firmware_runner.records.disk import CappedFile, Disk
 from firmware_runner.sensing.observation import Observation
+from plant_model.plain_csv import header_line
 from plant_model.plant import Plant
 from plant_model.series import COLUMNS
 from plant_model.units import DAY_S, HOUR_S, format_time, parse_time
@@ -31,7 +30,7 @@ class History:
         plain = [name for name in COLUMNS if name in plant.series_defaults]
         fed = [name for name in plant.signals if name not in (*plain, *channels)]
         self._columns = plain + channels + fed
-        header = _header(["time", *self._columns])
+        header = header_line(["time", *self._columns])
         self._disk = disk
         most_bytes = 1e6 * plant.runner.history_mb
         self._file = CappedFile(disk.folder / "history.csv", most_bytes, _FILES, header)
@@ -99,11 +98,3 @@ class History:
                 return parse_time(line.partition(",")[0]).timestamp()
             self._file.rotate()
         return -math.inf
-
-
-def _header(names: list[str]) -> str:
-    """A leading apostrophe keeps a spreadsheet from taking a device's name for a formula."""
-    text = io.StringIO()
-    cells = (f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names)
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue()

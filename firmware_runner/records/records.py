@@ -10,6 +10,7 @@ from firmware_runner.forecasting.forecast import Persistence
 from firmware_runner.records.disk import Disk
 from firmware_runner.records.history import History
 from firmware_runner.records.holds import Holds, HoldsWatcher
+from firmware_runner.records.saved_books import SavedBooks
 from firmware_runner.records.saved_state import SavedState
 from firmware_runner.sensing.observation import Now
 from plant_model.plant import Plant
@@ -33,6 +34,8 @@ class Records:
         self._state = SavedState(
             disk, controller.fleet, persistence, controller.stocks, controller.relays.shed_kw
         )
+        keeper = controller.bookkeeper
+        self._books = SavedBooks(disk.folder, keeper.books) if keeper else None
         self._history = History(plant, cycle_s, disk) if plant.runner.history_mb else None
         self._watcher = HoldsWatcher(disk.folder)
         self._time_of_day = TimeOfDay(self._state.time_s, earliest_time_s)
@@ -48,7 +51,7 @@ class Records:
     def problems(self) -> dict[str, str]:
         failed = self._disk.problems.copy().items()
         problems = {f"{what} file": f"it cannot be written: {why}" for what, why in failed}
-        problems |= self._state.problems
+        problems |= self._state.problems | (self._books.problems if self._books else {})
         problems |= {"clock": doubt} if (doubt := self._time_of_day.doubt) else {}
         return problems | ({"holds": self.holds.problem} if self.holds.problem else {})
 
@@ -71,11 +74,15 @@ class Records:
         """`values` are its measurements and commands."""
         if (seen := self._controller.seen) and not self._read_only:
             self._state.save_if_due(seen.now)
+            if self._books:
+                self._books.after_cycle(self._disk, seen.now, self._time_of_day.is_valid)
             if self._history and self._time_of_day.is_valid:
                 self._history.record(seen, values)
 
     def close(self) -> None:
         if self._now and not self._read_only:
             self._state.save(self._now, is_last=True)
+            if self._books:
+                self._books.save(self._disk, self._now)
             if self._history:
                 self._history.close()

@@ -1,37 +1,30 @@
 """state.json: what the controller must remember across a restart."""
 
-import json
-import logging
 import math
 import os
 from collections import deque
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from firmware_runner.forecasting.forecast import Persistence
 from firmware_runner.records.disk import Disk
+from firmware_runner.records.kept_json import KeptJson, number
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now
 from firmware_runner.sensing.stocks import Stocks, Watch
-from plant_model.files import write_text
 from plant_model.network import State
 from plant_model.units import DAY_S
 
 FORMAT = 1
-_LATER, _PREVIOUS, _DAMAGED = "state.later.json", "state.previous.json", "state.damaged.json"
 _UNSAVED = "state.unsaved"
 """An empty file, which is there for as long as a runner may know more than state.json does."""
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 _DAMAGE_ALARM_S = 3600.0
 
 # To spare an SD card. A switch that was not saved in time shows when the unit is next heard.
 _AFTER_A_SWITCH_S = 60.0
 _OTHERWISE_S = 900.0
 _LONG_AGO_S = 365 * DAY_S
-
-log = logging.getLogger("h2pilot")
 
 
 class _Unit(NamedTuple):
@@ -60,66 +53,41 @@ class SavedState:
         self._units: dict[str, _Unit] = {}
         self._saved_s = -math.inf
         self._switches: list[float] = []
-        self._has_tidied = False
-        self._set_aside_as = self._damage = ""
+        self._file = KeptJson(self._path, FORMAT)
         self._damage_ends_s = math.inf
         self.time_s = -math.inf
         """When the last runner saved it."""
-        self._read()
-
-    def _read(self) -> None:
-        try:
-            self._load(json.loads(self._path.read_bytes()))
-            return
-        except (FileNotFoundError, NotADirectoryError):
-            return
-        except _UNREADABLE as why:
-            cause = f"{self._path} cannot be read ({why})"
-        outcome = "Run hours and starts begin anew"
-        if not self._set_aside_as:
-            self._set_aside_as = _DAMAGED
-            with suppress(*_UNREADABLE):
-                self._load(json.loads(self._path.with_name(_PREVIOUS).read_bytes()))
-                outcome = "The one before it is used"
-            self._damage = f"it was damaged, and is kept as {_DAMAGED}. {outcome}"
-        log.warning("%s. %s", cause, outcome)
+        self._file.read(self._load, "Run hours and starts begin anew")
 
     @property
     def problems(self) -> dict[str, str]:
-        is_recent = self._damage and self._saved_s < self._damage_ends_s
-        return {"saved state": self._damage} if is_recent else {}
+        is_recent = self._file.damage and self._saved_s < self._damage_ends_s
+        return {"saved state": self._file.damage} if is_recent else {}
 
     def _load(self, saved: Any) -> None:
-        if saved["format"] > FORMAT:  # after a rollback: control must go on, and lose nothing
-            self._set_aside_as = _LATER
-            raise ValueError(f"format {saved['format']} needs a later h2pilot; see {_LATER}")
-        if saved["format"] != FORMAT:
-            raise ValueError(f"its format is {saved['format']}")
         units = {
             name: _Unit(
                 bool(unit["on"]),
-                _number(unit["run_s"]),
-                _number(unit["switched_ago_s"]),
-                sorted(map(_number, unit["starts_ago_s"]), reverse=True),
-                min(max(_number(unit.get("warmth", 0.0)), 0.0), 1.0),
+                number(unit["run_s"]),
+                number(unit["switched_ago_s"]),
+                sorted(map(number, unit["starts_ago_s"]), reverse=True),
+                min(max(number(unit.get("warmth", 0.0)), 0.0), 1.0),
             )
             for name, unit in saved["units"].items()
         }
         days = {
-            name: [math.nan if mean is None else _number(mean) for mean in day]
+            name: [math.nan if mean is None else number(mean) for mean in day]
             for name, day in saved["last_day"].items()
         }
         watches = {
-            name: Watch(
-                _number(each["deepest"]), _number(each["watched_s"]), bool(each["has_drawn"])
-            )
+            name: Watch(number(each["deepest"]), number(each["watched_s"]), bool(each["has_drawn"]))
             for name, each in saved.get("stocks", {}).items()
         }
         self._watches.update(
             (name, each) for name, each in watches.items() if name in self._watches
         )
-        self._shed_kw.update({name: _number(kw) for name, kw in saved.get("shed_kw", {}).items()})
-        self.time_s, self._units = _number(saved["time_s"]), units
+        self._shed_kw.update({name: number(kw) for name, kw in saved.get("shed_kw", {}).items()})
+        self.time_s, self._units = number(saved["time_s"]), units
         for name, day in self._persistence.history.items():
             if len(days.get(name, ())) == len(day):
                 day[:] = days[name]
@@ -128,7 +96,7 @@ class SavedState:
         """Call it before the first cycle. If the time is in doubt, none has passed."""
         saved_s = now.steady_s - max(now.time_s - self.time_s, 0.0)
         self._damage_ends_s = now.steady_s + _DAMAGE_ALARM_S
-        is_behind = bool(self._set_aside_as) or os.path.lexists(self._path.with_name(_UNSAVED))
+        is_behind = bool(self._file.set_aside_as) or os.path.lexists(self._path.with_name(_UNSAVED))
         for member in self._members:
             member.may_have_run = is_behind
             if unit := self._units.get(member.unit.name):
@@ -163,7 +131,6 @@ class SavedState:
         self._saved_shed = set(self._shed_kw)
         self._units |= {member.unit.name: _saved(member, now) for member in self._members}
         saved = {
-            "format": FORMAT,
             "time_s": now.time_s,
             "units": {name: unit._asdict() for name, unit in self._units.items()},
             "stocks": {name: asdict(watch) for name, watch in self._watches.items()},
@@ -176,19 +143,7 @@ class SavedState:
         self._disk.do("state", lambda: self._write(saved, is_last))
 
     def _write(self, saved: dict[str, Any], is_last: bool) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        if not self._has_tidied:  # only once: each glob interns a string, and that table grows
-            for draft in self._path.parent.glob(f".{self._path.name}.*.draft"):  # left by a kill
-                draft.unlink()
-            self._has_tidied = True
-        if self._set_aside_as and self._path.exists():
-            self._path.replace(self._path.with_name(self._set_aside_as))
-        self._set_aside_as = ""
-        if self._path.exists():
-            with suppress(OSError):  # a link costs no write, and state.json is there throughout
-                self._path.with_name(_PREVIOUS).unlink(missing_ok=True)
-                self._path.with_name(_PREVIOUS).hardlink_to(self._path)
-        write_text(self._path, json.dumps(saved) + "\n")
+        self._file.write(saved)
         # The rest of a unit that was never heard is still owed.
         if is_last and not any(member.may_have_run for member in self._members):
             self._path.with_name(_UNSAVED).unlink(missing_ok=True)
@@ -206,9 +161,3 @@ def _saved(member: Member, now: Now) -> _Unit:
 
 def _rests_from_s(member: Member) -> float:
     return member.switched_s if member.mode else max(member.switched_s, member.seen_on_s)
-
-
-def _number(value: object) -> float:
-    if not isinstance(value, int | float) or not abs(value) < 1e11:
-        raise ValueError("a value is not a plausible number")
-    return float(value)

@@ -16,6 +16,8 @@ _STEADY_VALUE = {
     "load_kw": "set load_kw in the load's table",
     "hydrogen_demand_g_min": "set hydrogen_demand_g_min in the tank's table",
     "price_per_kwh": "set market_price = false in the grid's table",
+    "export_price_per_kwh": "set separate_export_price = false in the grid's table",
+    "generation_kw": "remove the ppa's table",
 }
 _TO_USE = {
     "load_kw": "load",

@@ -11,6 +11,7 @@ import numpy as np
 from h2pilot.inputs.needs import needed_series
 from h2pilot.inputs.reading import MAX_ROWS, NOMINAL_START_S, Floats
 from h2pilot.inputs.result import Inputs
+from plant_model.devices.ppa import Ppa
 from plant_model.errors import InputError
 from plant_model.plant import Plant
 from plant_model.quantities import key_of
@@ -123,6 +124,16 @@ class _World:
         weather = 0.9 * self.noise("weather", 6 * HOUR_S) + 0.5 * self.noise("lulls", 600.0)
         gusts = 0.3 * self.noise("gusts", 30.0) + 0.1 * self.noise("eddies", 4.0)
         return np.asarray(self.plant.source_rating_kw / (1 + np.exp(-1.3 * (weather + gusts))))
+
+    @cached_property
+    def generation_kw(self) -> Floats:
+        """Of sources elsewhere, in weather of their own."""
+        rating_kw = sum(each.rated_power_kw for each in self.plant.all(Ppa))
+        return np.asarray(rating_kw / (1 + np.exp(0.5 - 1.6 * self.noise("afar", 12 * HOUR_S))))
+
+    @cached_property
+    def export_price_per_kwh(self) -> Floats:
+        return self.price_per_kwh
 
     @cached_property
     def supply_kw(self) -> float:

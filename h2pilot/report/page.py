@@ -1,6 +1,7 @@
 """Fills the templates of report.html, and inlines all that it needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, tzinfo
 from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
@@ -15,6 +16,8 @@ from h2pilot.report.packing import pack
 from h2pilot.report.panels import PANELS
 from h2pilot.report.run import Run, by_label, clock, input_notes, shared_settings, warnings_of
 from h2pilot.report.spells import most_serious, spells
+from plant_model.time_zones import utc_offset_s
+from plant_model.units import DAY_S
 from plant_model.version import __version__
 
 _ASSETS = Path(__file__).with_name("assets")
@@ -32,6 +35,7 @@ def run_page(run: Run) -> str:
         spells=most_serious(found, _MAX_SPELLS),
         spell_count=len(found),
         step_s=run.trace.step_s,
+        zone=run.plant.zone,
     )
 
 
@@ -59,6 +63,11 @@ def _render(template: str, shown: Sequence[Run], panels: Iterable[Panel], **own:
         "end_s": max(run.end_s for run in shown),
         "step_s": min(run.trace.step_s for run in shown),
     }
+    plant = shown[0].plant
+    clocks = {
+        "time_zone": plant.time_zone,
+        "clocks": _clocks(plant.zone, span["start_s"], span["end_s"]),
+    }
     return fill_template(
         template,
         title=settings.pop("Plant", "Comparison"),
@@ -67,9 +76,23 @@ def _render(template: str, shown: Sequence[Run], panels: Iterable[Panel], **own:
         groups=figure_rows([run.summary for run in shown]),
         warnings=warnings_of(by_label(shown)),
         notes=input_notes(shown),
-        charts={**span, **pack(panels)},
+        charts={**span, **clocks, **pack(panels)},
         **own,
     )
+
+
+def _clocks(zone: tzinfo, from_s: float, to_s: float) -> list[tuple[float, float, str]]:
+    """From when each offset holds, with its name. A reader's browser need not know the zone."""
+    changes_s = [from_s]
+    for day_s in range(int(from_s // DAY_S * DAY_S), int(to_s), int(DAY_S)):
+        if (after_s := utc_offset_s(zone, day_s + DAY_S)) != utc_offset_s(zone, day_s):
+            quarters_s = range(day_s, day_s + int(DAY_S) + 1, 900)
+            changes_s.append(next(s for s in quarters_s if utc_offset_s(zone, s) == after_s))
+    return [
+        (s, utc_offset_s(zone, s), f"{datetime.fromtimestamp(s, zone):%Z}")
+        for s in changes_s
+        if s >= from_s
+    ]
 
 
 def fill_template(template: str, **fields: object) -> str:

@@ -22,6 +22,7 @@ from h2pilot.report.chart import (
     Shade,
 )
 from h2pilot.report.figures import solver_name
+from plant_model.books import Books
 from plant_model.devices.base import Device
 from plant_model.network import ELECTRICITY, HYDROGEN, WATER, Medium, State, Store
 from plant_model.plant import Plant
@@ -29,6 +30,7 @@ from plant_model.plant import Plant
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
 _SUPPLY_GREENS = (GREEN, "#7a5230", "#8fd0b5", "#c49a6c")
+_BUYER_COLOURS = (BLUE, PURPLE, ORANGE, SKY)
 _LOAD_GREYS = (_LOAD, "#d3ccbf", "#756d60")
 _MEDIA = {HYDROGEN: ("#7cc9b2", GREEN), WATER: (SKY, BLUE), ELECTRICITY: ("#e3b5d0", PURPLE)}
 """The colours of a flow and of a level."""
@@ -129,11 +131,19 @@ def flows(plant: Plant, columns: Columns) -> Iterator[Panel]:
             for what in ((), ("used",), ("demand",), ("unmet",))
         )
         colour, _ = _MEDIA.get(medium, _OTHER_MEDIUM)
+        outlets = zip(plant.outlets if medium == HYDROGEN else (), cycle(_BUYER_COLOURS))
+        flows = (
+            (x.name, own, -columns[f"{x.name}.flow_kg_h"]) for x, own in outlets if x.from_tank
+        )
+        delivered = [
+            area for name, own, kg_h in flows for area in columns.area(f"to {name}", own, kg_h)
+        ]
         series = [
             columns.series("made", colour, "area", made.clip(min=0)),
             *columns.area("lost in a later stage", GREY, made.clip(max=0)),
             *columns.area("used", GREY, -used if np.isfinite(made).any() else used),
             *columns.area("demand not met", RED, -unmet.clip(min=0)),
+            *delivered,
             *[columns.series("demand", INK, "line", demand)] * bool((demand > 0).any()),
         ]
         yield Plot(medium.name.capitalize(), medium.rate_unit, series)
@@ -210,6 +220,29 @@ def connections(plant: Plant, columns: Columns) -> Iterator[Panel]:
             yield Plot("Prices", "per kWh", prices, height_px=100)
 
 
+def accounts(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    """Each standing, against the bounds of a whole period."""
+    books = Books(plant)
+    for time_s in (0.0, columns.trace.start_s):  # books that began long ago count periods whole
+        books.turn(time_s)
+    for contract, each in books.standings():
+        bounds = {"least": each.least, "most": each.most}
+        yield Plot(
+            f"{contract.name}: {each.title}",
+            each.unit,
+            [
+                columns.series(
+                    each.key.rpartition("_")[0],
+                    BLUE,
+                    "level",
+                    columns[f"{contract.name}.{each.key}"],
+                )
+            ],
+            [Limit(name, bound) for name, bound in bounds.items() if bound is not None],
+            height_px=100,
+        )
+
+
 def loads(plant: Plant, columns: Columns) -> Iterator[Panel]:
     for load in plant.loads:
         served_kw = columns[f"{load.name}.power_kw"]
@@ -253,6 +286,7 @@ PANELS: tuple[Callable[[Plant, Columns], Iterator[Panel]], ...] = (
     levels,
     warmth,
     connections,
+    accounts,
     loads,
     plan,
     solve_times,

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from typing import Any
 
 from hil.trace import Trace
 from plant_model.plant import Plant
+from plant_model.time_zones import utc_offset_s
 from plant_model.units import format_duration, format_time
 
 _MODES = {"simulate": "simulated in memory", "hil": "simulated over Modbus"}
@@ -43,16 +45,17 @@ class Run:
             "Back end": summary.get("backend"),
             "Run": _MODES.get(summary.get("mode", "")),
             "Input": source,
-            "From": f"{clock(trace.start_s)} UTC",
+            "From": clock(trace.start_s, self.plant.zone),
             "Duration": format_duration(self.end_s - trace.start_s),
             "Cycle": format_duration(self.cycle_s),
         }
         return {heading: str(text) for heading, text in settings.items() if text}
 
 
-def clock(time_s: float) -> str:
-    """A time in UTC for people to read, with seconds only if it has any."""
-    return re.sub(r"(:\d\d):00$", r"\1", format_time(time_s).replace("T", " ").removesuffix("Z"))
+def clock(time_s: float, zone: tzinfo) -> str:
+    """A time for people to read, with seconds only if it has any."""
+    local = format_time(time_s + utc_offset_s(zone, time_s)).replace("T", " ").removesuffix("Z")
+    return re.sub(r"(:\d\d):00$", r"\1", local) + f" {datetime.fromtimestamp(time_s, zone):%Z}"
 
 
 def shared_settings(runs: Sequence[Run]) -> dict[str, str]:

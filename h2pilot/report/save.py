@@ -13,7 +13,7 @@ from plant_model.files import write_text
 
 
 def save_run(folder: str | Path, run: Run) -> Path:
-    """Writes summary.json, trace.csv, events.csv if anything happened, and report.html."""
+    """Writes summary.json, trace.csv and report.html, and events.csv and ledger.csv if any."""
     # Late, so that a run that only prints its summary does not wait for their libraries.
     from h2pilot.report import page, tables
 
@@ -24,7 +24,11 @@ def save_run(folder: str | Path, run: Run) -> Path:
         if run.trace.events:
             tables.write_events(folder / "events.csv", run.trace)
         else:
-            tables.remove_events(folder / "events.csv")
+            tables.remove_earlier(folder / "events.csv", tables.EVENTS_HEADER)
+        if run.trace.hourly_ledger:
+            write_text(folder / "ledger.csv", run.trace.hourly_ledger)
+        else:
+            tables.remove_earlier(folder / "ledger.csv", b"time,metered_h,")
         write_text(folder / "report.html", page.run_page(run))
     return folder / "report.html"
 

@@ -17,7 +17,7 @@ from plant_model.network import State
 _CELLS_AT_ONCE = 200_000
 _SIGNIFICANT_DIGITS = 10
 _STATE_WORDS = {float(state): state.name.lower().encode() for state in State}
-_EVENTS_HEADER = b"time,kind,text\n"
+EVENTS_HEADER = b"time,kind,text\n"
 
 
 def write_trace(path: Path, trace: Trace) -> None:
@@ -40,12 +40,12 @@ def write_events(path: Path, trace: Trace) -> None:
     times = _times(np.array([event.time_s for event in events]))
     rows = ((time.decode(), e.kind, e.text) for time, e in zip(times, events, strict=True))
     with replacing(path) as draft:
-        draft.write_bytes(_EVENTS_HEADER + text_rows(rows))
+        draft.write_bytes(EVENTS_HEADER + text_rows(rows))
 
 
-def remove_events(path: Path) -> None:
-    """An earlier run's events must not pass for this one's. A user's own file is left alone."""
-    if path.is_file() and path.read_bytes().startswith(_EVENTS_HEADER):
+def remove_earlier(path: Path, header: bytes) -> None:
+    """An earlier run's file must not pass for this one's. A user's own file is left alone."""
+    if path.is_file() and path.read_bytes().startswith(header):
         path.unlink()
 
 

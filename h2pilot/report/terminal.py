@@ -99,7 +99,7 @@ def _trouble(run: Run) -> list[Text]:
     lines = []
     for spell in most_serious(found, _MAX_SPELLS):
         length = f", {spell.count:,} times in a row" if spell.count > 1 else ""
-        when = f"{spell.kind.capitalize()} at {clock(spell.first_s)} UTC{length}: "
+        when = f"{spell.kind.capitalize()} at {clock(spell.first_s, run.plant.zone)}{length}: "
         colour = "red" if spell.kind == "violation" else "yellow"
         lines.append(Text.assemble((when, colour), plain_text(spell.text)))
     if len(found) > _MAX_SPELLS:

@@ -64,7 +64,8 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
     simulated = SimulatedPlant(plant, setup.inputs.series, timing.step_s, timing.reaction_s)
     trace = run_loop(simulated, pilot, timing, progress)
     of_contracts, remarks = simulated.contracts.close(simulated.ledger, trace.columns)
-    trace = replace(trace, hours=simulated.contracts.books.table())
+    if (books := simulated.contracts.books).hours:
+        trace = replace(trace, hourly_ledger="".join([books.header, *books.hours]))
     summary = {
         "plant": plant.name,
         "mode": mode,

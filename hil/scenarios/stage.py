@@ -49,7 +49,8 @@ def steady_input(plant: Plant) -> Series:
     values["available_kw"] = min(sum(loads_kw) + 0.9 * plant.unit_intake_kw, plant.source_rating_kw)
     values |= dict.fromkeys(plant.prices, 0.02)
     tanks = [store for store in plant.stores.values() if store.medium == HYDROGEN]
-    drawn_on = [tank for tank in tanks if tank.demand and tank.demand.is_expected] or tanks[-1:]
+    drawn_on = [tank for tank in tanks if tank.demand and tank.demand.is_expected]
+    drawn_on = drawn_on or tanks[-1:] * (not plant.outlets)
     output_kg_h = sum(unit.full_output_kg_h for unit in plant.makers(HYDROGEN))
     for tank in drawn_on:
         demand_kg_h = 0.7 * output_kg_h / len(drawn_on)

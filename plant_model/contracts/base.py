@@ -63,6 +63,7 @@ class Standing(NamedTuple):
     value: float
     least: float | None = None
     most: float | None = None
+    is_signed: bool = False
 
 
 class Present(NamedTuple):

@@ -166,7 +166,7 @@ class Matching(Contract):
     def standings(self, accounts: Accounts) -> Iterator[Standing]:
         titles = {"balance": "generation left to match", "volume": "generation left to claim"}
         for key, balance_kwh in self._balances_kwh(accounts).items():
-            yield Standing(key, f"{key}_kwh", titles[key], "kWh", balance_kwh)
+            yield Standing(key, f"{key}_kwh", titles[key], "kWh", balance_kwh, is_signed=True)
 
     def correct(self, accounts: Accounts, standing: Standing, value: float) -> None:
         key = "brought_kwh" if standing.account == "balance" else standing.key

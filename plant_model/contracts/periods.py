@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from itertools import accumulate
 
+from plant_model.time_zones import utc_offset_s
 from plant_model.timetable import Period
 from plant_model.units import DAY_S, HOUR_S
 
@@ -21,9 +22,9 @@ LENGTHS_H = {"hour": 1.0, "day": 24.0, "week": 168.0, "month": 730.5, "year": 87
 
 def clock_span_s(length_s: float, zone: tzinfo, time_s: float) -> Span:
     """For a length that divides the hour."""
-    offset = datetime.fromtimestamp(time_s + INSTANT_S, zone).utcoffset() or timedelta()
-    begin_s = (time_s + INSTANT_S + offset.total_seconds()) // length_s * length_s
-    return begin_s - offset.total_seconds(), begin_s - offset.total_seconds() + length_s
+    offset_s = utc_offset_s(zone, time_s + INSTANT_S)
+    begin_s = (time_s + INSTANT_S + offset_s) // length_s * length_s - offset_s
+    return begin_s, begin_s + length_s
 
 
 @lru_cache(maxsize=512)  # each plan asks again for the periods that the last one did

@@ -34,7 +34,7 @@ class Planning:
         self._asked_s = -math.inf
         self._surprised = False
         self._expected_kw: float | None = None
-        self._price_per_kwh: float | None = None
+        self._prices: dict[str, float | None] = {}
         self._available: list[tuple[bool, ...]] = []
 
     def update(self, seen: Observation, report: CycleReport) -> None:
@@ -44,7 +44,7 @@ class Planning:
             self.pending, self._surprised, self._asked_s = True, False, seen.now.steady_s
             self._available = self._availability(seen.now)
             self._expected_kw = seen.filtered_kw - seen.load_kw
-            self._price_per_kwh = seen.series.get("price_per_kwh")
+            self._prices = {name: seen.series.get(name) for name in self._plant.prices}
         if self.pending:
             try:
                 self._collect(report)
@@ -100,8 +100,8 @@ class Planning:
         return self._has_strayed(plan, step, seen)
 
     def _has_unforeseen_price(self, seen: Observation) -> bool:
-        price_per_kwh = seen.series.get("price_per_kwh", self._price_per_kwh)
-        return price_per_kwh != self._price_per_kwh and not self._forecast.knows("price_per_kwh")
+        changed = (name for name, x in self._prices.items() if seen.series.get(name, x) != x)
+        return not all(map(self._forecast.knows, changed))
 
     def _has_strayed(self, plan: Plan, step: int, seen: Observation) -> bool:
         """The power is far from the plan's and from what it was then, or a store is nearly out."""

@@ -1,4 +1,4 @@
-// Numbers and times as text. Every time is UTC, whatever the reader's zone.
+// Numbers and times as text. Every time is the site's, whatever the reader's zone.
 
 const DAY_S = 86400;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
@@ -30,8 +30,14 @@ function formatDuration(span_s) {
   return `${formatNumber(span_s / size_s)} ${name}`;
 }
 
+/** From when each of the site's offsets holds: [time_s, offset_s, name]. */
+let clocks = [[0, 0, "UTC"]];
+const clockAt = (time_s) => clocks.findLast(([from_s]) => from_s <= time_s) ?? clocks[0];
+const toLocal = (time_s) => time_s + clockAt(time_s)[1];
+const fromLocal = (local_s) => local_s - clockAt(local_s - clockAt(local_s)[1])[1];
+
 function timeParts(time_s, withSeconds) {
-  const date = new Date(Math.round(time_s * 1000));
+  const date = new Date(Math.round(toLocal(time_s) * 1000));
   return {
     year: String(date.getUTCFullYear()),
     month: MONTHS[date.getUTCMonth()],
@@ -45,7 +51,8 @@ function formatSpan(from_s, to_s) {
   const [from, to] = [from_s, to_s].map((time_s) => timeParts(time_s, withSeconds));
   const sameDay = from.day === to.day && from.year === to.year;
   const end = sameDay ? to.clock : `${to.day} ${to.year} ${to.clock}`;
-  return `${from.day} ${from.year} ${from.clock} – ${end} UTC`;
+  const [before, after] = [from_s, to_s].map((time_s) => ` ${clockAt(time_s)[2]}`);
+  return `${from.day} ${from.year} ${from.clock}${before === after ? "" : before} – ${end}${after}`;
 }
 
 const ROUND_SPANS_S = [
@@ -59,9 +66,12 @@ function timeTicks(from_s, to_s, most) {
   const span_s = ROUND_SPANS_S.find((each) => each >= least_s);
   const ticks = [];
   if (span_s) {
-    for (let time_s = Math.ceil(from_s / span_s) * span_s; time_s <= to_s; time_s += span_s) {
+    // A change of the clocks shifts the ticks only if they are further apart than it moves them.
+    const [local, real] = span_s >= 1800 ? [toLocal, fromLocal] : [Number, Number];
+    for (let at_s = Math.ceil(local(from_s) / span_s) * span_s; real(at_s) <= to_s; at_s += span_s) {
+      const time_s = real(at_s);
       const { day, clock } = timeParts(time_s, span_s < 60);
-      ticks.push({ time_s, label: time_s % DAY_S ? clock : day });
+      if (time_s !== ticks.at(-1)?.time_s) ticks.push({ time_s, label: toLocal(time_s) % DAY_S ? clock : day });
     }
     return ticks;
   }
@@ -70,7 +80,7 @@ function timeTicks(from_s, to_s, most) {
   const firstYear = new Date(from_s * 1000).getUTCFullYear();
   for (
     let month = 0, time_s;
-    (time_s = Date.UTC(firstYear, month) / 1000) <= to_s;
+    (time_s = fromLocal(Date.UTC(firstYear, month) / 1000)) <= to_s;
     month += months
   ) {
     const parts = timeParts(time_s);

@@ -89,7 +89,9 @@ class Timeline {
 }
 
 const charts = byId("charts");
-const timeline = new Timeline(await unpack(JSON.parse(byId("data").textContent)), charts);
+const packed = JSON.parse(byId("data").textContent);
+clocks = packed.clocks;
+const timeline = new Timeline(await unpack(packed), charts);
 
 byId("earlier").onclick = () => timeline.pan(-0.5);
 byId("later").onclick = () => timeline.pan(0.5);

@@ -40,14 +40,14 @@ def out_of_reach(outlet: Offtake, inflow_kg_h: float, held_kg: float) -> Iterato
     for quota in outlet.quota:
         wanted = f"{outlet.name} is due {quota.min_kg:,.6g} kg a {quota.period}"
         open_h = min(open_h for _, open_h in open_hours(outlet, quota))
+        is_sudden = quota.period == "window" or not held_kg  # else the tank's own check tells
         if quota.min_kg > _SLACK * (most_kg := outlet.max_flow_kg_h * open_h):
             yield (
                 f"{wanted}, and at most {most_kg:,.6g} can flow in its {open_h:g} h at "
                 f"{outlet.max_flow_kg_h:,.5g} kg/h."
             )
-        elif quota.period == "window" or not held_kg:
-            if quota.min_kg > _SLACK * (most_kg := held_kg + inflow_kg_h * open_h):
-                yield f"{wanted}, and at most {most_kg:,.6g} can be held and made in {open_h:g} h."
+        elif is_sudden and quota.min_kg > _SLACK * (most_kg := held_kg + inflow_kg_h * open_h):
+            yield f"{wanted}, and at most {most_kg:,.6g} can be held and made in {open_h:g} h."
     for due, capped in permutations(outlet.quota, 2):
         if conflict := _conflict(outlet, due, capped):
             yield conflict

@@ -157,9 +157,9 @@ def outlook_steps(plant: Plant) -> int:
 
 
 def price_steps(plant: Plant) -> int:
-    """The most steps that changes of price may add."""
+    """The most steps that changes of price, and windows, may add."""
     changes = any(exchange.has_changing_prices for exchange in plant.exchanges)
-    return plant.controller.price_steps * changes
+    return plant.controller.price_steps * (changes or any(each.window for each in plant.outlets))
 
 
 def most_steps(plant: Plant) -> int:

@@ -93,7 +93,8 @@ class Valuation:
         bought_per_kwh = max(usual_buy, 0.0) if buy and not plant.sources else midway_per_kwh
         demands = (each.demand for each in plant.stores.values() if each.medium == HYDROGEN)
         is_demanded = any(demand and demand.is_expected for demand in demands)
-        self._replacement = bought_per_kwh * self._kwh_each * is_demanded
+        self.usual_cost_per_kg = bought_per_kwh * self._kwh_each
+        self._replacement = self.usual_cost_per_kg * is_demanded
 
         value = plant.controller.hydrogen_value_per_kg if plant.product == HYDROGEN else None
         self._tank_tilt = 0.0
@@ -109,7 +110,7 @@ class Valuation:
             self._tank_tilt = _TANK_TILT * max(spread, 0.0)
             if plant.outlets:
                 value = _worth_for_sale(plant, midway_per_kwh * kwh_each, is_demanded) or value
-                self._tank_tilt = min(self._tank_tilt or value, _KEPT_BELOW * value)
+                self._tank_tilt = min(self._tank_tilt, _KEPT_BELOW * value)
         self.product_value = value
         self.hydrogen_value_per_kg = value if plant.product == HYDROGEN else 0.0
 
@@ -231,12 +232,12 @@ class Valuation:
 
 
 def _worth_for_sale(plant: Plant, usual_cost_per_kg: float, is_demanded: bool) -> float:
-    """What it usually costs to make, but less than its buyers give."""
+    """A little less than it usually costs to make, and than its buyers give."""
     if plant.direct_outlet:
         return plant.direct_outlet.price_per_kg
     if usual_cost_per_kg:
-        most = (1 - _KEPT_BELOW) * plant.outlets[0].worth_per_kg
-        return usual_cost_per_kg if is_demanded else min(usual_cost_per_kg, most)
+        lower = min(usual_cost_per_kg, plant.outlets[0].worth_per_kg)
+        return usual_cost_per_kg if is_demanded else (1 - _KEPT_BELOW) * lower
     prices = (each.price_per_kg for each in plant.outlets if each.price_per_kg)
     return (1 - _KEPT_BELOW) * min(prices, default=0.0)
 

@@ -99,9 +99,15 @@ class Dispatcher:
         for store, sign, flows in self._sides:
             if lack := self._fit_store(store, sign, flows, units, out, target, seen):
                 return lack
+        net_kw = seen.available_kw - seen.load_kw - sum(waiting_kw.values())
+        net_kw += sum(
+            kw for kw, served in zip(seen.loads_kw, out.served, strict=True) if not served
+        )
+        exchanges = self._exchange_levers(target, seen, net_kw)
+        stored = exchanges[: len(self._plant.bus_stores)]
         if lack := self._electrolysis.fit_output(units, out.modes, seen):
             return lack
-        if lack := self._electrolysis.fit_power(units, waiting_kw, target.exchange_kw, seen):
+        if lack := self._electrolysis.fit_power(units, waiting_kw, stored, seen):
             return lack
         for index, share in shares.items():
             units[index].scale(share)
@@ -109,11 +115,6 @@ class Dispatcher:
         for index, lever in units.items():
             groups.setdefault((out.modes[index], lever.worth), []).append(index)
         pools = [pool([units[index] for index in group]) for group in groups.values()]
-        net_kw = seen.available_kw - seen.load_kw - sum(waiting_kw.values())
-        net_kw += sum(
-            kw for kw, served in zip(seen.loads_kw, out.served, strict=True) if not served
-        )
-        exchanges = self._exchange_levers(target, seen, net_kw)
         curtailed = Lever(target.curtailed_kw, 0.0, seen.available_kw, NO_WORTH)
         left_kw = balance(
             [*pools, *(each for pair in exchanges for each in pair), curtailed], net_kw
@@ -138,7 +139,6 @@ class Dispatcher:
                 return self._try(target, seen, out)
 
         if not self._plant.is_island and curtailed.kw:
-            stored = exchanges[: len(self._plant.bus_stores)]
             _store_before_curtailing([pair[side] for side in (1, 0) for pair in stored], curtailed)
             deliver_first(pools, exchanges[-1][1], curtailed, seen)
         for group, pooled in zip(groups.values(), pools, strict=True):
@@ -203,7 +203,7 @@ class Dispatcher:
             low_kw, high_kw = exchange.limits_kw
             if store := self._plant.stores.get(exchange.name):
                 (floor, ceiling), level = self._limits[store.name], seen.levels[store.name]
-                most_left = _LEFT_OF_RANGE * (ceiling - floor)
+                most_left = _LEFT_OF_RANGE * (ceiling - floor) * (not self._line.is_pressed)
                 doubt = seen.doubts.get(store.name, 0.0)
                 room, spare = _usable(ceiling - doubt - level, most_left), level - floor - doubt
                 low_kw, high_kw = exchange.power_range_kw(room, _usable(spare, most_left), span_h)

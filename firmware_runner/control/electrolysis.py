@@ -34,14 +34,14 @@ class Electrolysis:
         self,
         levers: Mapping[int, Lever],
         waiting_kw: Mapping[int, float],
-        exchange_kw: Sequence[float],
+        storage: Sequence[tuple[Lever, Lever]],
         seen: Observation,
     ) -> Lack | None:
         """Narrows their ranges to the sources' offer and the credit. A least run comes first."""
         plant, limits = self._plant, seen.limits
         if limits.credit_kw == math.inf:
             return None
-        discharge_kw = -sum(min(kw, 0.0) for kw in exchange_kw[: len(plant.bus_stores)])
+        discharge_kw = -sum(supplied.kw for _, supplied in storage)
         most_kw = seen.available_kw + limits.credit_kw + min(limits.stored_kw, discharge_kw)
         drawing = {i: levers[i] for i in plant.electrolyzers if i in levers and levers[i].kw >= 0}
         least_kw = {i: waiting_kw.get(i, 0.0) for i in plant.electrolyzers}

@@ -25,6 +25,8 @@ class LineHolder:
         self._peak_kw = self._harm = 0.0
         """The peak so far, and the harm that shedding has done to keep it."""
         self.allowed_kw = self._most_kw = math.inf
+        self.is_pressed = False
+        """Whether storage is to give all that it has, and leave none for the next cycle."""
 
     def begin(self, target: Target, seen: Observation) -> None:
         if line := seen.limits.line:
@@ -32,7 +34,7 @@ class LineHolder:
                 self._peak_kw, self._harm = line.peak_kw, 0.0
             line_kw = max(line.peak_kw, target.aims.get(IMPORT_AIM, 0.0))
             self.allowed_kw = line.allowed_kw(self._aimed * line_kw)
-            self._most_kw = line.allowed_kw(line_kw)
+            self._most_kw, self.is_pressed = line.allowed_kw(line_kw), False
 
     @property
     def binds(self) -> bool:
@@ -41,11 +43,14 @@ class LineHolder:
     def make_up(
         self, lack_kw: float, running_kw: Mapping[int, float], out: Setpoints, seen: Observation
     ) -> Lack | None:
-        """One step against a lack: its margin, a unit, a load, and at last a higher import."""
+        """One step against a lack: its margin, storage, a unit, a load, and a higher import."""
         line, members = seen.limits.line, self._members
         assert line
         if self.allowed_kw < self._most_kw:
             self.allowed_kw = min(self.allowed_kw + lack_kw, self._most_kw)
+            return None
+        if not self.is_pressed:
+            self.is_pressed = True
             return None
         if lack_kw > SLACK * self._plant.unit_rating_kw:
             free_kw = {

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import count, pairwise, takewhile
 from typing import Protocol
 
 from firmware_runner.sensing.observation import Observation
 from plant_model.plant import Plant
 from plant_model.series import Series
-from plant_model.units import DAY_S
+from plant_model.units import DAY_S, HOUR_S
 
 _SHORTEST_BIN_S = 300.0
 
@@ -80,7 +80,17 @@ class Persistence:
             self._sums[name] += self._present[name]
             if name in self._prices and name not in seen.series:
                 continue  # yesterday's price is a better guess than one that has gone stale
+            if name in self._prices and self._samples == 1:
+                self._hold_price(means, current, self._present[name])
             means[current % self._bins] = self._sums[name] / self._samples
+
+    def _hold_price(self, means: list[float], current: int, price: float) -> None:
+        """A price lasts for as long as yesterday's did, within its hour."""
+        before, hour = means[current % self._bins], current * self._bin_s // HOUR_S
+        for later in takewhile(lambda x: x * self._bin_s // HOUR_S == hour, count(current + 1)):
+            if not math.isclose(means[later % self._bins], before):
+                break
+            means[later % self._bins] = price
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         held = self._held_kw if name == "available_kw" else 0.0

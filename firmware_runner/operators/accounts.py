@@ -45,4 +45,5 @@ def account_lines(accounts: Mapping[str, Any]) -> Iterator[str]:
     if "matched_share" in accounts["month"]:
         yield f"Matched this month: {accounts['month']['matched_share']:.2%}"
     parts = ", ".join(f"{name} {money:z,.2f}" for name, money in accounts["bill"].items())
-    yield f"This month's bill so far: {sum(accounts['bill'].values()):z,.2f}{f' ({parts})' * bool(parts)}"
+    total = f"This month's bill so far: {sum(accounts['bill'].values()):z,.2f}"
+    yield f"{total} ({parts})" if parts else total

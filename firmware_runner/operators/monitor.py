@@ -68,7 +68,7 @@ class Monitor:
         self._solve_ms = self._solve_ms | report.solve_ms
         self._work_ms = self._latest[0].report.work_ms if self._latest else 0.0
         seen = controller.seen
-        accounts = seen.books and describe_books(self._plant, seen.books)
+        accounts = describe_books(self._plant, seen.books) if seen.books else None
         cycle = Cycle(
             seen, image, commands, report, members, plan, holds, forecast_ends_s, accounts
         )

@@ -82,7 +82,7 @@ class Outlook(NamedTuple):
     ends_s: float
     """Where a simulated future ends."""
     series: Mapping[str, Sequence[float]]
-    value_per_kg: float
+    usual_cost_per_kg: float
     unmet_per_kg: float
     forbidding_per_kwh: float
     """More than anything could gain."""

@@ -22,10 +22,6 @@ from plant_model.contracts.periods import Calendar, clock_span_s, period_span_s
 from plant_model.schema import setting
 from plant_model.units import HOUR_S
 
-# A higher peak serves for the rest of its period, so a plan is charged only a part: its share of
-# that time, to this power. At 1, whatever it sees would have to come back as often.
-_RECURRENCE = 1.0
-
 _OF_A_BLACKOUT = 0.02  # so a blackout costs twice what a kWh does that sets a new peak
 
 
@@ -97,7 +93,10 @@ class DemandCharge(Contract):
         return (IMPORT_AIM,)
 
     def tell(self, accounts: Accounts, outlook: Outlook) -> Mapping[str, Sequence[float]]:
-        """The peak is chosen in each period's first step, as it then costs no more than later."""
+        """The peak is chosen in each period's first step, as it then costs no more than later.
+
+        A higher peak serves for the rest of the period, so a plan pays for its share of that time.
+        """
         peak, window, edges_s = accounts["peak"], accounts["window"].sums, outlook.edges_s
         peak_kw, span = self._billed_kw(accounts), (peak.since_s, peak.end_s)
 
@@ -106,7 +105,7 @@ class DemandCharge(Contract):
             until_s = max(min(end_s, outlook.ends_s), from_s + 1)
             seen = min((edges_s[-1] - from_s) / (until_s - from_s), 1.0)
             covered = (until_s - since_s) / (end_s - begin_s)
-            return float(self.price_per_kw * covered * seen**_RECURRENCE)
+            return self.price_per_kw * covered * seen
 
         # The first step is averaged with what has been drawn in the running window.
         first_h = (edges_s[1] - edges_s[0]) / HOUR_S

@@ -11,10 +11,15 @@ from plant_model.network import Number
 
 
 class Bounds(NamedTuple):
-    """On a sum, with how far and at what price it may fall short or go over."""
+    """On a sum, with how far and at what price it may fall short or go over.
+
+    It is behind, and not yet short, as far as time after the plan can make that good.
+    """
 
     least: float = -math.inf
     most: float = math.inf
+    behind_room: float = 0.0
+    behind_price: float = 0.0
     short_room: float = 0.0
     short_price: float = 0.0
     over_room: float = 0.0
@@ -75,10 +80,12 @@ def add_tally(
     so_far, closes, share, *rest = (told[key] for key in tally_keys(name))
     bounds, closes, name = Bounds(*rest), closes * step.is_used, f"{owner}.{name}"
     before = step.remember(name, so_far / scale)
+    behind = step.control(f"{name}.behind", 0, bounds.behind_room / scale)
     short = step.control(f"{name}.short", 0, bounds.short_room / scale)
     over = step.control(f"{name}.over", 0, bounds.over_room / scale)
     total = before + share * amount / scale
-    step.require(name, bounds.least / scale, total + short - over, bounds.most / scale)
+    step.require(name, bounds.least / scale, total + behind + short - over, bounds.most / scale)
     step.hand_on(before, (1 - closes) * before + (1 - closes * share) * amount / scale)
+    step.cost += scale * bounds.behind_price * behind
     step.cost += scale * (bounds.short_price * short + bounds.over_price * over)
     return closes * scale * over

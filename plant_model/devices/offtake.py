@@ -30,7 +30,7 @@ from plant_model.timetable import Period, require_apart
 from plant_model.units import DAY_S, HOUR_S
 
 _HASTE = 0.1  # without a plan, a least is met with this share of its period to spare
-_AHEAD_OF_PACE = 0.5  # of the usual margin: what a kg must earn to use a most up ahead of time
+_COUNTED_ON = 0.5  # of what could be made and delivered after a plan's end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +50,9 @@ class Offtake(Device, Contract):
     shortfall_cost_per_kg: float | None = setting(
         "for each quota that is missed; by default far above any price", None, minimum=0
     )
+
+    steady_kg_h: float = math.nan
+    """The most that the units can keep up for it."""
 
     @cached_property
     def hours(self) -> Hours:
@@ -160,24 +163,32 @@ class Offtake(Device, Contract):
         return told
 
     def _bounds(self, quota: Quota, account: Account, outlook: Outlook, period: Span) -> Bounds:
-        """Of a period that goes on beyond the plan, what is left is spread over its open time."""
+        """Of a period that goes on beyond the plan, what is left is spread over its open time.
+
+        Only a kg that earns more than usual may use a most up ahead of that pace. One that costs
+        more than usual may be put off, by no more than the plan's length."""
         is_present, edges_s = period[1] == account.end_s, outlook.edges_s
         so_far_kg = account.sums[f"{quota.period}_kg"] * is_present
         covered = account.since_s, outlook.ends_s
         least_kg, most_kg = quota.pro_rata_kg(self.hours, period, covered)
         owed_kg, room_kg = max(least_kg - so_far_kg, 0.0), max(most_kg - so_far_kg, 0.0)
         from_s, until_s = max(period[0], edges_s[0]), min(period[1], outlook.ends_s)
-        pace = 1.0
-        if edges_s[-1] < until_s and (left_s := self.hours.open_s(from_s, until_s)):
-            pace = self.hours.open_s(from_s, edges_s[-1]) / left_s
+        pace, behind_kg, open_s = 1.0, 0.0, self.hours.open_s
+        if edges_s[-1] < until_s and (left_s := open_s(from_s, until_s)):
+            pace = open_s(from_s, edges_s[-1]) / left_s
+            even_kg, _ = quota.pro_rata_kg(self.hours, period, (account.since_s, from_s))
+            later_kg = _COUNTED_ON * self.steady_kg_h * (1 - pace) * left_s / HOUR_S
+            behind_kg = pace * owed_kg - max(even_kg - so_far_kg, owed_kg - later_kg, 0.0)
         is_capped, price = room_kg < math.inf, self.shortfall_cost_per_kg
         return Bounds(
             least=so_far_kg + pace * owed_kg,
             most=so_far_kg + pace * room_kg if is_capped else math.inf,
+            behind_room=max(behind_kg, 0.0),
+            behind_price=max(outlook.usual_cost_per_kg - self.price_per_kg, 0.0),
             short_room=pace * owed_kg,
             short_price=outlook.unmet_per_kg if price is None else price,
             over_room=(1 - pace) * room_kg if is_capped else 0.0,
-            over_price=_AHEAD_OF_PACE * max(self.price_per_kg - outlook.value_per_kg, 0.0),
+            over_price=max(self.price_per_kg - outlook.usual_cost_per_kg, 0.0),
         )
 
     def formulate(self, step: PlanStep, usage: Usage, told: Told) -> None:
@@ -209,7 +220,9 @@ class Offtake(Device, Contract):
         others = (each for each in devices if each.KIND == self.KIND and each.name != self.name)
         if not self.from_tank and any(others):
             raise SettingError((), "cannot share what is made with another", "Add a tank.")
-        return self.with_defaults(max_flow_kg_h=made_kg_h)
+        steady_kg_h = self.max_flow_kg_h if self.max_flow_kg_h < made_kg_h else made_kg_h
+        most_kg_h = self.max_flow_kg_h if self.from_tank else steady_kg_h
+        return replace(self, steady_kg_h=steady_kg_h, max_flow_kg_h=most_kg_h)
 
     def needed_channels(self) -> list[tuple[str, ...]]:
         return [("setpoint_kg_h",)] * bool(self.from_tank)

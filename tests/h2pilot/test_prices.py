@@ -241,3 +241,13 @@ def test_a_price_that_would_be_ignored_is_refused(tmp_path, line, words):
     (tmp_path / "plant.toml").write_text(f"{text}grid.grid.{line}\n")
     with pytest.raises(InputError, match=words):
         open_plant(tmp_path / "plant.toml")
+
+
+def test_without_a_forecast_a_price_holds_for_its_hour_and_not_for_one_cycle(run):
+    """Yesterday's was below zero, and today's is not."""
+    plant = (
+        CELL + MARKET + SUN + "controller = { simulation_cycle_s = 900, hydrogen_value_per_kg = 0 }"
+    )
+    prices = [-0.01] * 24 + [0.05] * 6
+    done = run(plant, 60, "persistence", available_kw=[80] * 30, price_per_kwh=prices)
+    assert column(done, "grid.power_kw")[96:] == pytest.approx(-80)

@@ -70,7 +70,7 @@ class RollingPlanner:
         load_kw = [sum(each) for each in zip(unowned_kw, *loads_kw, strict=True)]
         valuation, conditions = self._conditions(edges_s, series)
         if books := seen.books:
-            prices = valuation.hydrogen_value_per_kg, valuation.unmet_per_kg, valuation.shed_per_kwh
+            prices = valuation.usual_cost_per_kg, valuation.unmet_per_kg, valuation.shed_per_kwh
             outlook = Outlook(edges_s, self._forecast.ends_s, series, *prices)
             for contract in plant.contracts:
                 told = contract.tell(books.accounts[contract.name], outlook)

@@ -30,6 +30,7 @@ class Timeline:
         self._settings, self._forecast, self._cycle_s = plant.controller, forecast, cycle_s
         self._plan_steps, self._whole_steps = plan_steps(plant), whole_steps(plant)
         self._outlook_steps, self._price_steps = outlook_steps(plant), price_steps(plant)
+        self._contracts = plant.contracts
         self._priced = [
             (each, plant.series_of[each.name])
             for each in plant.exchanges
@@ -53,6 +54,8 @@ class Timeline:
             changes_s |= exchange.price_changes_s(*span_s)
             for name in series:
                 changes_s.update(self._forecast.changes_s(name, *span_s))
+        for contract in self._contracts:
+            changes_s |= contract.changes_s(*span_s)
         edges_s, least_s = list(even_s), max(self._cycle_s, PRICE_GRAIN_S) - 1
         for change_s in sorted(changes_s.difference(even_s)):
             if len(edges_s) - len(even_s) == self._price_steps:

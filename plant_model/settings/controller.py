@@ -25,7 +25,7 @@ class ControllerSettings(Table):
     )
     plan_step_min: float = setting("length of a plan's steps", 60.0, minimum=1, maximum=360)
     price_steps: int = setting(
-        "further steps that a plan may take, so that one ends wherever a price changes or a window does",
+        "further steps that a plan may take, to end one wherever a price or a window changes",
         12,
         minimum=0,
         maximum=200,

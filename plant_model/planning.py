@@ -14,7 +14,7 @@ from plant_model.devices.base import Device
 from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
 from plant_model.devices.warm_up import WarmUp
-from plant_model.network import Actuator, Conditions, Maths, Number
+from plant_model.network import Actuator, Conditions, Maths, Number, State
 from plant_model.plant import Plant
 from plant_model.schema import keys_of
 from plant_model.strategies import strategy_of
@@ -23,6 +23,9 @@ from plant_model.units import HOUR_S
 D = TypeVar("D", bound=Device)
 
 MAX_PLAN_STEPS = 400
+
+# Standby can be cheaper than a start for days on end, so whether it pays shows only that far ahead.
+_STANDBY_OUTLOOK_H = 72.0
 
 
 class Terms(NamedTuple):
@@ -142,12 +145,16 @@ def whole_steps(plant: Plant) -> int:
     return min(settings.steps_in(max(settings.commit_h, committed_h)), plan_steps(plant))
 
 
+def _outlook_h(plant: Plant) -> float:
+    stands_by = not plant.planned_stores and any(State.STANDBY in x.mode for x in plant.units)
+    return plant.controller.outlook_h or _STANDBY_OUTLOOK_H * stands_by
+
+
 def outlook_steps(plant: Plant) -> int:
-    """The most steps that may follow the horizon. Only stores tie a plan to them."""
+    """The most steps that may follow the horizon."""
     settings = plant.controller
-    beyond_h = max(settings.outlook_h - settings.horizon_h, 0.0)
-    wanted = plant.planned_stores and not strategy_of(plant).tracks
-    return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0
+    beyond_h = max(_outlook_h(plant) - settings.horizon_h, 0.0)
+    return 0 if strategy_of(plant).tracks else math.ceil(beyond_h / settings.outlook_step_h)
 
 
 def price_steps(plant: Plant) -> int:
@@ -164,4 +171,4 @@ def most_steps(plant: Plant) -> int:
 def reach_s(plant: Plant) -> float:
     """The furthest that any plan reads a forecast."""
     settings = plant.controller
-    return max((plan_steps(plant) + 1) * settings.plan_step_s, settings.outlook_h * HOUR_S)
+    return max((plan_steps(plant) + 1) * settings.plan_step_s, _outlook_h(plant) * HOUR_S)

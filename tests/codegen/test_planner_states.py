@@ -128,12 +128,13 @@ def test_prices_below_zero_do_not_make_a_battery_work_both_ways(nodes):
     assert by_step(result, "level")[:, battery] == pytest.approx(expected_kwh, abs=0.05)
 
 
-def windy_plant(**unit):
+def windy_plant(outlook_h=0, **unit):
     stack = {"rated_power_kw": 1000, "specific_energy_kwh_kg": 50, "start_cost": 1} | unit
+    controller = {"plan_step_min": 15, "horizon_h": 6, "outlook_h": outlook_h}
     return read_plant(
         {
             "format": 1,
-            "controller": {"plan_step_min": 15, "horizon_h": 6, "hydrogen_value_per_kg": 5},
+            "controller": controller | {"hydrogen_value_per_kg": 5},
             "source": {"wind": {"rated_power_kw": 1000}},
             "electrolyzer": {"stack": stack},
             "grid": {
@@ -192,11 +193,19 @@ def test_a_load_is_shed_whole_or_not_at_all():
 @pytest.mark.parametrize(
     "warm_up", [None, {"cold_max_load": 0.9, "warms_in_min": 30, "cools_in_h": 1}]
 )
-def test_a_unit_stands_by_through_a_lull_that_outlasts_the_horizon(warm_up):
+@pytest.mark.parametrize(
+    ("outlook_h", "lull_h", "state"),
+    [(6, 10, State.STANDBY), (0, 36, State.STANDBY), (0, 48, State.OFF)],
+)
+def test_a_unit_stands_by_through_a_lull_beyond_the_horizon_if_that_is_cheaper_than_a_start(
+    warm_up, outlook_h, lull_h, state
+):
+    """A start costs as much as 42 h of standby. The first plant sees no more than its horizon."""
     unit = {"start_cost": 50, "standby_power_kw": 10} | ({"warm_up": warm_up} if warm_up else {})
-    wind_kw = [1000.0] * 8 + [0.0] * 40 + [1000.0] * 8
-    done = simulate(setup_on(windy_plant(**unit), 900, perfect=True, available_kw=wind_kw))
-    assert set(column(done, "stack.state")[8:48]) == {State.STANDBY}
+    wind_kw = [1000.0] * 8 + [0.0] * 4 * lull_h + [1000.0] * 8
+    plant = windy_plant(outlook_h, **unit)
+    done = simulate(setup_on(plant, 900, perfect=True, available_kw=wind_kw))
+    assert set(column(done, "stack.state")[8:-9]) == {state}  # then it may warm up
 
 
 def test_retuning_compiles_nothing():

@@ -1,8 +1,11 @@
 """Whole runs on measured data, against figures that were computed independently."""
 
+import numpy as np
 import pytest
 
-from tests.runs import assert_conserved, column, run_example, trouble
+from h2pilot.plants import open_plant
+from h2pilot.runs.execute import simulate
+from tests.runs import assert_conserved, column, run_example, setup_on, trouble
 
 YEARS = {"offshore": "offshore_2016.csv", "offshore-six": "offshore_six_2016.csv"}
 
@@ -78,7 +81,6 @@ def test_the_reversible_plant_imports_less_than_under_three_phase(summary_of):
 def test_the_workshop_comes_within_a_percent_of_hindsight_and_beats_the_rules(summary_of, data):
     from benchmarks.peers.hindsight import least_workshop_cost
     from h2pilot.inputs import load_inputs
-    from h2pilot.plants import open_plant
 
     plant = open_plant("workshop")
     series = load_inputs([data / "power/workshop_week.csv"], plant).series
@@ -96,6 +98,18 @@ def test_the_workshop_comes_within_a_percent_of_hindsight_and_beats_the_rules(su
     perfect = full_cost("economic", "perfect")
     assert bound <= perfect <= bound + 0.01 * cash_flows
     assert perfect < full_cost("economic", "persistence") < full_cost("rules", "persistence")
+
+
+def test_rahelis_year_gains_99_percent_of_what_hindsight_does(data):
+    wind, price_per_mwh = np.loadtxt(
+        data / "market/dk2_2019.csv", delimiter=",", skiprows=1, usecols=(1, 2), unpack=True
+    )
+    plant = open_plant(str(data.parent / "cases/dk2-2019.toml"))
+    series = {"available_kw": 2000 * wind, "price_per_kwh": price_per_mwh / 1000}
+    done = simulate(setup_on(plant, 3600, perfect=True, **series))
+    assert not trouble(done)
+    wind_alone = series["available_kw"] @ series["price_per_kwh"].clip(0)
+    assert 0.99 <= (-done.summary["full_cost"] - wind_alone) / 24_323 <= 1
 
 
 @pytest.mark.parametrize("strategy", ["economic", "rules"])

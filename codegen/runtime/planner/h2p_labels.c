@@ -8,7 +8,7 @@
 void h2p_dominance_prepare(h2p_dominance *rules, const h2p_task *task)
 {
     const h2p_plan_model *model = task->model;
-    const double step_h = task->in.step_h[task->steps / 2]; /* the ends may be shorter */
+    const double step_h = task->in.step_h[(int)*task->in.steps / 2]; /* the ends may differ */
     rules->timers = 0;
     for (int unit = 0; unit < model->units; unit++) {
         const h2p_switching *switching = task->switching + unit;

@@ -53,8 +53,8 @@ static void set_task(h2p_task *task, const h2p_plan_model *model, h2p_plan_input
     double *results[2] = {(double *)task->limits, (double *)task->switching};
     task->model = model;
     task->in = in;
-    task->steps = (int)in.steps[0];
-    task->steps_with_relaxed = task->steps + (int)in.steps[1];
+    task->steps_with_relaxed = (int)(in.steps[0] + in.steps[1]);
+    task->steps = model->has_programme ? task->steps_with_relaxed : (int)in.steps[0];
     task->terms = (const h2p_terms *)in.terms;
     model->constants(arguments, results, NULL, NULL, 0);
     for (int i = 0; i < model->actuators; i++)

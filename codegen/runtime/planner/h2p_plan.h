@@ -79,7 +79,7 @@ typedef struct {
 
 typedef struct {
     /* How many steps to plan, and how many more follow with their modes relaxed: those only show
-     * what the states will be worth. */
+     * what the states will be worth. The programme keeps them whole too. */
     const double *steps;
     const double *nodes;      /* the generic search's budget, or 0 for the usual one */
     const double *step_h;     /* [step] */

@@ -78,6 +78,7 @@ class Valuation:
     ) -> None:
         self._plant = plant
         buy, sell = (conditions.get(f"{way}_price_per_kwh", ()) for way in ("import", "export"))
+        self.prices_per_kwh = buy, sell
         usual_buy, usual_sell = _usual_prices(buy, sell, spans) if buy else (0.0, 0.0)
         makers = plant.makers(plant.product)
         made_per_h = sum(unit.full_flow.made_per_h[plant.product] for unit in makers)

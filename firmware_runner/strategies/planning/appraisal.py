@@ -4,7 +4,8 @@ from firmware_runner.control.headroom import bridge_share
 from firmware_runner.control.measures import measures_of
 from firmware_runner.forecasting.forecast import Forecast
 from firmware_runner.sensing.observation import Observation
-from plant_model.network import Store
+from firmware_runner.strategies.planning.restocking import Ahead, restocking_per_kg
+from plant_model.network import HYDROGEN, Store
 from plant_model.planning import StoreTerms
 from plant_model.plant import Plant
 from plant_model.strategies import strategy_of
@@ -37,21 +38,29 @@ class Appraisal:
         is_final = end_s >= self._forecast.ends_s or self._forecast.is_flat
         return 0.0 if is_final or self._tracks or self._plant.planned_stores else _READINESS_SHARE
 
-    def store_terms(
+    def stores(self, valuation: Valuation, seen: Observation, ahead: Ahead) -> list[StoreTerms]:
+        stores, end_s = self._plant.planned_stores, ahead.edges_s[-1]
+        if self._forecast.known_until_s < end_s - 1:
+            return [self._discounted(store, valuation, seen, end_s) for store in stores]
+        # A demand goes on after the plan. If what is left were worth less than it costs to make
+        # again, each plan would live off the tank, and let cheap hours pass.
+        goes_on = end_s < self._forecast.ends_s
+        cost_per_kg = restocking_per_kg(self._plant, valuation, ahead) if goes_on else 0.0
+        more = max(cost_per_kg - valuation.hydrogen_value_per_kg, 0.0)
+        return [
+            _raised(self._limited(store, valuation, seen), more * (store.medium == HYDROGEN))
+            for store in stores
+        ]
+
+    def _discounted(
         self, store: Store, valuation: Valuation, seen: Observation, end_s: float
     ) -> StoreTerms:
-        terms = self._limited(store, valuation, seen)
-        if self._forecast.known_until_s >= end_s - 1:
-            return terms
         can_wait = store in self._plant.bus_stores and not self._plant.is_island
         # What it gains now keeps its worth.
         per_h = (-_TIE_PER_H if can_wait else _DISCOUNT_PER_H) * valuation.worth(store)
         in_all = per_h * (end_s - seen.now.time_s) / HOUR_S
-        return terms._replace(
-            holding_worth_per_h=per_h,
-            end_price_empty=terms.end_price_empty - in_all,
-            end_price_full=terms.end_price_full - in_all,
-        )
+        terms = self._limited(store, valuation, seen)._replace(holding_worth_per_h=per_h)
+        return _raised(terms, -in_all)
 
     def _limited(self, store: Store, valuation: Valuation, seen: Observation) -> StoreTerms:
         terms, share = valuation.store_terms(store, seen.levels[store.name]), 0.0
@@ -64,3 +73,9 @@ class Appraisal:
             [series] = self._plant.series_of[store.name]
             share = 0.0 if self._forecast.knows(series) else _UNPROVEN_FILL
         return terms._replace(floor=terms.floor + share * (terms.ceiling - terms.floor))
+
+
+def _raised(terms: StoreTerms, price: float) -> StoreTerms:
+    return terms._replace(
+        end_price_empty=terms.end_price_empty + price, end_price_full=terms.end_price_full + price
+    )

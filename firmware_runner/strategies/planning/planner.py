@@ -14,6 +14,7 @@ from firmware_runner.sensing.observation import Observation
 from firmware_runner.strategies.planning.appraisal import Appraisal
 from firmware_runner.strategies.planning.checking import RejectedPlanError
 from firmware_runner.strategies.planning.disturbance import count_disturbance
+from firmware_runner.strategies.planning.restocking import Ahead
 from firmware_runner.strategies.planning.timeline import Timeline
 from plant_model.network import State
 from plant_model.planning import (
@@ -81,7 +82,7 @@ class RollingPlanner:
             return [*chain.from_iterable(zip(*columns, strict=True)), *unused]
 
         appraisal, end_s = self._appraisal, edges_s[-1]
-        stores = (appraisal.store_terms(x, valuation, seen, end_s) for x in plant.planned_stores)
+        stores = appraisal.stores(valuation, seen, Ahead(edges_s, available_kw, load_kw, drains))
         modes, holds_h, warmths, available, max_starts = zip(*states, strict=True)
         return {
             "steps": [whole, steps - whole],

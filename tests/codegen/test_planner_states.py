@@ -208,6 +208,32 @@ def test_a_unit_stands_by_through_a_lull_beyond_the_horizon_if_that_is_cheaper_t
     assert set(column(done, "stack.state")[8:-9]) == {state}  # then it may warm up
 
 
+def depot_run(demand_kg_h, price_per_kwh):
+    """A kg takes 50 kWh and is said to be worth 2. The tank holds days of demand."""
+    grid = {"max_import_kw": 150, "max_export_kw": 0, "market_price": True}
+    plant = read_plant(
+        {
+            "format": 1,
+            "controller": {"hydrogen_value_per_kg": 2},
+            "electrolyzer": {"stack": {"rated_power_kw": 150, "specific_energy_kwh_kg": 50}},
+            "tank": {"tank": {"max_level_kg": 200, "initial_level_kg": 100}},
+            "grid": {"grid": grid | {"import_price_per_kwh": 0}},
+        }
+    )
+    series = {"hydrogen_demand_g_min": np.divide(demand_kg_h, 0.06), "price_per_kwh": price_per_kwh}
+    return column(simulate(setup_on(plant, 3600, perfect=True, **series)), "stack.power_kw")
+
+
+def test_cheap_hours_are_used_for_a_demand_that_outlasts_the_plan():
+    power_kw = depot_run([1] * 48, [0.1] * 4 + [0.3] * 44)
+    assert power_kw[:4] == pytest.approx(150)
+
+
+def test_a_collection_that_the_tank_can_meet_buys_nothing_in_a_spike():
+    power_kw = depot_run([0] * 6 + [90] + [0] * 41, [0.1] * 2 + [5.0] * 2 + [0.1] * 44)
+    assert not power_kw[2:4].any()
+
+
 def test_retuning_compiles_nothing():
     warm_up = {"cold_max_load": 0.5, "warms_in_min": 20, "cools_in_h": 1}
     changes = {"min_on_time_min": 240, "startup_s": 60, "start_cost": 3, "warm_up": warm_up}

@@ -27,6 +27,9 @@ MAX_PLAN_STEPS = 400
 # Standby can be cheaper than a start for days on end, so whether it pays shows only that far ahead.
 _STANDBY_OUTLOOK_H = 72.0
 
+# Beyond this many units, and this many of each kind on average, it is better to count them.
+_FEW_UNITS, _FEW_OF_A_KIND = 16, 8
+
 
 class Terms(NamedTuple):
     """Scales and prices that hold for a whole plan. `h2p_terms` in C reads the first three."""
@@ -121,6 +124,15 @@ def identical_units(plant: Plant) -> list[list[int]]:
 def has_states(plant: Plant) -> bool:
     """Whether anything but the units' switching ties one step to the next."""
     return bool(plant.planned_stores) or any(unit.warm_up for unit in plant.units)
+
+
+def is_searched(plant: Plant) -> bool:
+    """Whether a plan is stated for the generic search. The dynamic programme has no states, takes
+    identical units one by one, and cannot shed a load whole. But it is better at `tracking`."""
+    kinds = len(plant.units) - sum(len(group) - 1 for group in identical_units(plant))
+    is_uniform = len(plant.units) > max(_FEW_UNITS, _FEW_OF_A_KIND * kinds)
+    sheds = any(load.sheddable for load in plant.loads)
+    return has_states(plant) or ((is_uniform or sheds) and not strategy_of(plant).tracks)
 
 
 def longest_startup_h(plant: Plant) -> float:

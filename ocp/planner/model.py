@@ -18,6 +18,7 @@ from plant_model.planning import (
     actuators_of,
     has_states,
     identical_units,
+    is_searched,
     most_steps,
     parameter_values,
     planned_devices,
@@ -104,7 +105,7 @@ class PlantModel:
     def __init__(self, plant: Plant) -> None:
         self.steps = most_steps(plant)
         self.units = len(plant.units)
-        self.has_states = has_states(plant)
+        self.has_states, self.is_searched = has_states(plant), is_searched(plant)
         self._objective = TRACKING if strategy_of(plant).tracks else ECONOMIC
         self._store_names = [store.name for store in plant.planned_stores]
         present = [ca.SX.sym(name, self.units) for name in ("mode", "hold_h", "warmth")]
@@ -119,7 +120,7 @@ class PlantModel:
         self.devices = ca.SX(0, 1)
         # The dynamic programme, which needs no states, finds identical units as it runs.
         # Units that warm up differ in their warmth.
-        twins = identical_units(plant) if self.has_states else []
+        twins = identical_units(plant) if self.is_searched else []
         members = {i: group for group in twins for i in group if not plant.units[i].warm_up}
         for device in planned_devices(plant):
             self._add(device, members)
@@ -154,7 +155,7 @@ class PlantModel:
         inflows = column([flow.inflow_per_h.get(name, 0.0) for name in self._store_names])
         curve = Curve(mode, load, ca.SX(cost_per_h), ca.SX(flow.power_kw), inflows)
         # A target may lie anywhere between two corners.
-        return curve.in_chords() if self.has_states and self._objective is ECONOMIC else curve
+        return curve.in_chords() if self.is_searched and self._objective is ECONOMIC else curve
 
     def _switching(self, device: Device, actuator: Actuator) -> list[list[Number]]:
         costs: list[list[Number]] = [[0.0] * MAX_MODES for _ in range(MAX_MODES)]

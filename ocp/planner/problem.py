@@ -52,7 +52,7 @@ def _add_flows(step: Step) -> None:
         is_idle = ca.norm_1(curve.rates_at(curve.mode.max_load)) == 0
         most = ca.if_else(is_idle, curve.mode.min_load, curve.mode.max_load)
         loads[group.name] = load = step.control(f"{group.name}.load", curve.mode.min_load, most)
-        if isinstance(group.device, Load) and group.device.sheddable and model.has_states:
+        if isinstance(group.device, Load) and group.device.sheddable and model.is_searched:
             step.whole(load)
         step.add_rates(rates := curve.rates_at(load))
         step.loads[id(curve)], step.group_kw[group.name] = (load, rates[1]), rates[1]

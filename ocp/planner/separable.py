@@ -33,7 +33,7 @@ def is_separable(problem: PlanProblem, devices: Sequence[float]) -> bool:
     step, rng = problem.step, random.Random(0)
     names = [each.name for each in step.bounds], [each.name for each in step.rows]
     end = problem.stages.stages[-1]
-    if problem.model.has_states or end.control.numel() or end.constraints.numel():
+    if problem.model.is_searched or end.control.numel() or end.constraints.numel():
         return False
     if not all(map(_KNOWN_VARIABLES.fullmatch, names[0])):
         return False

@@ -118,11 +118,15 @@ static double proved_bound(const search *s)
     return h2p_min(h2p_min(s->unproved, s->m.best_objective), h2p_min(open, bound_of(&s->lead)));
 }
 
+static int is_poor(const search *s)
+{
+    return s->m.best_objective - proved_bound(s) > s->m.task->poor_gap;
+}
+
 static int can_spend(const search *s, int nodes)
 {
     const h2p_mixed_task *task = s->m.task;
-    const int is_poor = s->m.best_objective - proved_bound(s) > task->poor_gap;
-    const double budget = (double)task->nodes * (is_poor ? H2P_OVERRUN : 1);
+    const double budget = (double)task->nodes * (is_poor(s) ? H2P_OVERRUN : 1);
     return s->m.nodes + nodes <= h2p_min(budget, H2P_MOST_NODES) &&
            h2p_clock_s() < task->give_up_at_s;
 }
@@ -227,6 +231,10 @@ static void improve(search *s)
     for (size_t i = 0; i < sizeof last_resort / sizeof *last_resort; i++)
         if (m->best_objective == HUGE_VAL && proved_bound(s) < HUGE_VAL)
             h2p_round(m, s->lead.variables, last_resort[i]);
+    if (m->task->rule && is_poor(s)) {
+        h2p_give_way(m, s->lead.variables);
+        h2p_round(m, s->lead.variables, H2P_DOWN);
+    }
 }
 
 /* Has the back end set all but the best solution's counts. If it fails, that solution stands. */

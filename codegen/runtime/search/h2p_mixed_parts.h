@@ -88,5 +88,6 @@ typedef enum {
     H2P_LEAST
 } h2p_rounding;
 h2p_status h2p_round(h2p_mixed *m, const double *relaxed, h2p_rounding how);
+void h2p_give_way(h2p_mixed *m, double *relaxed);
 
 #endif

@@ -64,6 +64,54 @@ static double fix_counts(h2p_mixed *m, const double *relaxed, h2p_rounding how)
     return signature;
 }
 
+/* Takes back up to `excess` of a count's latest rise before a stage. Returns whether it had one. */
+static int undo_rise(const h2p_mixed *m, double *variables, int count, int since, int stage,
+                     double excess)
+{
+    double last = 0, rise = 0, *latest = NULL;
+    H2P_FOR_EACH_WHOLE_STAGE(s, m) {
+        const h2p_mixed_kind *kind = h2p_mixed_kind_of(m, &s);
+        if (s.index >= stage || count >= kind->counts)
+            continue;
+        double *own = variables + s.variable + kind->count[count];
+        if (s.index >= since && *own > last)
+            latest = own, rise = *own - last;
+        last = *own;
+    }
+    if (latest)
+        *latest -= h2p_min(rise, excess);
+    return latest != NULL;
+}
+
+static int give_way_once(h2p_mixed *m, double *relaxed)
+{
+    const h2p_rule *rule = m->task->rule;
+    H2P_FOR_EACH_WHOLE_STAGE(s, m) {
+        const h2p_mixed_kind *kind = h2p_mixed_kind_of(m, &s);
+        h2p_conflict conflict;
+        for (int i = 0; i < kind->counts; i++) {
+            double *own = relaxed + s.variable + kind->count[i];
+            m->counts[i] = *own = floor(*own + H2P_NEARLY_WHOLE);
+        }
+        if (rule->admit(rule->context, s.index, m->counts, &conflict))
+            continue;
+        for (int i = conflict.first_count; i < conflict.end_count; i++) {
+            const double excess = m->counts[i] - relaxed[s.variable + kind->count[i]];
+            if (excess > 0 && undo_rise(m, relaxed, i, conflict.since_stage, s.index, excess))
+                return 1;
+        }
+    }
+    return 0;
+}
+
+/* A rule mends counts forwards, by raising one that may have no room. This rounds them down, and
+ * lowers the earlier ones instead: it leaves out the starts whose least runs would not fit. */
+void h2p_give_way(h2p_mixed *m, double *relaxed)
+{
+    while (give_way_once(m, relaxed) && h2p_clock_s() < m->task->give_up_at_s)
+        continue;
+}
+
 static int is_new(h2p_mixed *m, double signature)
 {
     for (int i = 0; i < m->tried_count; i++)

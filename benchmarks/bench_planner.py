@@ -115,6 +115,20 @@ def large_fleets(six, days_kw, six_s):
     )
 
 
+def identical_fleets(six, days_kw):
+    rows = []
+    for count in (4, 16, 200):
+        plant = fleet_plant([random_unit(random.Random(0)) | {"count": count}])
+        scale, solver = plant.unit_rating_kw / six.unit_rating_kw, planner_of(plant)
+        cases = [([scale * power_kw for power_kw in day_kw],) for day_kw in days_kw]
+        posed = [pose(plant, *case) for case in cases]
+        in_c_s = [min(solver.solve(inputs).elapsed_s for _ in range(5)) for inputs in posed]
+        rows.append(
+            [count, *(f"{1e3 * median(x):.3f}" for x in (in_c_s, plan_times_s(plant, cases)))]
+        )
+    print_table("Identical units, 24 h; medians", ["Units", "In C, ms", "From Python, ms"], rows)
+
+
 def year_of_simulate():
     rows = []
     for example, forecast in (
@@ -141,4 +155,5 @@ if __name__ == "__main__":
     six = open_plant("offshore-six")
     days_kw = days_of_power_kw(six, 100)
     large_fleets(six, days_kw, beside_cplex(six, days_kw))
+    identical_fleets(six, days_kw)
     year_of_simulate()

@@ -126,7 +126,7 @@ def test_nor_is_an_edit_to_what_a_plan_leaves(monkeypatch):
     assert not takes_the_programme(read_plant(PAIR))
 
 
-def test_the_programme_serves_every_plant_without_states():
+def test_the_programme_serves_every_kind_of_unit_without_states():
     curve = {"load": [0.2, 0.5, 1], "specific_energy_kwh_kg": [60, 52, 55]}
     worn = {"standby_power_kw": 2, "max_starts_per_day": 2, "min_on_time_min": 90}
     cells = {"cells": 10, "cell_area_cm2": 100, "min_current_a": 30, "max_current_a": 100}
@@ -134,7 +134,7 @@ def test_the_programme_serves_every_plant_without_states():
         "electrolyzer": {"stack": {"rated_power_kw": 100, "efficiency_curve": curve, **worn}},
         "pem_stack": {"pem": cells},
         "generator": {"diesel": {"rated_power_kw": 9, "fuel_l_kwh": 0.3, "fuel_price_per_l": 2}},
-        "load": {"house": {"sheddable": True}},
+        "load": {"house": {}},
         "grid": {"grid": {"max_import_kw": 50, "max_export_kw": 0, "import_price_per_kwh": 0.1}},
     }
     assert takes_the_programme(read_plant(everything))

@@ -14,6 +14,7 @@ from codegen.planner import generate_planner
 from codegen.solvers import build_solvers
 from firmware_runner.native import Status
 from h2pilot.plants import open_plant
+from ocp.planner.model import PlantModel
 from plant_model.network import State
 from tests.sanitizers import solve_sanitized
 
@@ -70,10 +71,23 @@ def test_sixty_dissimilar_units_come_within_a_fifth_of_a_percent_of_the_bound():
     assert 0.998 * bound_kg <= net_kg <= bound_kg
 
 
-def test_a_large_fleet_keeps_its_least_times():
+@pytest.mark.parametrize("seed", range(3))
+def test_many_identical_units_are_counted_and_their_plan_is_proved(seed):
+    rng = random.Random(seed)
+    plant = fleet_plant([random_unit(rng) | {"count": 12} for _ in range(2)], horizon_h=8)
+    power_kw = random_power_kw(rng, plant, 8)
+    result = planner_of(plant).solve(pose(plant, power_kw))
+    bound_kg = most_net_hydrogen_kg(plant.units, power_kw, relative_gap=3e-4, time_limit_s=120)
+    assert len(PlantModel(plant).groups) == 2
+    assert 0 <= result.outputs["gap"][0] <= 1.1e-3
+    assert 0.997 * bound_kg <= -result.objective <= bound_kg
+
+
+@pytest.mark.parametrize("count", [1, 30])
+def test_a_large_fleet_keeps_its_least_times(count):
     rng = random.Random(1)
-    limits = {"min_on_time_min": 180, "min_off_time_min": 120}
-    plant = fleet_plant([random_unit(rng) | limits for _ in range(60)])
+    limits = {"min_on_time_min": 180, "min_off_time_min": 120, "count": count}
+    plant = fleet_plant([random_unit(rng) | limits for _ in range(60 // count)])
     power_kw = [plant.unit_rating_kw * share for share in [0.9, 0.05, 0.6, 0.02, 0.02, 1.0] * 4]
     modes = planner_of(plant).solve(pose(plant, power_kw)).outputs["mode"]
     assert any(modes)
@@ -151,8 +165,11 @@ def test_the_search_is_clean_under_the_sanitizers(program, tmp_path, units):
     assert results[: len(sound)] == [(0, pytest.approx(solver.solve(x).objective)) for x in sound]
 
 
-def test_planning_with_stores_is_clean_under_the_sanitizers(program, tmp_path, record_plans):
-    plant = open_plant("workshop", ["controller.horizon_h=3", "controller.outlook_h=8"])
+@pytest.mark.parametrize("example", ["workshop", "offshore"])
+def test_planning_with_an_outlook_is_clean_under_the_sanitizers(
+    program, tmp_path, record_plans, example
+):
+    plant = open_plant(example, ["controller.horizon_h=3", "controller.outlook_h=8"])
     rng, sound = random.Random(0), record_plans(plant, "perfect", 12 * 3600)
     generated = generate_planner(plant)
     cases = sound + [spoil(rng, rng.choice(sound)) for _ in range(60)] + sound[:1]
@@ -161,6 +178,22 @@ def test_planning_with_stores_is_clean_under_the_sanitizers(program, tmp_path, r
     )
     assert {status for status, _ in results[: len(sound)]} == {0}
     assert results[-1] == results[0]
+
+
+def test_a_search_that_least_runs_defeat_still_finds_a_fair_plan(program, tmp_path):
+    """Nearly every start would have to last through a lull."""
+    rng = random.Random(1)
+    plant = fleet_plant([random_unit(rng) | {"count": 20, "min_on_time_min": 180}])
+    shares = [0.9, 0.05, 0.6, 0.02, 0.02, 1.0, 0.8, 0.7] * 3
+    inputs = pose(plant, [plant.unit_rating_kw * share for share in shares]) | {"nodes": [5]}
+    steady = pose(plant, [plant.unit_rating_kw * share for share in ([0] * 5 + [0.7] * 3) * 3])
+    generated = generate_planner(plant)
+    cases = [steady, inputs] + [spoil(rng, inputs) for _ in range(100)]
+    (_, steady_cost), (status, cost), *_ = solve_sanitized(
+        program("gcc"), tmp_path, generated.sources, generated.interface, cases
+    )
+    assert status == 0
+    assert cost < steady_cost < 0
 
 
 def test_sharing_out_identical_units_is_clean_under_the_sanitizers(program, tmp_path):

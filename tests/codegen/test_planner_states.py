@@ -190,6 +190,26 @@ def test_a_load_is_shed_whole_or_not_at_all():
     assert set(np.round(shares, 4)) == {0, 1}
 
 
+def test_without_stores_too_a_plan_gives_the_units_what_a_shed_load_frees():
+    """The house comes first, and the wind leaves too little for all of the shop."""
+    plant = read_plant(
+        {
+            "format": 1,
+            "controller": {"horizon_h": HOURS, "hydrogen_value_per_kg": 5},
+            "source": {"wind": {"rated_power_kw": 100}},
+            "electrolyzer": {"stack": {"rated_power_kw": 100, "min_load": 0.1}},
+            "load": {"house": {}, "shop": {"sheddable": True}},
+        }
+    )
+    loads_kw = {
+        plant.series_of[name][0]: [kw] * HOURS for name, kw in (("house", 20), ("shop", 50))
+    }
+    result = planner_of(plant).solve(pose(plant, [45] * HOURS, **loads_kw))
+    power_kw = dict(zip(actuator_names(plant), by_step(result, "power_kw").T, strict=True))
+    assert power_kw["shop.shed"] == pytest.approx(-50)
+    assert power_kw["stack"] == pytest.approx(25, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "warm_up", [None, {"cold_max_load": 0.9, "warms_in_min": 30, "cools_in_h": 1}]
 )

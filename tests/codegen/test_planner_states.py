@@ -128,12 +128,13 @@ def test_prices_below_zero_do_not_make_a_battery_work_both_ways(nodes):
     assert by_step(result, "level")[:, battery] == pytest.approx(expected_kwh, abs=0.05)
 
 
-def windy_plant(**unit):
+def windy_plant(outlook_h=0, **unit):
     stack = {"rated_power_kw": 1000, "specific_energy_kwh_kg": 50, "start_cost": 1} | unit
+    controller = {"plan_step_min": 15, "horizon_h": 6, "outlook_h": outlook_h}
     return read_plant(
         {
             "format": 1,
-            "controller": {"plan_step_min": 15, "horizon_h": 6, "hydrogen_value_per_kg": 5},
+            "controller": controller | {"hydrogen_value_per_kg": 5},
             "source": {"wind": {"rated_power_kw": 1000}},
             "electrolyzer": {"stack": stack},
             "grid": {
@@ -189,14 +190,68 @@ def test_a_load_is_shed_whole_or_not_at_all():
     assert set(np.round(shares, 4)) == {0, 1}
 
 
+def test_without_stores_too_a_plan_gives_the_units_what_a_shed_load_frees():
+    """The house comes first, and the wind leaves too little for all of the shop."""
+    plant = read_plant(
+        {
+            "format": 1,
+            "controller": {"horizon_h": HOURS, "hydrogen_value_per_kg": 5},
+            "source": {"wind": {"rated_power_kw": 100}},
+            "electrolyzer": {"stack": {"rated_power_kw": 100, "min_load": 0.1}},
+            "load": {"house": {}, "shop": {"sheddable": True}},
+        }
+    )
+    loads_kw = {
+        plant.series_of[name][0]: [kw] * HOURS for name, kw in (("house", 20), ("shop", 50))
+    }
+    result = planner_of(plant).solve(pose(plant, [45] * HOURS, **loads_kw))
+    power_kw = dict(zip(actuator_names(plant), by_step(result, "power_kw").T, strict=True))
+    assert power_kw["shop.shed"] == pytest.approx(-50)
+    assert power_kw["stack"] == pytest.approx(25, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "warm_up", [None, {"cold_max_load": 0.9, "warms_in_min": 30, "cools_in_h": 1}]
 )
-def test_a_unit_stands_by_through_a_lull_that_outlasts_the_horizon(warm_up):
+@pytest.mark.parametrize(
+    ("outlook_h", "lull_h", "state"),
+    [(6, 10, State.STANDBY), (0, 36, State.STANDBY), (0, 48, State.OFF)],
+)
+def test_a_unit_stands_by_through_a_lull_beyond_the_horizon_if_that_is_cheaper_than_a_start(
+    warm_up, outlook_h, lull_h, state
+):
+    """A start costs as much as 42 h of standby. The first plant sees no more than its horizon."""
     unit = {"start_cost": 50, "standby_power_kw": 10} | ({"warm_up": warm_up} if warm_up else {})
-    wind_kw = [1000.0] * 8 + [0.0] * 40 + [1000.0] * 8
-    done = simulate(setup_on(windy_plant(**unit), 900, perfect=True, available_kw=wind_kw))
-    assert set(column(done, "stack.state")[8:48]) == {State.STANDBY}
+    wind_kw = [1000.0] * 8 + [0.0] * 4 * lull_h + [1000.0] * 8
+    plant = windy_plant(outlook_h, **unit)
+    done = simulate(setup_on(plant, 900, perfect=True, available_kw=wind_kw))
+    assert set(column(done, "stack.state")[8:-9]) == {state}  # then it may warm up
+
+
+def depot_run(demand_kg_h, price_per_kwh):
+    """A kg takes 50 kWh and is said to be worth 2. The tank holds days of demand."""
+    grid = {"max_import_kw": 150, "max_export_kw": 0, "market_price": True}
+    plant = read_plant(
+        {
+            "format": 1,
+            "controller": {"hydrogen_value_per_kg": 2},
+            "electrolyzer": {"stack": {"rated_power_kw": 150, "specific_energy_kwh_kg": 50}},
+            "tank": {"tank": {"max_level_kg": 200, "initial_level_kg": 100}},
+            "grid": {"grid": grid | {"import_price_per_kwh": 0}},
+        }
+    )
+    series = {"hydrogen_demand_g_min": np.divide(demand_kg_h, 0.06), "price_per_kwh": price_per_kwh}
+    return column(simulate(setup_on(plant, 3600, perfect=True, **series)), "stack.power_kw")
+
+
+def test_cheap_hours_are_used_for_a_demand_that_outlasts_the_plan():
+    power_kw = depot_run([1] * 48, [0.1] * 4 + [0.3] * 44)
+    assert power_kw[:4] == pytest.approx(150)
+
+
+def test_a_collection_that_the_tank_can_meet_buys_nothing_in_a_spike():
+    power_kw = depot_run([0] * 6 + [90] + [0] * 41, [0.1] * 2 + [5.0] * 2 + [0.1] * 44)
+    assert not power_kw[2:4].any()
 
 
 def test_retuning_compiles_nothing():

@@ -22,11 +22,14 @@ from firmware_runner.board.bundle import (
     LIBRARY,
     MANIFEST,
     PLANT_FILE,
+    PRIMER,
     VECTORS,
     read_manifest,
 )
 from plant_model.errors import InputError
+from plant_model.plain_csv import plain_csv
 from plant_model.plant import Plant
+from plant_model.series import Series
 from plant_model.version import __version__
 
 _BUNDLED = Path(__file__).parent / "bundled"
@@ -50,6 +53,7 @@ def build_bundle(
     backend: str = "casadi",
     target: str = HOST,
     vectors: Mapping[str, Any] | None = None,
+    primer: Series | None = None,
 ) -> Solvers:
     """Writes the bundle whole or not at all. It replaces an earlier bundle, but nothing else.
 
@@ -63,6 +67,8 @@ def build_bundle(
         files[VECTORS] = json.dumps(vectors or {}, separators=(",", ":")).encode()
         if backend == "acados":
             files |= _acados_notices(target)
+    if primer:
+        files[PRIMER] = plain_csv(primer).encode()
     files[MANIFEST] = _manifest(files, solvers, backend, target)
     try:
         _write(folder.resolve(), files)

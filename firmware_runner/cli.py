@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from firmware_runner.board.bundle import Bundle, open_bundle
+from firmware_runner.board.bundle import PRIMER, Bundle, open_bundle
 from firmware_runner.board.claims import are_claimed, claim_buses
 from firmware_runner.operators.local import ask, is_used
 from firmware_runner.records.holds import Holds, change_holds, read_holds
@@ -56,7 +56,22 @@ def commands() -> None:
 
 @commands.command()
 @click.option(
-    "--forecast", type=click.Path(path_type=Path), help="A plain CSV file, in place of persistence."
+    "--forecast",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="A plain CSV file, in place of live feeds. Repeatable.",
+)
+@click.option(
+    "--forecaster",
+    type=click.Choice(["learnt", "persistence"]),
+    default="learnt",
+    envvar="H2PILOT_FORECASTER",
+    help="For whatever no file or feed foresees. [default: learnt]",
+)
+@click.option(
+    "--prime",
+    type=click.Path(path_type=Path),
+    help="A history in plain CSV, for a forecaster that has learnt nothing yet.",
 )
 @_state_option
 @click.option("--dry-run", is_flag=True, help="Write nothing, and log what would be written.")
@@ -70,7 +85,9 @@ def commands() -> None:
 @click.pass_obj
 def run(
     bundle: Bundle,
-    forecast: Path | None,
+    forecast: tuple[Path, ...],
+    forecaster: str,
+    prime: Path | None,
     state: Path,
     dry_run: bool,
     page: tuple[str, int] | None,
@@ -83,13 +100,31 @@ def run(
     from firmware_runner import run as runner
     from firmware_runner.parts import Options
     from firmware_runner.rig import Rig
-    from plant_model.plain_csv import read_plain_csv
+    from plant_model.bulletins import has_issued, parse_bulletins
+    from plant_model.files import decode, read_bytes
+    from plant_model.plain_csv import MAX_BYTES, parse_plain_csv, read_plain_csv
 
     settings = bundle.plant.runner
     if settings.page_port and not (page or rig):
         page = settings.page_host, settings.page_port
-    known = read_plain_csv(forecast, bundle.plant.series_by_heading) if forecast else None
-    runner.run(bundle, Options(state, known, page, dry_run, Rig.from_json(rig) if rig else None))
+    headings, known, bulletins = bundle.plant.series_by_heading, [], {}
+    for path in forecast:
+        if has_issued(text := decode(read_bytes(path, MAX_BYTES))):
+            bulletins[str(path)] = parse_bulletins(text, path, headings)
+        else:
+            known.append(parse_plain_csv(text, path, headings))
+    prime = prime or (bundle.folder / PRIMER if (bundle.folder / PRIMER).exists() else None)
+    options = Options(
+        state,
+        known,
+        page,
+        dry_run,
+        Rig.from_json(rig) if rig else None,
+        bulletins,
+        learns=forecaster == "learnt",
+        primer=read_plain_csv(prime, headings) if prime else None,
+    )
+    runner.run(bundle, options)
 
 
 @commands.command(short_help="Read every point once, and write nothing.")

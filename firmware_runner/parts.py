@@ -2,8 +2,9 @@
 
 import logging
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from firmware_runner.board.bundle import Bundle
@@ -14,9 +15,10 @@ from firmware_runner.board.solving import WorkerSolver
 from firmware_runner.board.systemd import Notifier
 from firmware_runner.devices import ModbusIo
 from firmware_runner.devices.dry_run import DryRun
+from firmware_runner.forecasting.assembly import layered, own_forecast
 from firmware_runner.forecasting.feeds import Feeds
-from firmware_runner.forecasting.forecast import Forecast, KnownForecast, Persistence
-from firmware_runner.forecasting.live import LiveForecast
+from firmware_runner.forecasting.forecast import Forecast, Persistence
+from firmware_runner.forecasting.replay import Replay
 from firmware_runner.native import Interface
 from firmware_runner.operators.alarms import Alarms
 from firmware_runner.operators.local import StatusSocket
@@ -25,9 +27,11 @@ from firmware_runner.operators.server import PageServer
 from firmware_runner.records.disk import Disk
 from firmware_runner.records.logs import RunnerLog
 from firmware_runner.records.records import Records
+from firmware_runner.records.saved_memory import SavedMemory
 from firmware_runner.rig import Rig, RigClock, RigSolver
 from firmware_runner.sensing.observation import Now
 from firmware_runner.strategies import make_controller
+from plant_model.bulletins import Bulletin
 from plant_model.series import Series
 from plant_model.short_term import SOLVER_NAME, suits_short_term
 
@@ -40,10 +44,13 @@ log = logging.getLogger("h2pilot")
 @dataclass(frozen=True)
 class Options:
     state_folder: Path
-    forecast: Series | None = None
+    forecasts: Sequence[Series] = ()
     page: tuple[str, int] | None = None
     dry_run: bool = False
     rig: Rig | None = None
+    bulletins: Mapping[str, Sequence[Bulletin]] = field(default_factory=dict)
+    learns: bool = True
+    primer: Series | None = None
 
 
 class Parts:
@@ -67,18 +74,21 @@ class Parts:
         held.callback(self.log.catch_up, closing=True)
         self.clock: Clock = RigClock(rig, self.stop) if rig else BoardClock(cycle_s, self.stop)
 
-        persistence = Persistence(plant, cycle_s)
+        is_perfect = bool(rig and rig.perfect_forecast)
+        saved = SavedMemory(self.disk) if options.learns and not is_perfect else None
+        own = own_forecast(plant, cycle_s, saved.memory if saved else None, options.primer)
         self._feeds: Feeds | None = None
         solvers = {each.name: self._solver(each) for each in bundle.solvers}
-        self.controller = make_controller(plant, cycle_s, self._forecast(persistence), solvers)
+        self.controller = make_controller(plant, cycle_s, self._forecast(own, is_perfect), solvers)
         if options.dry_run:  # nothing would obey
             self.controller.witness = None
         self.records = Records(
             plant,
             cycle_s,
             self.controller,
-            persistence,
+            own if isinstance(own, Persistence) else Persistence(plant, cycle_s),
             self.disk,
+            saved_memory=saved,
             earliest_time_s=rig.earliest_time_s if rig else None,
             read_only=options.dry_run,
         )
@@ -105,15 +115,14 @@ class Parts:
             return self._held.enter_context(closing(RigSolver(library, interface, wait_s, clock)))
         return self._held.enter_context(closing(WorkerSolver(library, interface, wait_s)))
 
-    def _forecast(self, persistence: Persistence) -> Forecast:
-        plant, known, rig = self._bundle.plant, self._options.forecast, self._options.rig
-        if known is not None:
-            is_perfect = bool(rig and rig.perfect_forecast)
-            return KnownForecast(plant, replace(known, is_whole_future=is_perfect), persistence)
-        if plant.forecast and not rig:  # a rig contacts no service
+    def _forecast(self, own: Forecast, is_perfect: bool) -> Forecast:
+        plant, options = self._bundle.plant, self._options
+        known = [replace(each, is_whole_future=is_perfect) for each in options.forecasts]
+        if options.bulletins:
+            return layered(plant, own, known, Replay(options.bulletins))
+        if plant.forecast and not (known or options.rig):  # a rig contacts no service
             self._feeds = self._held.enter_context(closing(Feeds(plant, self.disk.folder)))
-            return LiveForecast(plant, self._feeds, persistence)
-        return persistence
+        return layered(plant, own, known, self._feeds)
 
     def _serve_page(self) -> dict[str, str]:
         """Control goes on without it."""
@@ -139,9 +148,10 @@ class Parts:
 
     @property
     def forecast_ends_s(self) -> dict[str, float]:
-        """How far each feed, or the forecast file, reaches. Persistence fills in from there."""
-        if (known := self._options.forecast) is not None:
-            return {"file": known.end_s}
+        """How far each feed, or the forecast file, reaches. The board's own goes on from there."""
+        ends_s = [each.end_s for each in self._options.forecasts]
+        if ends_s := ends_s + [own[-1].series.end_s for own in self._options.bulletins.values()]:
+            return {"file": max(ends_s)}
         if not self._feeds:
             return {}
         arrived = {feed.name: feed.series.end_s for feed in self._feeds.series()}
@@ -149,6 +159,6 @@ class Parts:
 
     @property
     def problems(self) -> dict[str, str]:
-        feeds = self._feeds.alarms.items() if self._feeds else ()
+        feeds = self.controller.forecast.alarms.items()
         forecasts = {f"forecast {name}": why for name, why in feeds}
         return self.io.problems | forecasts | self.records.problems | self._page_problems

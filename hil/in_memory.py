@@ -20,4 +20,6 @@ class InMemoryPilot:
             return self._commands, []
         now = Now(time_s, time_s - self._timing.start_s)
         self._commands, report = self._controller.cycle(now, image)
+        alarms = self._controller.forecast.alarms
+        report.alarms = [f"forecast {name}: {why}" for name, why in alarms.items()]
         return self._commands, [report]

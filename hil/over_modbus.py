@@ -22,6 +22,7 @@ from firmware_runner.rig import Rig, Tick
 from hil.arm_python import python_for
 from hil.loop import Timing
 from hil.modbus import RigServer
+from plant_model.bulletins import Bulletin, write_bulletins
 from plant_model.plain_csv import write_plain_csv
 from plant_model.plant import Plant
 from plant_model.series import Series
@@ -40,7 +41,7 @@ class RunnerFailedError(Exception):
 class RunnerProcess:
     """One life of a runner."""
 
-    def __init__(self, command: Sequence[str], log: Path) -> None:
+    def __init__(self, command: Sequence[str], log: Path, more_env: Mapping[str, str] = {}) -> None:
         self._log = log
         self._lines: queue.Queue[str] = queue.Queue()
         with log.open("a") as errors:
@@ -50,7 +51,8 @@ class RunnerProcess:
                 stdout=subprocess.PIPE,
                 stderr=errors,
                 text=True,
-                env={key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"},
+                env={key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
+                | {**more_env},
                 start_new_session=True,
             )
         self.pid = self._process.pid
@@ -126,6 +128,9 @@ class ModbusPilot:
             timeout_s=None if timing.real_time else timeout_s,
         )
         self.runner: RunnerProcess | None = None
+        self.learns = True
+        self.bulletins: Mapping[str, Sequence[Bulletin]] = {}
+        self.primer: Series | None = None
         # What a scenario does to the runner.
         self.clock_error_s, self.replan = 0.0, False
         self.faults: list[str] = []
@@ -144,7 +149,9 @@ class ModbusPilot:
         self._held.close()
 
     def start_runner(self) -> None:
-        self.runner = RunnerProcess(self.command(), self.log)
+        # As a variable, which the runner of an earlier release passes over.
+        forecaster = {"H2PILOT_FORECASTER": "learnt" if self.learns else "persistence"}
+        self.runner = RunnerProcess(self.command(), self.log, forecaster)
         self.runner.receive()  # it is ready
 
     def stop_runner(self, by: signal.Signals = signal.SIGTERM) -> None:
@@ -167,6 +174,12 @@ class ModbusPilot:
         if self._forecast is not None:
             write_plain_csv(self._folder / "forecast.csv", self._forecast)
             command += ["--forecast", str(self._folder / "forecast.csv")]
+        for index, bulletins in enumerate(filter(None, self.bulletins.values())):
+            write_bulletins(self._folder / f"issued-{index}.csv", bulletins)
+            command += ["--forecast", str(self._folder / f"issued-{index}.csv")]
+        if self.primer:
+            write_plain_csv(self._folder / "primer.csv", self.primer)
+            command += ["--prime", str(self._folder / "primer.csv")]
         return [*command, *self._options]
 
     def exchange(

@@ -153,6 +153,8 @@ class Store:
     marks: Marks = field(default_factory=Marks)
     reserve: float = 0.0
     """What it keeps above its least level, for its demand and the loads alone."""
+    guards_loads: bool = False
+    """Whether that is only a guess at what the loads may need, which a plan's margin replaces."""
 
     @property
     def channel(self) -> str:

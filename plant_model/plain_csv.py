@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -27,6 +27,10 @@ _MISSING = ("", "na", "n/a", "null", "none")
 
 
 def write_plain_csv(path: Path, series: Series) -> None:
+    write_text(path, plain_csv(series))
+
+
+def plain_csv(series: Series) -> str:
     """Values come back exactly, and times to the microsecond."""
     names = ('"{}"'.format(n.replace('"', '""')) if "." in n else n for n in series.columns)
     lines = [",".join(["time", *names])]
@@ -35,7 +39,7 @@ def write_plain_csv(path: Path, series: Series) -> None:
         moment = start + timedelta(seconds=index * series.step_s)
         cells = ("" if math.isnan(value) else repr(float(value)) for value in row)
         lines.append(",".join([moment.isoformat().replace("+00:00", "Z"), *cells]))
-    write_text(path, "\n".join(lines) + "\n")
+    return "\n".join(lines) + "\n"
 
 
 def read_plain_csv(path: Path, headings: Headings = PLAIN) -> Series:
@@ -45,37 +49,45 @@ def read_plain_csv(path: Path, headings: Headings = PLAIN) -> Series:
 
 def parse_plain_csv(text: str, source: str | Path, headings: Headings = PLAIN) -> Series:
     try:
-        return _parse(text, {heading.lower(): name for heading, name in headings.items()})
+        [times_us], columns = parse_columns(text, headings)
+        return on_even_step(times_us, columns)
     except InputError as error:
         error.file = source
         raise
 
 
-def _parse(text: str, headings: Headings) -> Series:
-    rows = _rows(text)
+def parse_columns(
+    text: str, headings: Headings, times: Sequence[str] = ("time",)
+) -> "tuple[list[array[int]], dict[str, array[float]]]":
+    """Those of the `times`, in microseconds, and those of the series."""
+    rows, headings = _rows(text), {heading.lower(): name for heading, name in headings.items()}
     line, header = next(rows, (1, []))
     names = [cell.strip().lower() for cell in header]
     known = [name for name in names if name in headings]
     places = {headings[name]: names.index(name) for name in known}
     places |= {name: names.index(name) for name in known if name in places}  # a plain name wins
-    if "time" not in names or not places or len(set(known)) < len(known):
+    if not {*times} <= {*names} or not places or len(set(known)) < len(known):
         remedy = f"Begin with a row that names time and, once each, any of {', '.join(COLUMNS)}."
         raise InputError("has no plain CSV header", remedy=remedy, line=line)
-    time_place = names.index("time")
-    times_us = array("q")
+    times_us = {names.index(name): array("q") for name in times}
     columns = {name: array("d") for name in places}
     for line, cells in rows:
         if len(cells) < len(names) or any(cells[len(names) :]):
             cause = f"has {len(cells)} cells, and the header has {len(names)}"
             raise InputError(cause, remedy="Mend the row, or copy the file again.", line=line)
-        try:
-            times_us.append(microseconds(parse_time(cells[time_place])))
-        except ValueError:
-            cause = f"{cells[time_place][:40]!r} is not an ISO 8601 time"
-            raise InputError(cause, remedy="Write it as 2026-03-01T08:00:00Z.", line=line) from None
+        for place, own_us in times_us.items():
+            own_us.append(_time_us(cells[place], line))
         for name, place in places.items():
             columns[name].append(_number(cells[place], name, line))
-    return on_even_step(times_us, columns)
+    return list(times_us.values()), columns
+
+
+def _time_us(cell: str, line: int) -> int:
+    try:
+        return microseconds(parse_time(cell))
+    except ValueError:
+        cause = f"{cell[:40]!r} is not an ISO 8601 time"
+        raise InputError(cause, remedy="Write it as 2026-03-01T08:00:00Z.", line=line) from None
 
 
 def microseconds(moment: datetime) -> int:
@@ -106,12 +118,15 @@ def _number(cell: str, name: str, line: int) -> float:
     raise InputError(f"{cell[:40]!r} is not a number", remedy=remedy, line=line, key=name)
 
 
-def on_even_step(times_us: "array[int]", columns: "dict[str, array[float]]") -> Series:
-    """Rows in any order, whose steps are all multiples of the shortest."""
-    if len(times_us) < 2:
+def on_even_step(
+    times_us: "array[int]", columns: "dict[str, array[float]]", step_us: int = 0
+) -> Series:
+    """Rows in any order, whose steps are all multiples of the given one, or of the shortest."""
+    if len(times_us) < 2 and not step_us:
         raise InputError("has fewer than two rows", remedy="It takes two to tell the step.")
-    step_us, at_us = min((b - a, a) for a, b in pairwise(sorted(times_us)))
-    if not step_us:
+    shortest_us, at_us = min(((b - a, a) for a, b in pairwise(sorted(times_us))), default=(1, 0))
+    step_us = step_us or shortest_us
+    if not shortest_us:
         cause = f"has two rows for {format_time(at_us / 1e6)}"
         raise InputError(cause, remedy="Remove one; give local times their offset.")
     start_us = min(times_us)

@@ -18,6 +18,8 @@ class StrategyKind(NamedTuple):
     """Whether it holds each unit's output near a target, in place of counting money."""
     whole_day: bool = False
     """Whether its phases fill the night too."""
+    learns: bool = False
+    """Whether it plans on a learnt forecast. The published ones assume persistence."""
 
 
 def _only_makes_hydrogen(plant: Plant) -> bool:
@@ -46,6 +48,7 @@ STRATEGIES = {
         "an electrolyzer, or another unit than pumps",
         lambda plant: plant.units != plant.all(Pump),
         ("planner", "short_term"),
+        learns=True,
     ),
     "tracking": StrategyKind(
         "a plant without a grid, a tank or a contract",

@@ -18,6 +18,7 @@ MANIFEST = "manifest.json"
 PLANT_FILE = "plant.toml"
 LIBRARY = "solver/libsolver.so"
 VECTORS = "solver/vectors.json"
+PRIMER = "primer.csv"
 
 Manifest = dict[str, Any]
 

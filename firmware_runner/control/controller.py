@@ -23,7 +23,7 @@ class Controller:
     def __init__(
         self, plant: Plant, cycle_s: float, fleet: Fleet, forecast: Forecast, strategy: Strategy
     ) -> None:
-        self._plant, self.fleet, self._forecast, self.strategy = plant, fleet, forecast, strategy
+        self._plant, self.fleet, self.forecast, self.strategy = plant, fleet, forecast, strategy
         self.stocks = Stocks(plant)
         self._observer = Observer(plant, cycle_s)
         self.relays = self._observer.relays
@@ -93,7 +93,7 @@ class Controller:
         if not seen.missing:
             self.stocks.observe(seen)
             if self.trusts_time:
-                self._forecast.observe(seen)
+                self.forecast.observe(seen)
         if self.bookkeeper:  # a feed may only now have given the price
             self.bookkeeper.limit(seen)
         return seen

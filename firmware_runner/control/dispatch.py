@@ -203,12 +203,14 @@ class Dispatcher:
             low_kw, high_kw = exchange.limits_kw
             if store := self._plant.stores.get(exchange.name):
                 (floor, ceiling), level = self._limits[store.name], seen.levels[store.name]
+                reserve = target.reserves.get(store.name, store.reserve)
+                floor += reserve - store.reserve
                 most_left = _LEFT_OF_RANGE * (ceiling - floor) * (not self._line.is_pressed)
                 doubt = seen.doubts.get(store.name, 0.0)
                 room, spare = _usable(ceiling - doubt - level, most_left), level - floor - doubt
                 low_kw, high_kw = exchange.power_range_kw(room, _usable(spare, most_left), span_h)
-                if lacking_kw and store.reserve:
-                    spare = _usable(spare + store.reserve, most_left)
+                if lacking_kw and reserve:
+                    spare = _usable(spare + reserve, most_left)
                     low_kw = min(
                         low_kw, max(exchange.power_range_kw(0, spare, span_h)[0], -lacking_kw)
                     )

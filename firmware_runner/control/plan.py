@@ -36,6 +36,8 @@ class Plan:
     """Whether a unit's power is the mean of all that its rising warmth allows. It may be empty."""
     aims: dict[str, list[float]] = field(default_factory=dict, kw_only=True)
     """What it means to do under the contracts, by name."""
+    reserves: dict[str, float] = field(default_factory=dict, kw_only=True)
+    """What it keeps in each store for the demands and the loads, if not as the plant file says."""
     gap: float | None = field(default=None, kw_only=True)
     """The most that a better plan could save, as a share of the turnover, if that is proved."""
     prospect: Prospect | None = field(default=None, kw_only=True)

@@ -3,11 +3,15 @@
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
 from firmware_runner.control.target import Setpoints, Target
+from firmware_runner.forecasting.scorecard import Scorecard
 from firmware_runner.sensing.observation import Observation
 
 
 class Strategy:
     """From an observation to a target. One that makes no plans needs only `target`."""
+
+    scorecard: Scorecard | None = None
+    """The record of the forecast that it plans on."""
 
     def target(self, seen: Observation, report: CycleReport) -> Target:
         """It says in `report` what the target rests on."""

@@ -1,5 +1,6 @@
 """What a strategy asks of the plant, and what the dispatch makes of that."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,6 +36,8 @@ class Target:
     curtailed_kw: float = 0.0
     in_need: bool = False
     """Whether the loads depend on the units that supply, which may then spend their reserves."""
+    reserves: Mapping[str, float] = field(default_factory=dict)
+    """What storage keeps for the loads alone, in place of the plant file's reserve."""
     aims: dict[str, float] = field(default_factory=dict)
     """What it means to do under the contracts. For what it leaves out, the dispatch has rules."""
 

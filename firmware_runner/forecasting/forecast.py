@@ -1,10 +1,11 @@
 """Forecasts of the series that the controller works from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count, pairwise, takewhile
 from typing import Protocol
 
+from firmware_runner.forecasting.memory import Memory
 from firmware_runner.sensing.observation import Observation
 from plant_model.plant import Plant
 from plant_model.series import Series
@@ -14,6 +15,21 @@ _SHORTEST_BIN_S = 300.0
 
 
 class Forecast(Protocol):
+    @property
+    def memory(self) -> Memory: ...
+
+    @property
+    def learns(self) -> bool:
+        """Whether plans keep a margin for its errors."""
+
+    @property
+    def alarms(self) -> Mapping[str, str]:
+        """What is wrong with each feed that is in trouble."""
+
+    @property
+    def reaches_s(self) -> float:
+        """How far it is worth planning on."""
+
     @property
     def is_flat(self) -> bool:
         """Whether all that it says is that nothing will change."""
@@ -34,6 +50,9 @@ class Forecast(Protocol):
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
         """The mean of a series between each edge and the next. The first edge is the present."""
 
+    def offer_means(self, source: int, edges_s: Sequence[float]) -> list[float]:
+        """The same of one source's offer."""
+
     def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
         """When a series that holds its value for a while, as a price does, is to change."""
 
@@ -45,9 +64,12 @@ class Persistence:
     series with a timetable follows that, and its present difference from it lasts for one step.
     """
 
-    known_until_s, ends_s = -math.inf, math.inf
+    known_until_s, reaches_s, ends_s, learns = -math.inf, -math.inf, math.inf, False
+    alarms: Mapping[str, str] = {}
 
     def __init__(self, plant: Plant, cycle_s: float) -> None:
+        self._sources, self.memory = plant.sources, Memory()
+        self._offers_kw = [0.0] * len(plant.sources)
         self._bins = max(1, int(DAY_S // max(cycle_s, _SHORTEST_BIN_S)))
         self._bin_s = DAY_S / self._bins
         self._cycle_s, self._prices, self._has_calendar = cycle_s, plant.prices, plant.contracts
@@ -72,6 +94,8 @@ class Persistence:
         self._present["available_kw"] = seen.daily_kw
         daily_share = seen.daily_kw / seen.available_kw if seen.available_kw else 0.0
         self._held_kw = seen.filtered_kw * (1 - daily_share)
+        smoothing = seen.filtered_kw / seen.available_kw if seen.available_kw else 0.0
+        self._offers_kw = [smoothing * offer_kw for offer_kw in seen.offers_kw]
         current = int(seen.now.time_s // self._bin_s)
         if current != self._bin:
             self._bin, self._samples, self._sums = current, 0, dict.fromkeys(self._sums, 0.0)
@@ -108,6 +132,13 @@ class Persistence:
             for begin_s, end_s in pairwise(edges_s[1:])
         ]
 
+    def offer_means(self, source: int, edges_s: Sequence[float]) -> list[float]:
+        if not self._sources[source].DAILY:
+            return [self._offers_kw[source]] * (len(edges_s) - 1)
+        sun_rating_kw = sum(each.rated_power_kw for each in self._sources if each.DAILY)
+        share = self._sources[source].rated_power_kw / sun_rating_kw
+        return [share * max(kw - self._held_kw, 0.0) for kw in self.means("available_kw", edges_s)]
+
     def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
         today = Series(from_s // DAY_S * DAY_S, self._bin_s, {name: self.history.get(name, []) * 2})
         return today.changes_s(name, from_s, to_s)
@@ -117,15 +148,22 @@ class KnownForecast:
     """A given series, and another forecast wherever that has nothing to say."""
 
     is_flat = False
+    alarms: Mapping[str, str] = {}
 
     def __init__(self, plant: Plant, series: Series, otherwise: Forecast) -> None:
-        self._series = plant.with_available_power(series)
+        self._series = plant.with_available_power(series) if plant.sources else series
         self._otherwise, self._prices = otherwise, {*plant.prices} & {*series.columns}
-        self.known_until_s = series.end_s
+        self.memory, self.learns = otherwise.memory, otherwise.learns and not series.is_whole_future
+        self._names = {
+            x for x, own in self._series.columns.items() if not all(map(math.isnan, own))
+        }
+        self.known_until_s = max(series.end_s, otherwise.known_until_s)
+        self.reaches_s = max(series.end_s, otherwise.reaches_s if self.learns else -math.inf)
+        self._shares = [each.rated_power_kw / plant.source_rating_kw for each in plant.sources]
         self.ends_s = series.end_s if series.is_whole_future else math.inf
 
     def knows(self, name: str) -> bool:
-        return name in self._series.columns or self._otherwise.knows(name)
+        return name in self._names or self._otherwise.knows(name)
 
     def observe(self, seen: Observation) -> None:
         """Also adds the present price to `seen`, if no device shows it."""
@@ -135,13 +173,18 @@ class KnownForecast:
         self._otherwise.observe(seen)
 
     def means(self, name: str, edges_s: Sequence[float]) -> list[float]:
-        if name not in self._series.columns:
+        if name not in self._names:
             return self._otherwise.means(name, edges_s)
         means = self._series.means(name, edges_s)
         if math.isnan(sum(means)):
             stand_ins = self._otherwise.means(name, edges_s)
             return [b if math.isnan(a) else a for a, b in zip(means, stand_ins, strict=True)]
         return means
+
+    def offer_means(self, source: int, edges_s: Sequence[float]) -> list[float]:
+        if "available_kw" not in self._names:
+            return self._otherwise.offer_means(source, edges_s)
+        return [self._shares[source] * kw for kw in self.means("available_kw", edges_s)]
 
     def changes_s(self, name: str, from_s: float, to_s: float) -> list[float]:
         return changes_in(self._series, self._otherwise, name, from_s, to_s)
@@ -158,5 +201,6 @@ def changes_in(
 
 
 def make_forecast(plant: Plant, cycle_s: float, known: Series | None = None) -> Forecast:
+    """Persistence, under whatever is known."""
     persistence = Persistence(plant, cycle_s)
     return persistence if known is None else KnownForecast(plant, known, persistence)

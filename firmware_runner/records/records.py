@@ -11,6 +11,7 @@ from firmware_runner.records.disk import Disk
 from firmware_runner.records.history import History
 from firmware_runner.records.holds import Holds, HoldsWatcher
 from firmware_runner.records.saved_books import SavedBooks
+from firmware_runner.records.saved_memory import SavedMemory
 from firmware_runner.records.saved_state import SavedState
 from firmware_runner.sensing.observation import Now
 from plant_model.plant import Plant
@@ -29,7 +30,9 @@ class Records:
         *,
         earliest_time_s: float | None,
         read_only: bool,
+        saved_memory: SavedMemory | None = None,
     ) -> None:
+        self._saved_memory = saved_memory
         self._controller, self._disk, self._read_only = controller, disk, read_only
         self._state = SavedState(
             disk, controller.fleet, persistence, controller.stocks, controller.relays.shed_kw
@@ -74,6 +77,8 @@ class Records:
         """`values` are its measurements and commands."""
         if (seen := self._controller.seen) and not self._read_only:
             self._state.save_if_due(seen.now)
+            if self._saved_memory:
+                self._saved_memory.save_if_due(seen.now)
             if self._books:
                 self._books.after_cycle(self._disk, seen.now, self._time_of_day.is_valid)
             if self._history and self._time_of_day.is_valid:
@@ -82,6 +87,8 @@ class Records:
     def close(self) -> None:
         if self._now and not self._read_only:
             self._state.save(self._now, is_last=True)
+            if self._saved_memory:
+                self._saved_memory.save()
             if self._books:
                 self._books.save(self._disk, self._now)
             if self._history:

@@ -1,11 +1,13 @@
 """The strategies that can be handed to the cycle. `plant_model.strategies` says what each fits."""
 
+import math
 from collections.abc import Callable, Mapping
 
 from firmware_runner.board.solving import Solver
 from firmware_runner.control.controller import Controller
 from firmware_runner.control.strategy import Strategy
 from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.forecasting.scorecard import Scorecard
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.strategies.phased import supervisor
 from firmware_runner.strategies.phased.following import PhasedPlanning, PhasedReader
@@ -28,12 +30,14 @@ Maker = Callable[[Plant, Fleet, float, Forecast, Solvers], Strategy]
 def _rolling(
     plant: Plant, fleet: Fleet, cycle_s: float, forecast: Forecast, solvers: Solvers
 ) -> Strategy:
-    planner = RollingPlanner(plant, fleet, forecast, cycle_s)
+    scorecard = Scorecard(plant, forecast) if forecast.ends_s == math.inf else None
+    planner = RollingPlanner(plant, fleet, forecast, cycle_s, scorecard)
     planning = Planning(plant, fleet, forecast, planner, solvers[planner.solver_name])
     short_term = None
     if SOLVER_NAME in solvers and suits_short_term(plant, cycle_s):
         short_term = ShortTerm(plant, fleet, solvers[SOLVER_NAME], cycle_s)
-    return Planned(plant, fleet, cycle_s, planning, PlanReader(plant, fleet, cycle_s), short_term)
+    reader = PlanReader(plant, fleet, cycle_s)
+    return Planned(plant, fleet, cycle_s, planning, reader, short_term, scorecard)
 
 
 def _phased(phases: supervisor.Supervisor) -> Maker:

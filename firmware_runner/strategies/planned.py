@@ -1,9 +1,12 @@
 """A strategy that follows a plan; failing that the last good plan, and then the rules."""
 
+import math
+
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
 from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Setpoints, Target
+from firmware_runner.forecasting.scorecard import LEADS_H, Scorecard
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now, Observation
 from firmware_runner.strategies.planning.reading import PlanReader
@@ -22,7 +25,9 @@ class Planned(Strategy):
         planning: Planning,
         reader: PlanReader,
         short_term: ShortTerm | None = None,
+        scorecard: Scorecard | None = None,
     ) -> None:
+        self.scorecard = scorecard
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._planning, self._reader, self._short_term = planning, reader, short_term
         self._rules = Rules(plant, fleet, cycle_s)
@@ -40,6 +45,8 @@ class Planned(Strategy):
         planning, report.reason = self._planning, self._why_no_plan(seen)
         if report.reason:
             return self._rules.target(seen, report)
+        if self.scorecard:
+            self.scorecard.observe(seen)
         planning.update(seen, report)
         plan = planning.plan
         if plan and (step := plan.step_at(seen.now.time_s)) is not None:
@@ -87,4 +94,7 @@ class Planned(Strategy):
         for index, store in enumerate(self._plant.planned_stores):
             level = plan.level_at(index, step, now.time_s + self._cycle_s)
             foreseen[store.channel] = level / store.level_per_reading
+        for name, score in self.scorecard.scores.items() if self.scorecard else ():
+            said = zip(LEADS_H, score.foreseen, strict=True)
+            foreseen |= {f"{name}@{lead_h}h": x for lead_h, x in said if not math.isnan(x)}
         return foreseen

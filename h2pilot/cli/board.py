@@ -31,8 +31,14 @@ from plant_model.errors import InputError
 )
 @options.backend
 @options.overrides
+@options.primers
 def build(
-    plant: str, folder: Path, target: str, backend: str | None, overrides: tuple[str, ...]
+    plant: str,
+    folder: Path,
+    target: str,
+    backend: str | None,
+    overrides: tuple[str, ...],
+    primers: tuple[Path, ...],
 ) -> None:
     """Generate and compile the solvers, and bundle them with the runner."""
     from h2pilot import building
@@ -40,7 +46,7 @@ def build(
     from h2pilot.plants import open_plant
 
     opened, before = open_plant(plant, overrides, wired=True), settings_of(folder)
-    solvers = building.build(opened, folder, backend or "casadi", target)
+    solvers = building.build(opened, folder, backend or "casadi", target, primers)
     if before and (after := settings_of(folder)):
         click.echo("\n".join(describe_changes(before, after)))
     if len(compiled := solvers.compiled) > 4:

@@ -26,8 +26,8 @@ _SERVED_S = 86400.0
 # Each mode's own options, and those that make no sense with it.
 _ONLY_WITH = {"scenarios": ("junit",), "serve": ("host", "port", "serial_ports")}
 _NOT_WITH = {
-    "scenarios": ("serve", "real_time", "forecast", "duration_s"),
-    "serve": ("emulate", "forecast", "strategy", "backend"),
+    "scenarios": ("serve", "real_time", "forecast", "primers", "duration_s"),
+    "serve": ("emulate", "forecast", "primers", "strategy", "backend"),
 }
 
 

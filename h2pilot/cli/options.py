@@ -58,16 +58,27 @@ overrides = click.option(
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 
+primers = click.option(
+    "--prime",
+    "primers",
+    multiple=True,
+    type=PATH,
+    metavar="FILE",
+    help="A history or a typical year, from which the forecaster learns first. Repeatable.",
+)
+
 _RUN_OPTIONS = (
     inputs,
     click.option("--strategy", metavar="NAME", help="In place of the plant file's."),
     click.option(
         "--forecast",
-        default="persistence",
+        multiple=True,
+        default=["learnt"],
         show_default=True,
-        metavar="perfect|persistence|FILE",
-        help="What the planner is told of the future.",
+        metavar="learnt|persistence|perfect|FILE",
+        help="What the planner is told of the future. Repeatable, for several files.",
     ),
+    primers,
     backend,
     click.option(
         "--start",

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from firmware_runner.board.solving import InlineSolver
-from firmware_runner.forecasting.forecast import make_forecast
+from firmware_runner.forecasting.assembly import layered, own_forecast
+from firmware_runner.forecasting.memory import Memory
+from firmware_runner.forecasting.replay import Replay
 from firmware_runner.strategies import make_controller
 from h2pilot.report import Run
 from h2pilot.runs.setup import Setup
@@ -31,9 +33,10 @@ def simulate(
     plant, cycle_s = setup.plant, setup.timing.cycle_s
     built = build_solvers(plant, setup.options.backend)
     solvers = {each.name: solver(built.library, each) for each in built.interfaces if built.library}
-    controller = make_controller(
-        plant, cycle_s, make_forecast(plant, cycle_s, setup.known_forecast), solvers
-    )
+    own = own_forecast(plant, cycle_s, Memory() if setup.learns else None, setup.primer)
+    known = [setup.known_forecast] if setup.known_forecast else []
+    forecast = layered(plant, own, known, Replay(setup.bulletins) if setup.bulletins else None)
+    controller = make_controller(plant, cycle_s, forecast, solvers)
     return run_with(InMemoryPilot(controller, setup.timing), setup, "simulate", progress)
 
 
@@ -42,7 +45,9 @@ def run_bundle(
 ) -> Run:
     from hil.over_modbus import ModbusPilot
 
-    with ModbusPilot(setup.plant, bundle, setup.timing, setup.known_forecast, transport) as pilot:
+    pilot = ModbusPilot(setup.plant, bundle, setup.timing, setup.known_forecast, transport)
+    pilot.learns, pilot.bulletins, pilot.primer = setup.learns, setup.bulletins, setup.primer
+    with pilot:
         return run_with(pilot, setup, "hil", progress)
 
 
@@ -70,7 +75,7 @@ def run_with(pilot: Pilot, setup: Setup, mode: str, progress: Progress = _quiet)
         "plant": plant.name,
         "mode": mode,
         "strategy": plant.controller.strategy,
-        "forecast": options.forecast,
+        "forecast": ", ".join(options.forecasts),
         "backend": options.backend,
         "input": setup.inputs.label,
         "synthetic": setup.inputs.synthetic,

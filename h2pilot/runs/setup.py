@@ -2,15 +2,17 @@
 
 import math
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from firmware_runner.control.probing import found_offers
 from h2pilot.inputs import Inputs, load_inputs, synthetic_inputs
 from h2pilot.inputs.needs import check_complete, notes_on_unused
+from h2pilot.runs.foresight import foresight, load_primer
 from hil.loop import Timing
-from plant_model.errors import InputError, suggest
+from plant_model.bulletins import Bulletin
+from plant_model.errors import InputError
 from plant_model.planning import reach_s
 from plant_model.plant import Plant
 from plant_model.series import Series
@@ -27,13 +29,19 @@ _MOST_PRICED_STEPS = 200_000  # of a longer run, a sample tells the mean price
 @dataclass(frozen=True)
 class RunOptions:
     inputs: Sequence[Path] = ()
-    forecast: str = "persistence"
+    forecast: str | Sequence[str] = "learnt"
+    """Kinds and files."""
     backend: str = "casadi"
     start_s: float | None = None
     duration_s: float | None = None
     board_cycle: bool = False
     """Whether the controller keeps the board's cycle, in place of the simulation's."""
     real_time: bool = False
+    primers: Sequence[Path] = ()
+
+    @property
+    def forecasts(self) -> list[str]:
+        return [self.forecast] if isinstance(self.forecast, str) else list(self.forecast)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,9 @@ class Setup:
     notes: list[str]
     rates: Rates | None = None
     """For its ledger, if it is ranked with other runs. Control keeps the plant's own."""
+    learns: bool = False
+    bulletins: Mapping[str, Sequence[Bulletin]] = field(default_factory=dict)
+    primer: Series | None = None
 
 
 def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> Setup:
@@ -61,21 +72,32 @@ def set_up(plant: Plant, options: RunOptions, inputs: Inputs | None = None) -> S
     else:
         usual_s = min(7 * DAY_S, _DEFAULT_CYCLES * cycle_s)
         duration_s = duration_s or (60.0 if options.real_time else usual_s)
-        ahead_s = reach_s(plant) * (options.forecast == "perfect")
+        ahead_s = reach_s(plant) * ("perfect" in options.forecasts)
         inputs = synthetic_inputs(plant, options.start_s, duration_s + ahead_s, cycle_s)
 
     series = inputs.series
     step_s = _step_s(cycle_s, _steady_s(plant, series), on_board)
     start_s, steps = _span(inputs, options.start_s, duration_s, step_s)
     timing = Timing(start_s, steps, step_s, cycle_s if on_board else step_s, options.real_time)
-    forecast, notes = _forecast(plant, options.forecast, series, timing)
-    notes += notes_on_unused(plant, series.columns)
+    told = foresight(plant, options.forecasts, series, timing)
+    notes = [*inputs.notes, *told.notes, *notes_on_unused(plant, series.columns)]
     if found_offers(plant, timing.cycle_s):
         notes.append(
             "The board finds the sources' offer by probing. At this longer cycle it is taken as "
             "known; --board-cycle shows the probing."
         )
-    return Setup(plant, options, inputs, timing, forecast, [*inputs.notes, *notes])
+    return Setup(
+        plant,
+        options,
+        inputs,
+        timing,
+        told.known,
+        notes,
+        None,
+        told.learns,
+        told.bulletins,
+        load_primer(plant, options.primers),
+    )
 
 
 def rates_of(setup: Setup) -> Rates:
@@ -131,41 +153,3 @@ def _span(
         cause = f"the run would take {steps:,} cycles, and the limit is {_MAX_STEPS:,}"
         raise InputError(cause, remedy="Give a shorter --duration, or lengthen the cycle.")
     return start_s, steps
-
-
-def _forecast(
-    plant: Plant, choice: str, actual: Series, timing: Timing
-) -> tuple[Series | None, list[str]]:
-    if choice == "persistence":
-        return None, []
-    end_s = timing.start_s + timing.steps * timing.step_s
-    until_s = end_s + reach_s(plant)
-    if choice == "perfect":
-        future = plant.with_available_power(actual.between(timing.start_s, until_s))
-        return replace(future, is_whole_future=True), []
-    if not Path(choice).exists():
-        remedy = suggest(choice, ["perfect", "persistence"])
-        raise InputError(
-            f"'{choice}' is neither a kind of forecast nor a file", remedy=remedy, key="--forecast"
-        )
-    given = load_inputs([Path(choice)], plant, complete=False)
-    overlap_s = min(end_s, given.series.end_s) - max(timing.start_s, given.series.start_s)
-    if overlap_s <= 0:
-        run = f"The run is from {format_time(timing.start_s)} to {format_time(end_s)}."
-        raise InputError("forecasts no part of the run", remedy=run, file=choice)
-    series = plant.with_available_power(given.series.between(timing.start_s, until_s))
-    columns = {
-        n: v
-        for n, v in series.columns.items()
-        if n in plant.series_defaults and not all(map(math.isnan, v))
-    }
-    if not columns:
-        remedy = f"It needs the sources' weather, or one of: {', '.join(plant.series_defaults)}."
-        raise InputError("forecasts nothing that this plant uses", remedy=remedy, file=choice)
-    coverage = f"{overlap_s / (end_s - timing.start_s):.0%}"
-    note = f"{given.label} forecasts {', '.join(columns)} for {coverage} of the run."
-    return Series(series.start_s, series.step_s, columns), [
-        *given.notes,
-        *notes_on_unused(plant, given.series.columns, "forecast"),
-        f"{note} The rest is persistence.",
-    ]

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from h2pilot.runs.execute import simulate
+from h2pilot.runs.foresight import KINDS
 from h2pilot.runs.setup import RunOptions, set_up
 from plant_model.errors import InputError
 from plant_model.plantfile import read_plant
@@ -36,8 +37,8 @@ class Outcome(NamedTuple):
 
 
 def files_of(options: RunOptions) -> list[Path]:
-    is_file = options.forecast not in ("perfect", "persistence")
-    return [*options.inputs, *([Path(options.forecast)] if is_file else [])]
+    forecasts = (Path(each) for each in options.forecasts if each not in KINDS)
+    return [*options.inputs, *forecasts, *options.primers]
 
 
 def run_job(job: Job) -> Outcome:
@@ -130,13 +131,14 @@ def _run_far_away(job: Job, files: Mapping[str, bytes], version: str) -> Outcome
             copies[name] = Path(scratch, str(index), Path(name).name)
             copies[name].parent.mkdir()
             copies[name].write_bytes(content)
-        forecast = job.options.forecast
+        forecasts = job.options.forecasts
         options = replace(
             job.options,
             inputs=[copies[str(path)] for path in job.options.inputs],
-            forecast=str(copies.get(str(Path(forecast)), forecast)),
+            forecast=[str(copies.get(str(Path(each)), each)) for each in forecasts],
+            primers=[copies[str(path)] for path in job.options.primers],
         )
         outcome = run_job(replace(job, options=options))
     if outcome.summary:
-        outcome.summary["forecast"] = forecast
+        outcome.summary["forecast"] = ", ".join(forecasts)
     return outcome

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import time, tzinfo
 from typing import ClassVar
 
 from plant_model.devices.base import Device
@@ -34,6 +35,11 @@ class Exchange(Device):
     @property
     def has_changing_prices(self) -> bool:
         return False
+
+    @property
+    def publication(self) -> tuple[time, tzinfo] | None:
+        """When the next day's prices become known."""
+        return None
 
     def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
         """When its own timetable may change a price, to the nearest five minutes."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, replace
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, time, tzinfo
 from functools import cached_property
 from typing import Self
 
@@ -50,13 +50,16 @@ class Grid(Exchange):
     separate_export_price: bool = setting(
         "export has a market's price of its own, in the series `NAME.export_price_per_kwh`", False
     )
+    prices_published: time | None = setting(
+        "from this time of day, tomorrow's market prices are known, in `simulate` too", None
+    )
     demand_charge: DemandCharge | None = setting("a price on the highest import", None)
     tariff: tuple[TariffPeriod, ...] = setting("time-of-use periods; the first that fits wins", ())
     holidays: tuple[date, ...] = setting("dates that the tariff counts as Sundays", ())
     time_zone: str = setting("of the tariff's times; by default the site's", "")
 
     @cached_property
-    def _zone(self) -> tzinfo:
+    def zone(self) -> tzinfo:
         return zone_setting(self.time_zone or "UTC")
 
     def in_zone(self, time_zone: str) -> Self:
@@ -81,11 +84,15 @@ class Grid(Exchange):
         return tuple(Signal(self.name, key, None, is_signed=True) for key in keys)
 
     @property
+    def publication(self) -> tuple[time, tzinfo] | None:
+        return (self.prices_published, self.zone) if self.prices_published else None
+
+    @property
     def has_changing_prices(self) -> bool:
         return bool(self.signals() or self.tariff)
 
     def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
-        turns = (each.spans_s(from_s, to_s, self._zone, self.holidays) for each in self.tariff)
+        turns = (each.spans_s(from_s, to_s, self.zone, self.holidays) for each in self.tariff)
         spans_s = (span for each in turns for span in each)
         ends_s = (round(end_s / PRICE_GRAIN_S) * PRICE_GRAIN_S for s in spans_s for end_s in s)
         return {end_s for end_s in ends_s if from_s < end_s < to_s}
@@ -93,7 +100,7 @@ class Grid(Exchange):
     def conditions(self, time_s: float, /, *signals: float) -> tuple[float, ...]:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh
         for period in self.tariff:
-            if period.covers(datetime.fromtimestamp(time_s, self._zone), self.holidays):
+            if period.covers(datetime.fromtimestamp(time_s, self.zone), self.holidays):
                 buy = period.import_price_per_kwh
                 sell = sell if period.export_price_per_kwh is None else period.export_price_per_kwh
                 break
@@ -115,6 +122,14 @@ class Grid(Exchange):
         for way, key in ((way, f"{way}_market_factor") for way in follows):
             if getattr(self, key) not in (0, 1) and not follows[way]:
                 raise SettingError(key, "has no market price to act on", "Set market_price = true.")
+        if self.prices_published and not self.signals():
+            raise SettingError(
+                "prices_published", "has no market price to publish", "Set market_price = true."
+            )
+        if self.prices_published and self.prices_published.tzinfo:
+            raise SettingError(
+                "prices_published", "has an offset", "Leave it out, and set time_zone."
+            )
         if self.holidays and not self.tariff:
             raise SettingError("holidays", "change nothing without a tariff", "Add its periods.")
         return self

@@ -1,7 +1,8 @@
 """Electrical storage."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from plant_model.devices.base import Device
@@ -28,12 +29,14 @@ class Storage(Exchange):
     max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
     initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
     reserve_soc: float = setting(
-        "below this it serves only the loads; by default midway, if nothing else can back them up",
+        "below this it serves only the loads; by default [a margin](forecasts.md#a-margin-for-error)",
         AUTO,
         minimum=0,
         maximum=1,
     )
     wear_cost_per_kwh: float = setting("for each kWh discharged", 0.0, minimum=0)
+
+    guards_loads: bool = False
 
     @property
     def limits_kw(self) -> tuple[Number, Number]:
@@ -61,7 +64,8 @@ class Storage(Exchange):
         kwh = self.capacity_kwh
         levels = (self.min_soc * kwh, self.max_soc * kwh, self.initial_soc * kwh)
         reserve_kwh = (self.reserve_soc - self.min_soc) * kwh
-        return Store(self.name, ELECTRICITY, kwh, *levels, "soc", kwh, reserve=reserve_kwh)
+        store = Store(self.name, ELECTRICITY, kwh, *levels, "soc", kwh, reserve=reserve_kwh)
+        return replace(store, guards_loads=self.guards_loads)
 
     def reach(self, channel: str) -> tuple[float, ...]:
         return {"setpoint_kw": self.limits_kw, "soc": (self.max_soc,)}.get(channel, ())
@@ -71,7 +75,8 @@ class Storage(Exchange):
         has_load = any(isinstance(device, Load) for device in devices)
         is_needed = self.PLANNED and has_load and not any(device.backs_up for device in devices)
         midway = (self.min_soc + self.max_soc) / 2
-        return self.with_defaults(reserve_soc=midway if is_needed else self.min_soc)
+        storage = replace(self, guards_loads=is_needed and math.isnan(self.reserve_soc))
+        return storage.with_defaults(reserve_soc=midway if is_needed else self.min_soc)
 
     def completed(self) -> Self:
         self.require_order("min_soc", "max_soc", strictly=True)

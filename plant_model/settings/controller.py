@@ -65,6 +65,12 @@ class ControllerSettings(Table):
         None,
         minimum=0,
     )
+    confidence: float = setting(
+        "with which the stores are to serve demands and loads, although forecasts are wrong",
+        0.99,
+        minimum=0.5,
+        maximum=0.99999,
+    )
     store_margin: float = setting(
         "share of each store's range that is kept clear at both ends", 0.01, minimum=0, maximum=0.4
     )

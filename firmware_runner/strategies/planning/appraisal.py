@@ -1,9 +1,13 @@
 """What a plan is told of its states: the stores' limits and worth, and the worth of being ready."""
 
+from dataclasses import replace
+
 from firmware_runner.control.headroom import bridge_share
 from firmware_runner.control.measures import measures_of
 from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.forecasting.scorecard import Scorecard
 from firmware_runner.sensing.observation import Observation
+from firmware_runner.strategies.planning.margin import Margins
 from firmware_runner.strategies.planning.restocking import Ahead, restocking_per_kg
 from plant_model.network import HYDROGEN, Store
 from plant_model.planning import StoreTerms
@@ -20,6 +24,8 @@ _READINESS_SHARE = 0.75  # a unit may be wanted soon after a plan ends, or not f
 _CLEARANCE, _BACKUP_PRICE = 0.003, 0.75
 _MOST_KEPT = 0.9
 
+_OF_A_SHORTFALL = 0.4
+
 # A guess may not come true. Without this, a plan that could as well start later would never start.
 _DISCOUNT_PER_H = 0.002
 
@@ -28,7 +34,10 @@ _TIE_PER_H = 1e-5
 
 
 class Appraisal:
-    def __init__(self, plant: Plant, forecast: Forecast) -> None:
+    def __init__(self, plant: Plant, forecast: Forecast, scorecard: Scorecard | None) -> None:
+        self._margins = Margins(plant, scorecard) if scorecard and forecast.learns else None
+        self.reserves: dict[str, float] = {}
+        """Those that the last plan had in place of the plant file's."""
         self._plant, self._forecast, self._tracks = plant, forecast, strategy_of(plant).tracks
         self._backup_share = 2 * bridge_share(plant) + _CLEARANCE if measures_of(plant) else 0.0
 
@@ -40,6 +49,10 @@ class Appraisal:
 
     def stores(self, valuation: Valuation, seen: Observation, ahead: Ahead) -> list[StoreTerms]:
         stores, end_s = self._plant.planned_stores, ahead.edges_s[-1]
+        if self._margins:
+            stated = {each.name: each.reserve * (not each.guards_loads) for each in stores}
+            margins = self._margins.kept(seen, end_s).items()
+            self.reserves = {name: max(margin, stated[name]) for name, margin in margins}
         if self._forecast.known_until_s < end_s - 1:
             return [self._discounted(store, valuation, seen, end_s) for store in stores]
         # A demand goes on after the plan. If what is left were worth less than it costs to make
@@ -63,7 +76,10 @@ class Appraisal:
         return _raised(terms, -in_all)
 
     def _limited(self, store: Store, valuation: Valuation, seen: Observation) -> StoreTerms:
-        terms, share = valuation.store_terms(store, seen.levels[store.name]), 0.0
+        kept = replace(store, reserve=self.reserves.get(store.name, store.reserve))
+        terms, share = valuation.store_terms(kept, seen.levels[store.name]), 0.0
+        if kept.reserve > store.reserve == 0 and (price := _quota_margin_price(self._plant, store)):
+            terms = terms._replace(reserve_price=min(terms.reserve_price, price))
         if self._backup_share and store in self._plant.bus_stores:
             doubted = seen.doubts.get(store.name, 0.0) / store.span
             share = min(self._backup_share + doubted, _MOST_KEPT)
@@ -73,6 +89,12 @@ class Appraisal:
             [series] = self._plant.series_of[store.name]
             share = 0.0 if self._forecast.knows(series) else _UNPROVEN_FILL
         return terms._replace(floor=terms.floor + share * (terms.ceiling - terms.floor))
+
+
+def _quota_margin_price(plant: Plant, store: Store) -> float:
+    """A margin that is kept for quotas must give way to them."""
+    costs = [x.shortfall_cost_per_kg for x in plant.outlets if x.from_tank == store.name]
+    return _OF_A_SHORTFALL * min(filter(None, costs), default=0.0)
 
 
 def _raised(terms: StoreTerms, price: float) -> StoreTerms:

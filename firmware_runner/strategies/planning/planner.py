@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.forecasting.forecast import Forecast
+from firmware_runner.forecasting.scorecard import Scorecard
 from firmware_runner.native import Result, Values
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
@@ -47,7 +48,14 @@ class RollingPlanner:
 
     solver_name = "planner"
 
-    def __init__(self, plant: Plant, fleet: Fleet, forecast: Forecast, cycle_s: float) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        fleet: Fleet,
+        forecast: Forecast,
+        cycle_s: float,
+        scorecard: Scorecard | None = None,
+    ) -> None:
         self._plant, self._fleet, self._forecast = plant, fleet, forecast
         self._actuators = len(actuator_names(plant))
         self._aims = aim_names(plant)
@@ -56,7 +64,7 @@ class RollingPlanner:
         self._timeline, self._tracks = Timeline(plant, forecast, cycle_s), strategy_of(plant).tracks
         self._most_steps = most_steps(plant)
         self._has_states = has_states(plant)
-        self._appraisal = Appraisal(plant, forecast)
+        self._appraisal = Appraisal(plant, forecast, scorecard)
         self._last: Plan | None = None
         self._island_valuation = Valuation(plant, {}, tracking=self._tracks)
 
@@ -215,6 +223,7 @@ class RollingPlanner:
             columns("value_per_kwh", self._actuators),
             [[now, *later] for now, later in zip(levels, shown, strict=False)],
             aims=dict(zip(self._aims, shown[stores:], strict=True)),
+            reserves=self._appraisal.reserves,
             is_cold=columns("is_cold", len(units) * self._has_states),
             gap=gap if gap >= 0 else None,
         )

@@ -83,6 +83,7 @@ class PlanReader:
             curtailed_kw=curtailed_kw,
             # A plan pays more for a reserve than anything but a want is worth.
             in_need=any(plan.levels[index][step + 1] < floor for index, floor in self._reserves),
+            reserves=plan.reserves,
             aims={name: own[step] for name, own in plan.aims.items()},
         )
 

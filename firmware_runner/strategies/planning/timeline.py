@@ -88,7 +88,7 @@ class Timeline:
     def _outlook_edges_s(self, horizon_s: float) -> list[float]:
         """Longer steps beyond the horizon, as far as there is a real forecast."""
         step_s = self._settings.outlook_step_h * HOUR_S
-        until_s, edges_s = self._forecast.known_until_s, [horizon_s]
+        until_s, edges_s = self._forecast.reaches_s, [horizon_s]
         while len(edges_s) <= self._outlook_steps and edges_s[-1] < until_s - 1:
             edges_s.append(min(((edges_s[-1] + 1) // step_s + 1) * step_s, until_s))
         return edges_s[1:]

@@ -74,7 +74,7 @@ class Poser:
         if self._economic:
             units = _following(units, net - sum(target.exchange_kw) / self._scale_kw)
         storages = [
-            self._storage(storage, seen, planned, planned_kw, last_kw)
+            self._storage(storage, seen, planned, planned_kw, last_kw, target.reserves)
             for storage, planned_kw, last_kw in zip(
                 self._storages, target.exchange_kw, storage_kw, strict=True
             )
@@ -140,11 +140,13 @@ class Poser:
         planned: Mapping[str, float],
         planned_kw: float,
         last_kw: float,
+        reserves: Mapping[str, float],
     ) -> StorageTerms:
         settings, cycle_s, scale_kw = self._settings, self._cycle_s, self._scale_kw
         store, level = self._plant.stores[storage.name], seen.levels[storage.name]
         step_h = cycle_s / HOUR_S
         floor, ceiling = store.limits(self._plant.controller.store_margin)
+        floor += reserves.get(store.name, store.reserve) - store.reserve
         doubt = seen.doubts.get(storage.name, 0.0)
         least_kw, most_kw = storage.power_range_kw(
             ceiling - doubt - level, level - floor - doubt, settings.horizon_steps * step_h

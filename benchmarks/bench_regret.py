@@ -6,7 +6,8 @@ Without arguments it simulates the reference plants. It also judges runs that `s
 
 The turnover is that of the best plan that ends at the first levels, so it is the same for every run
 of a plant. If no plan can, it is that of the run's best plan. A controller that switches within the
-MILP's steps may have a regret below zero.
+MILP's steps may have a regret below zero. So may one that breaks a contract, which costs nothing
+here: a second table shows how contracts were kept.
 """
 
 import argparse
@@ -24,7 +25,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers.network_case import UnsupportedError, read_case
+from benchmarks.peers.network_audit import audit, payments
+from benchmarks.peers.network_case import read_case
+from benchmarks.peers.network_keys import UnsupportedError
 from benchmarks.peers.network_milp import NoPlanError, least_cost
 from benchmarks.timing import print_table
 
@@ -32,14 +35,16 @@ SHARED = Path(__file__).parents[2] / "shared"
 PLANTS, WEEK = SHARED / "plants", SHARED / "cases/stores-week"
 REFERENCES = {
     name: (PLANTS / f"{name}.toml", PLANTS / f"{name}.csv", [])
-    for name in ("hut", "station", "alkaline")
+    for name in ("hut", "station", "alkaline", "lab", "contract")
 } | {"stores-week": (WEEK / "plant.toml", WEEK / "week.csv", ["--duration", "7d"])}
 REFERENCES["reversible-hut"] = (
     Path(__file__).with_name("reversible-hut.toml"),
     PLANTS / "hut.csv",
     [],
 )
-STRATEGIES = (["--strategy", "economic", "--forecast", "perfect"], ["--strategy", "rules"])
+PERFECT, UNTOLD = (["--strategy", "economic", "--forecast", x] for x in ("perfect", "persistence"))
+RULES = ["--strategy", "rules"]
+ALSO_UNTOLD = ("lab", "contract")
 HEADER = [
     "Plant",
     "Strategy",
@@ -50,6 +55,10 @@ HEADER = [
     "To the bound",
     "`cost_parts`",
 ]
+AUDIT_HEADER = [
+    *("Plant", "Strategy", "Unmatched", "Above a most, kg", "Outside a window, kg"),
+    *("Short of a least, kg", "Peak, kW"),
+]
 
 
 def read_run(folder):
@@ -59,54 +68,6 @@ def read_run(folder):
     return summary, trace
 
 
-def payments(case, trace, cycle_h):
-    """What a run paid, by part, at the prices of the plant file and the input."""
-    paid = Counter()
-
-    def column(name):
-        return trace[name].astype(float)
-
-    def harm(name, amount, price):
-        if amount > 1e-6:  # without a stated price, no shortfall is acceptable
-            paid[name] += math.inf if price is None else amount * price
-
-    for unit in case.units:
-        for member in unit.members:
-            state = trace[f"{member}.state"]
-            own, other = ("generating", "producing")[:: 1 if unit.delivers else -1]
-            works, off = state == own, np.r_[True, np.isin(state, ("off", "fault", other))]
-            paid[f"{member}.starts"] += unit.start_cost * np.sum(off[:-1] & ~off[1:])
-            paid[f"{member}.wear"] += unit.wear_cost_per_h * cycle_h * works.sum()
-            if unit.kind == "generator":
-                power_kw = abs(column(f"{member}.power_kw")[works])
-                fuel_l = cycle_h * np.interp(power_kw, unit.power_kw, unit.flow_per_h).sum()
-                paid[f"{member}.fuel"] += unit.flow_price * fuel_l
-    if sellers := [unit for unit in case.units if unit.flow_price < 0]:
-        paid["sales"] += sellers[0].flow_price * cycle_h * column("hydrogen_kg_h").sum()
-    for name, battery in case.batteries.items():
-        discharged_kwh = cycle_h * np.maximum(-column(f"{name}.power_kw"), 0).sum()
-        paid[f"{name}.wear"] += battery.wear_cost_per_kwh * discharged_kwh
-    for name, tank in case.tanks.items():
-        harm(f"{name}.unmet", cycle_h * column(f"{name}.unmet_kg_h").sum(), tank.unmet_cost_per_kg)
-    for name, load in case.loads.items():
-        unserved_kwh = cycle_h * column(f"{name}.unserved_kw").sum()
-        harm(f"{name}.unserved", unserved_kwh, load.unserved_cost_per_kwh)
-    for name, grid in case.grids.items():
-        energy_kwh = cycle_h * column(f"{name}.power_kw")
-        buy, sell = (
-            cycle_means(price, case.step_h, cycle_h, len(energy_kwh))
-            for price in (grid.import_price_per_kwh, grid.export_price_per_kwh)
-        )
-        paid[f"{name}.import"] += buy @ np.maximum(energy_kwh, 0)
-        paid[f"{name}.export"] += sell @ np.minimum(energy_kwh, 0)
-    return paid
-
-
-def cycle_means(values, step_h, cycle_h, cycles):
-    edges_h, integral = step_h * np.arange(len(values) + 1), step_h * np.r_[0, np.cumsum(values)]
-    return np.diff(np.interp(cycle_h * np.arange(cycles + 1), edges_h, integral)) / cycle_h
-
-
 def last_levels(case, trace):
     return {name: float(trace[f"{name}.level_kg"][-1]) for name in case.tanks} | {
         name: float(trace[f"{name}.soc"][-1]) * battery.capacity_kwh
@@ -114,15 +75,16 @@ def last_levels(case, trace):
     }
 
 
-def disagreements(paid, cost_parts):
+def disagreements(paid, cost_parts, offtakes=()):
     """The parts in which the summary differs by more than the trace's rounding explains."""
 
     def by_table(parts):
         totals = Counter()
         for name, amount in parts.items():
             if not name.endswith(".stored"):  # the change in the stores is no payment
-                # The trace has only the whole plant's hydrogen.
-                part = "sales" if name.endswith(".sales") else re.sub(r"-\d+\.", ".", name)
+                # Without an offtake, the trace has only the whole plant's hydrogen.
+                is_pooled = name.endswith(".sales") and not offtakes
+                part = "sales" if is_pooled else re.sub(r"-\d+\.", ".", name)
                 totals[part] += amount
         return totals
 
@@ -134,8 +96,14 @@ def disagreements(paid, cost_parts):
     ]
 
 
+def audit_cells(found):
+    share = "" if found.unmatched_share is None else f"{found.unmatched_share:.3%}"
+    amounts = found.above_most_kg, found.outside_window_kg, found.short_kg, found.peak_kw
+    return [share, *("" if amount is None else f"{amount:,.2f}" for amount in amounts)]
+
+
 def judged(name, plant, inputs, folders, step_s=None, time_limit_s=60):
-    """A row of the table for each run."""
+    """For each run, a row of the regrets, and the cells of its audit."""
 
     @cache
     def hindsight(duration_s, **levels):
@@ -150,6 +118,7 @@ def judged(name, plant, inputs, folders, step_s=None, time_limit_s=60):
             raise UnsupportedError(f"{folder} does not begin where {inputs} does")
         try:
             paid = payments(case, trace, summary["cycle_s"] / 3600)
+            found = audit(case, trace, summary["cycle_s"] / 3600)
             levels = last_levels(case, trace)
         except KeyError as column:
             raise UnsupportedError(f"{folder} is no run of {plant}: it lacks {column}") from None
@@ -159,18 +128,19 @@ def judged(name, plant, inputs, folders, step_s=None, time_limit_s=60):
         except NoPlanError:
             turnover = best.turnover
         told = "" if summary["strategy"] == "rules" else f", {summary['forecast']}"
-        yield [
+        row = [
             f"`{name}`",
             f"`{summary['strategy']}`{told}",
             *(f"{amount:,.2f}" for amount in (cost, best.cost, turnover)),
             *(f"{(cost - x) / turnover:z.2%}" if turnover else "" for x in (best.cost, best.bound)),
-            "; ".join(disagreements(paid, summary["cost_parts"])) or "agree",
+            "; ".join(disagreements(paid, summary["cost_parts"], case.offtakes)) or "agree",
         ]
+        yield row, audit_cells(found)
 
 
-def simulated(plant, inputs, options):
+def simulated(plant, inputs, options, strategies):
     """The folder of each strategy's run, which lasts until the next is asked for."""
-    for strategy in STRATEGIES:
+    for strategy in strategies:
         with tempfile.TemporaryDirectory() as out:
             command = [sys.executable, "-m", "h2pilot", "simulate", plant, "--input", inputs]
             command += [*options, *strategy, "--json", "--out", out]
@@ -182,7 +152,8 @@ def simulated(plant, inputs, options):
 def reference_runs():
     for name, (plant, inputs, options) in REFERENCES.items():
         if plant.exists() and inputs.exists():
-            yield name, plant, inputs, simulated(plant, inputs, options)
+            strategies = (PERFECT, UNTOLD, RULES) if name in ALSO_UNTOLD else (PERFECT, RULES)
+            yield name, plant, inputs, simulated(plant, inputs, options, strategies)
         else:
             print(f"Skipped {name}: it needs the reference data in ../shared.")
 
@@ -203,10 +174,20 @@ def main(arguments=None):
         plants = [(given.plant.stem, given.plant, given.input, given.runs)]
     else:
         plants = list(reference_runs())
-    rows = (row for each in plants for row in judged(*each, given.step_s, given.time_limit_s))
+    audits = []
+
+    def rows():
+        for each in plants:
+            for row, cells in judged(*each, given.step_s, given.time_limit_s):
+                if any(cells):
+                    audits.append(row[:2] + cells)
+                yield row
+
     try:
         if plants:
-            print_table("Regret, beside the best plan in hindsight", HEADER, rows)
+            print_table("Regret, beside the best plan in hindsight", HEADER, rows())
+        if audits:
+            print_table("How the contracts were kept, by the trace", AUDIT_HEADER, audits)
     except (OSError, UnsupportedError) as error:
         sys.exit(str(error))
 

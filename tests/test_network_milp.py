@@ -6,11 +6,16 @@ import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import bench_regret
-from benchmarks.peers.network_case import KG_PER_NM3, UnsupportedError, read_case
+from benchmarks.peers.network_audit import audit, payments
+from benchmarks.peers.network_case import read_case
+from benchmarks.peers.network_clock import Clock
+from benchmarks.peers.network_keys import UnsupportedError
 from benchmarks.peers.network_milp import least_cost
+from benchmarks.peers.network_units import KG_PER_NM3
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 WIND = "controller.hydrogen_value_per_kg = 5\nwind.farm.rated_power_kw = 500\n"
@@ -31,6 +36,16 @@ fuel_l_kwh = 0.25
 fuel_price_per_l = 2
 start_cost = 1
 """
+PEAKY = """
+load.house.load_kw = 1
+[grid.grid]
+max_import_kw = 50
+max_export_kw = 0
+import_price_per_kwh = 0
+"""
+MAKER = f"{MARKET}{CELL}specific_energy_kwh_kg = 50\nstart_cost = 0\n"
+STOCK = "tank.tank = { max_level_kg = 1000, initial_level_kg = 1000 }\n"
+BUYER = "[offtake.buyer]\nprice_per_kg = 2\nmax_flow_kg_h = 10\n"
 
 
 def write_table(path, columns):
@@ -52,7 +67,7 @@ def case(tmp_path):
 
 
 def test_it_imports_nothing_of_the_product():
-    script = "import sys, benchmarks.peers.network_milp; print(*sys.modules)"
+    script = "import sys, benchmarks.bench_regret; print(*sys.modules)"
     root = Path(__file__).parents[1]
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
     assert {path.parent.name for path in root.glob("*/__init__.py")} & set(loaded) == {"benchmarks"}
@@ -215,6 +230,143 @@ def test_shorter_steps_let_a_unit_run_for_part_of_an_hour(case):
     assert least_cost(case(plant, prices, duration_s=3600, step_s=1800)).cost == pytest.approx(25)
 
 
+def demand_charge(keys):
+    return f'{PEAKY}demand_charge = {{ price_per_kw = 744, period = "month", {keys} }}\n'
+
+
+@pytest.mark.parametrize(
+    ("keys", "billed_kw"),
+    [("window_min = 15", 8), ("window_min = 120", 5), ("window_min = 60, min_kw = 9", 9)],
+)
+def test_a_demand_charge_is_on_the_highest_window_and_pro_rata(case, keys, billed_kw):
+    # Four of January's 744 hours. The two highest lie in different windows of two hours.
+    best = least_cost(case(demand_charge(keys), {"load_kw": [2, 8, 6, 0]}))
+    assert best.parts["grid.demand_charge"] == pytest.approx(4 * billed_kw)
+
+
+def test_a_battery_levels_the_peak(case):
+    battery = "[battery.bank]\ncapacity_kwh = 20\nrated_power_kw = 5\nefficiency = 1\n"
+    best = least_cost(case(demand_charge("window_min = 15") + battery, {"load_kw": [2, 8]}))
+    assert best.cost == pytest.approx(2 * 5)
+
+
+def test_a_month_ends_in_the_sites_zone_before_the_grids(case):
+    plant = demand_charge("window_min = 30") + 'time_zone = "America/Noronha"\n'
+    loads = {"load_kw": [1, 2, 3, 4]}
+    # December has two more hours in Noronha, and three and a half in St John's.
+    assert least_cost(case(plant, loads)).cost == pytest.approx(2 * 2 + 2 * 4)
+    sited = 'site.time_zone = "America/St_Johns"\n' + plant
+    assert least_cost(case(sited, loads)).cost == pytest.approx(3.5 * 4 + 0.5 * 4)
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
+def test_a_day_follows_summer_time(day, hours):
+    clock = Clock(datetime.fromisoformat(f"{day}T00:00Z").timestamp(), 3600, 12, "Europe/Paris")
+    assert np.diff(clock.calendar("day")).tolist() == [[3600 * hours]]
+    assert len(clock.windows(900)) == 4 * 12
+
+
+def test_the_market_has_a_factor_each_way(case):
+    plant = MARKET + "import_market_factor = 1.2\nexport_market_factor = 0\n"
+    grid = case(plant + "export_price_per_kwh = 0.07", {"price_per_kwh": [1, -1]}).grids["grid"]
+    assert grid.import_price_per_kwh == pytest.approx([1.2, -1.2])
+    assert grid.export_price_per_kwh == pytest.approx([0.07, 0.07])
+
+
+@pytest.mark.parametrize(
+    ("period", "sold_kg"),
+    [("window", 12 + 6), ("day", 12 + 6), ("week", 12 * 6 / 12), ("month", 12 * 6 / (4 * 14))],
+)
+def test_a_most_is_pro_rata_by_the_time_that_is_open(case, period, sold_kg):
+    # The input ends amid Tuesday's window. January 2024 has 14 of these days.
+    window = 'window = [{ start = "06:00", end = "10:00", days = ["mon", "tue", "fri"] }]\n'
+    plant = f'{STOCK}{BUYER}{window}quota = [{{ period = "{period}", max_kg = 12 }}]'
+    best = least_cost(case(plant, {"x": [0] * 32}), {"tank": 0})
+    assert best.parts["buyer.sales"] == pytest.approx(-2 * sold_kg)
+    assert set(np.flatnonzero(best.plan["buyer.flow_kg_h"])) <= {6, 7, 8, 9, 30, 31}
+
+
+def test_each_least_that_is_missed_costs_and_one_without_a_cost_must_be_met(case):
+    quotas = 'quota = [{ period = "day", min_kg = 120 }, { period = "week", min_kg = 672 }]\n'
+    plant, hours = STOCK + BUYER + quotas, {"x": [0, 0]}
+    best = least_cost(case(plant + "shortfall_cost_per_kg = 3", hours), {"tank": 994})
+    assert best.parts == pytest.approx({"buyer.sales": -12, "buyer.shortfall": 3 * (4 + 2)})
+    with pytest.raises(RuntimeError, match="no plan"):
+        least_cost(case(plant, hours), {"tank": 994})
+
+
+def test_without_a_tank_the_offtake_takes_all_and_prices_a_start(case):
+    plant = f"""{MARKET}{CELL}
+        specific_energy_kwh_kg = 50
+        start_cost_kg = 0.5
+        [offtake.buyer]
+        price_per_kg = 4
+        quota = [{{ period = "day", max_kg = 36 }}]
+    """
+    prices = {"price_per_kwh": [0.02, 0.01]}
+    best = least_cost(case(plant, prices))
+    assert best.plan["buyer.flow_kg_h"] == pytest.approx([1, 2])
+    assert best.cost == pytest.approx(0.5 * 4 + 1 + 1 - 3 * 4)
+    valued = case("controller.hydrogen_value_per_kg = 6\n" + plant, prices)
+    assert least_cost(valued).cost == pytest.approx(0.5 * 6 + 1 + 1 - 3 * 4)
+
+
+@pytest.mark.parametrize(
+    ("matching", "power_kw"),
+    [
+        ('period = "hour"', [100, 0, 0]),
+        ('period = "hour"\nexempt_price_per_kwh = 0.02', [100, 100, 0]),
+        ('period = "month"', [100, 70, 0]),
+        ('period = "month"\nexempt_price_per_kwh = 0.02', [100, 100, 0]),
+    ],
+)
+def test_matching_counts_what_is_delivered_outside_exempt_hours(case, matching, power_kw):
+    # Of the first hour's 300 kW, 100 are used and 30 sold: the rest is curtailed.
+    plant = WIND + MAKER.replace("max_export_kw = 0", "max_export_kw = 30")
+    columns = {"available_kw": [300, 40, 0], "price_per_kwh": [0.03, 0.02, 0.04]}
+    best = least_cost(case(f"{plant}[matching]\n{matching}", columns))
+    assert best.plan["cell.power_kw"] == pytest.approx(power_kw)
+
+
+def test_a_plant_that_cannot_curtail_sells_at_a_loss(case):
+    plant = WIND + MARKET.replace("max_export_kw = 0", "max_export_kw = 500")
+    windy = case(plant, {"available_kw": [10, 10], "price_per_kwh": [1, -2]})
+    assert least_cost(windy).cost == pytest.approx(-10)
+    assert least_cost(windy, curtails=False).cost == pytest.approx(10)
+
+
+def test_a_trace_is_billed_and_audited(case):
+    plant = f"""{STOCK}{WIND}{demand_charge("window_min = 60")}{CELL}
+        specific_energy_kwh_kg = 50
+        start_cost = 0
+        {BUYER}
+        shortfall_cost_per_kg = 3
+        window = [{{ start = "00:00", end = "01:00" }}]
+        quota = [{{ period = "window", max_kg = 4 }}, {{ period = "day", min_kg = 9 }}]
+        [matching]
+        period = "hour"
+        exempt_price_per_kwh = 0.02
+    """
+    site = case(plant, {"available_kw": [0, 0], "load_kw": [0, 0], "price_per_kwh": [1, 0.02]})
+    half_hours = {
+        "time": [0] * 4,
+        "available_kw": [120, 60, 0, 0],
+        "curtailed_kw": [10, 0, 0, 0],
+        "cell.state": ["producing"] * 4,
+        "cell.power_kw": [100, 100, 50, 0],
+        "grid.power_kw": [-10, 40, 50, 0],
+        "buyer.flow_kg_h": [11, 1, 2, 0],
+        "tank.unmet_kg_h": [0] * 4,
+        "house.unserved_kw": [0] * 4,
+    }
+    trace = {name: np.array(cells) for name, cells in half_hours.items()}
+    assert audit(site, trace, 0.5) == pytest.approx((15 / 125, 2 + 0.5, 1, 2, 25))
+    paid = {name: amount for name, amount in payments(site, trace, 0.5).items() if amount}
+    assert paid == pytest.approx(
+        {"grid.demand_charge": 2 * 25, "buyer.sales": -2 * 7, "buyer.shortfall": 3 * 2}
+    )
+
+
 @pytest.mark.parametrize(
     ("plant", "named"),
     [
@@ -224,6 +376,11 @@ def test_shorter_steps_let_a_unit_run_for_part_of_an_hour(case):
         (WIND, "available_kw"),
         (CELL, "hydrogen_value_per_kg"),
         ("tank.tank.min_level_kg = 1", "max_level_kg"),
+        ('matching = { period = "hour", premium_per_kg = 1 }', "premium_per_kg"),
+        ('matching.period = "week"', "hour, month, year"),
+        (demand_charge("window_min = 15, ratchet = 0.8"), "ratchet"),
+        (STOCK + BUYER + 'window = [{ start = "00:30", end = "02:00" }]', "within a step"),
+        (BUYER + BUYER.replace("buyer", "other"), "only one offtake"),
     ],
 )
 def test_what_it_cannot_state_is_refused(case, plant, named):

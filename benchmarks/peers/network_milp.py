@@ -19,6 +19,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks.peers.linear import LinearProblem
+from benchmarks.peers.network_clock import hours_within
+from benchmarks.peers.network_units import PIPE
 
 
 class NoPlanError(RuntimeError):
@@ -34,53 +36,76 @@ class Hindsight:
     plan: dict[str, np.ndarray] = field(repr=False)  # levels are those at each step's end
 
 
-def least_cost(case, last_levels=None, relative_gap=1e-5, time_limit_s=60):
+def least_cost(case, last_levels=None, relative_gap=1e-5, time_limit_s=60, curtails=True):
     """The best plan from all off that ends with each store at `last_levels` or more.
 
-    Those are by name, in kWh for a battery and kg for a tank; by default the first levels.
+    Those are by name, in kWh for a battery and kg for a tank; by default the first levels. Unless
+    the plant `curtails`, all that the sources offer must be used or sold.
     """
+    return network_model(case, last_levels, curtails).solve(relative_gap, time_limit_s)
+
+
+def network_model(case, last_levels=None, curtails=True):
     last_levels = last_levels or {}
     if unknown := set(last_levels) - {*case.batteries, *case.tanks}:
         raise ValueError(f"no store {', '.join(sorted(unknown))}")
-    model = _Model(case)
+    model = _Model(case, curtails)
     for unit in case.units:
         model.add_unit(unit)
     for name, battery in case.batteries.items():
         model.add_battery(name, battery, last_levels.get(name, battery.first_kwh))
+    for name, offtake in case.offtakes.items():
+        model.add_offtake(name, offtake)
     for name, tank in case.tanks.items():
         model.add_tank(name, tank, last_levels.get(name, tank.first_kg))
     for name, load in case.loads.items():
         model.add_load(name, load)
     for name, grid in case.grids.items():
         model.add_grid(name, grid)
-    return model.solve(relative_gap, time_limit_s)
+    if case.matching:
+        model.add_matching(case.matching)
+    model.add_balance()
+    return model
 
 
 class _Model:
     """Sums of variables are lists of terms, as `LinearProblem.constrain` takes them."""
 
-    def __init__(self, case):
+    def __init__(self, case, curtails):
         self.case, self.steps, self.step_h = case, len(case.times), case.step_h
         self.problem = LinearProblem()
-        self.supply_kw = [(1, self.problem.variables(self.steps, upper=case.available_kw))]
+        least_kw = 0 if curtails else case.available_kw
+        self.delivered_kw = self.problem.variables(self.steps, least_kw, case.available_kw)
+        self.supply_kw, self.electrolysis_kw = [(1, self.delivered_kw)], []
         self.inflow_kg_h, self.ready = defaultdict(list), defaultdict(list)
-        self.payments, self.plan = {}, {}
+        self.payments, self.plan = defaultdict(list), {}
 
-    def paid(self, name, price, **limits):
-        """New variables, which cost `price` each."""
-        variables = self.problem.variables(self.steps, cost=price, **limits)
-        self.payments[name] = price, variables
+    def paid(self, name, price, count=None, **limits):
+        """New variables, by default one a step, which cost `price` each."""
+        variables = self.problem.variables(count or self.steps, cost=price, **limits)
+        self.payments[name].append((price, variables))
         return variables
+
+    def integrals(self, spans_s, terms):
+        """The sum of `terms` over each span, times its hours there: a row for each span."""
+        first_s = self.case.times[0].timestamp()
+        steps, hours = hours_within(spans_s, first_s, 3600 * self.step_h, self.steps)
+        return [
+            (each_h * np.broadcast_to(factor, self.steps)[step], x[step])
+            for factor, x in terms
+            for step, each_h in zip(steps.T, hours.T, strict=True)
+        ]
 
     def add_unit(self, unit):
         problem, count, name = self.problem, len(unit.members), unit.name
         on = self.paid(
             f"{name}.wear", unit.wear_cost_per_h * self.step_h, upper=count, integer=True
         )
-        ready = [on]
+        ready, standby_kw = [on], []
         if unit.standby_power_kw is not None:
             ready.append(problem.variables(self.steps, upper=count, integer=True))
-            self.supply_kw.append((-unit.standby_power_kw, ready[-1]))
+            standby_kw = [(unit.standby_power_kw, ready[-1])]
+            self.plan[f"{name}.standby"] = [(1, ready[-1])]
         self.ready[unit.members] += ready
         if len(self.ready[unit.members]) > 1:
             problem.constrain([(1, x) for x in self.ready[unit.members]], upper=count)
@@ -93,9 +118,12 @@ class _Model:
         power_kw = [(unit.power_kw[point], x) for point, x in weights]
         flow_per_h = [(unit.flow_per_h[point], x) for point, x in weights]
         self.supply_kw += power_kw if unit.delivers else _negated(power_kw)
+        self.supply_kw += _negated(standby_kw)
+        if unit.kind == "electrolyzer":
+            self.electrolysis_kw += power_kw + standby_kw
         if unit.from_tank:
             self.inflow_kg_h[unit.from_tank] += _negated(flow_per_h)
-        if unit.to_tank:
+        if unit.to_tank is not None:
             self.inflow_kg_h[unit.to_tank] += flow_per_h
         if unit.flow_price:
             what = "fuel" if unit.kind == "generator" else "sales"
@@ -169,14 +197,43 @@ class _Model:
             most_in_kw, most_out_kw = grid.max_import_kw, grid.max_export_kw
             self.problem.constrain([(1, bought_kw[both_pay]), (-most_in_kw, buys)], upper=0)
             self.problem.constrain([(1, sold_kw[both_pay]), (most_out_kw, buys)], upper=most_out_kw)
+        if charge := grid.demand_charge:
+            prices, least_kw = charge.prices_per_kw, charge.min_kw
+            peak_kw = self.paid(f"{name}.demand_charge", prices, len(prices), lower=least_kw)
+            allowed_kwh = -np.diff(charge.windows_s).ravel() / 3600, peak_kw[charge.period_of]
+            bought_kwh = self.integrals(charge.windows_s, [(1, bought_kw)])
+            self.problem.constrain([allowed_kwh, *bought_kwh], upper=0)
 
-    def solve(self, relative_gap, time_limit_s):
+    def add_offtake(self, name, offtake):
+        most_kg_h = np.where(offtake.is_open, offtake.max_flow_kg_h, 0)
+        flow_kg_h = self.paid(f"{name}.sales", -offtake.price_per_kg * self.step_h, upper=most_kg_h)
+        self.inflow_kg_h[offtake.from_tank].append((-1, flow_kg_h))
+        self.plan[f"{name}.flow_kg_h"] = [(1, flow_kg_h)]
+        for quota in offtake.quotas:
+            counted_kg = self.integrals(quota.spans_s, [(1, flow_kg_h)])
+            if (price := offtake.shortfall_cost_per_kg) is not None:
+                counted_kg.append((1, self.paid(f"{name}.shortfall", price, len(quota.min_kg))))
+            self.problem.constrain(counted_kg, quota.min_kg, quota.max_kg)
+
+    def add_matching(self, matching):
+        excess_kw = [*self.electrolysis_kw, (-1, self.delivered_kw)]
+        counted_kw = [(factor * ~matching.is_exempt, x) for factor, x in excess_kw]
+        self.problem.constrain(self.integrals(matching.spans_s, counted_kw), upper=0)
+
+    def add_balance(self):
         load_kw = sum(load.load_kw for load in self.case.loads.values())
         self.problem.constrain(self.supply_kw, load_kw, load_kw)
+        if PIPE in self.inflow_kg_h:
+            self.problem.constrain(self.inflow_kg_h[PIPE], 0, 0)
+
+    def solve(self, relative_gap, time_limit_s):
         solved = self.problem.solve(relative_gap, time_limit_s)
         if solved.x is None:
             raise NoPlanError(f"no plan: {solved.message}")
-        paid = {name: price * solved.x[x] for name, (price, x) in self.payments.items()}
+        paid = {
+            name: np.concatenate([price * solved.x[x] for price, x in terms])
+            for name, terms in self.payments.items()
+        }
         return Hindsight(
             solved.fun,
             solved.fun if solved.mip_dual_bound is None else solved.mip_dual_bound,

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import bench_regret
+from benchmarks import bench_raheli, bench_regret
+from benchmarks.peers import raheli
 from benchmarks.peers.network_audit import audit, payments
 from benchmarks.peers.network_case import read_case
 from benchmarks.peers.network_clock import Clock
@@ -333,6 +334,28 @@ def test_a_plant_that_cannot_curtail_sells_at_a_loss(case):
     windy = case(plant, {"available_kw": [10, 10], "price_per_kwh": [1, -2]})
     assert least_cost(windy).cost == pytest.approx(-10)
     assert least_cost(windy, curtails=False).cost == pytest.approx(10)
+
+
+def test_the_published_stack_has_its_published_efficiencies():
+    curve = raheli.true_curve(bench_raheli.PLANT).in_segments(2)
+    assert curve.power_kw == pytest.approx([150, 282, 1000], abs=0.5)
+    assert 1000 * curve.flow_kg_h / curve.power_kw == pytest.approx(
+        [18.594, 19.779, 17.547], abs=2e-3
+    )
+
+
+def test_a_year_is_cut_at_a_calm_at_no_loss(case, monkeypatch):
+    monkeypatch.setattr(raheli, "SHORTEST_PIECE_H", 1)
+    columns = {
+        "available_kw": [1000] * 10 + [5] + [1000] * 13,
+        "price_per_kwh": [0] * 5 + [1] + [0] * 18,
+    }
+    day = case(bench_raheli.PLANT.read_text(encoding="utf-8").replace("379", "999"), columns)
+    curve = raheli.true_curve(bench_raheli.PLANT)
+    scored = raheli.score(day, curve, raheli.best_schedule(day, curve.in_segments(1), True))
+    # The dear hour is spent in standby, and the calm one off.
+    assert scored.starts == 2
+    assert scored.profit == pytest.approx(22 * 17.547 * 2.1 + 990 - 2 * 50, abs=0.1)
 
 
 def test_a_trace_is_billed_and_audited(case):

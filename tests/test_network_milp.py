@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import numpy as np
 import pytest
 
 from benchmarks import bench_raheli, bench_regret
+from benchmarks.contracts import as_milp, posed_in_a_run
+from benchmarks.fleets import planner_of
 from benchmarks.peers import raheli
 from benchmarks.peers.network_audit import audit, payments
 from benchmarks.peers.network_case import read_case
@@ -17,6 +20,7 @@ from benchmarks.peers.network_clock import Clock
 from benchmarks.peers.network_keys import UnsupportedError
 from benchmarks.peers.network_milp import least_cost
 from benchmarks.peers.network_units import KG_PER_NM3
+from h2pilot.plants import find_plant_file, open_plant
 
 MONDAY = datetime(2024, 1, 1, tzinfo=UTC)
 WIND = "controller.hydrogen_value_per_kg = 5\nwind.farm.rated_power_kw = 500\n"
@@ -356,6 +360,14 @@ def test_a_year_is_cut_at_a_calm_at_no_loss(case, monkeypatch):
     # The dear hour is spent in standby, and the calm one off.
     assert scored.starts == 2
     assert scored.profit == pytest.approx(22 * 17.547 * 2.1 + 990 - 2 * 50, abs=0.1)
+
+
+def test_the_plan_that_is_timed_is_the_same_problem_for_the_peer():
+    path = find_plant_file("contract")
+    plant, document = open_plant(path), tomllib.loads(path.read_text(encoding="utf-8"))
+    inputs = posed_in_a_run(plant, duration_s=6 * 3600)[-1]
+    ours, best = planner_of(plant).solve(inputs), as_milp(document, plant, inputs).solve(1e-8, 60)
+    assert ours.objective == pytest.approx(best.fun, abs=1e-3 * ours.outputs["turnover"][0])
 
 
 def test_a_trace_is_billed_and_audited(case):

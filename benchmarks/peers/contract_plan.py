@@ -20,6 +20,8 @@ class Tally(NamedTuple):
     share: np.ndarray  # of the step's amount, which counts for the period that it closes
     least: np.ndarray
     most: np.ndarray
+    behind_room: np.ndarray
+    behind_price: np.ndarray
     short_room: np.ndarray
     short_price: np.ndarray
     over_room: np.ndarray
@@ -103,7 +105,11 @@ def _add_tally(milp, tally, amounts):
             continue
         at = Tally(*(each[step] for each in tally))
         counted += [(at.share * factor, x) for factor, x in own]
-        slacks = (1, at.short_room, at.short_price), (-1, at.over_room, at.over_price)
+        slacks = [
+            (1, at.behind_room, at.behind_price),
+            (1, at.short_room, at.short_price),
+            (-1, at.over_room, at.over_price),
+        ]
         counted += [(sign, milp.variables(1, 0, room, cost)) for sign, room, cost in slacks if room]
         milp.constrain(counted, at.least - so_far, at.most - so_far)
         counted, so_far = [((1 - at.share) * factor, x) for factor, x in own if at.share < 1], 0

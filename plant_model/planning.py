@@ -14,7 +14,7 @@ from plant_model.devices.base import Device
 from plant_model.devices.hydrogen_unit import HydrogenUnit
 from plant_model.devices.unit import Unit
 from plant_model.devices.warm_up import WarmUp
-from plant_model.network import Actuator, Conditions, Maths, Number
+from plant_model.network import Actuator, Conditions, Maths, Number, State
 from plant_model.plant import Plant
 from plant_model.schema import keys_of
 from plant_model.strategies import strategy_of
@@ -23,6 +23,12 @@ from plant_model.units import HOUR_S
 D = TypeVar("D", bound=Device)
 
 MAX_PLAN_STEPS = 400
+
+# Standby can be cheaper than a start for days on end, so whether it pays shows only that far ahead.
+_STANDBY_OUTLOOK_H = 72.0
+
+# Beyond this many units, and this many of each kind on average, it is better to count them.
+_FEW_UNITS, _FEW_OF_A_KIND = 16, 8
 
 
 class Terms(NamedTuple):
@@ -121,9 +127,17 @@ def identical_units(plant: Plant) -> list[list[int]]:
 
 def has_states(plant: Plant) -> bool:
     """Whether anything but the units' switching ties one step to the next."""
-    return bool(plant.planned_stores or plant.contracts) or any(
-        unit.warm_up for unit in plant.units
-    )
+    warms_up = any(unit.warm_up for unit in plant.units)
+    return warms_up or bool(plant.planned_stores or plant.contracts)
+
+
+def is_searched(plant: Plant) -> bool:
+    """Whether a plan is stated for the generic search. The dynamic programme has no states, takes
+    identical units one by one, and cannot shed a load whole. But it is better at `tracking`."""
+    kinds = len(plant.units) - sum(len(group) - 1 for group in identical_units(plant))
+    is_uniform = len(plant.units) > max(_FEW_UNITS, _FEW_OF_A_KIND * kinds)
+    sheds = any(load.sheddable for load in plant.loads)
+    return has_states(plant) or ((is_uniform or sheds) and not strategy_of(plant).tracks)
 
 
 def longest_startup_h(plant: Plant) -> float:
@@ -148,12 +162,16 @@ def whole_steps(plant: Plant) -> int:
     return min(settings.steps_in(max(settings.commit_h, committed_h)), plan_steps(plant))
 
 
+def _outlook_h(plant: Plant) -> float:
+    stands_by = not plant.planned_stores and any(State.STANDBY in x.mode for x in plant.units)
+    return plant.controller.outlook_h or _STANDBY_OUTLOOK_H * stands_by
+
+
 def outlook_steps(plant: Plant) -> int:
-    """The most steps that may follow the horizon. Only stores and contracts tie a plan to them."""
+    """The most steps that may follow the horizon."""
     settings = plant.controller
-    beyond_h = max(settings.outlook_h - settings.horizon_h, 0.0)
-    wanted = (plant.planned_stores or plant.contracts) and not strategy_of(plant).tracks
-    return math.ceil(beyond_h / settings.outlook_step_h) if wanted else 0
+    beyond_h = max(_outlook_h(plant) - settings.horizon_h, 0.0)
+    return 0 if strategy_of(plant).tracks else math.ceil(beyond_h / settings.outlook_step_h)
 
 
 def price_steps(plant: Plant) -> int:
@@ -170,4 +188,4 @@ def most_steps(plant: Plant) -> int:
 def reach_s(plant: Plant) -> float:
     """The furthest that any plan reads a forecast."""
     settings = plant.controller
-    return max((plan_steps(plant) + 1) * settings.plan_step_s, settings.outlook_h * HOUR_S)
+    return max((plan_steps(plant) + 1) * settings.plan_step_s, _outlook_h(plant) * HOUR_S)

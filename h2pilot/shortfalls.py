@@ -31,6 +31,13 @@ def shortfalls(plant: Plant) -> Iterator[str]:
             yield from out_of_reach(outlet, _inflow_per_h(plant, store.name), store.span)
         else:
             yield from out_of_reach(outlet, _inflow_per_h(plant, ""), 0.0)
+            modes = [plant.units[index].mode[State.PRODUCING] for index in plant.electrolyzers]
+            least_kg_h = min(hydrogen_kg_h(mode.flow(mode.min_load)) for mode in modes)
+            if least_kg_h > outlet.max_flow_kg_h:
+                yield (
+                    f"{outlet.name} takes at most {outlet.max_flow_kg_h:,.4g} kg/h, and no unit "
+                    f"makes less than {least_kg_h:,.4g}, so none will run. Add a tank."
+                )
     for name in filter(plant.fillers, weeks):
         store = plant.stores[name]
         fillers = ", ".join(
@@ -85,8 +92,7 @@ def _inflow_per_h(plant: Plant, name: str) -> float:
     power_kw = plant.source_rating_kw + plant.firm_supply_kw
     power_kw += sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
     fillers = plant.fillers(name) if name else plant.electrolyzers
-    matching = plant.matching
-    is_required = matching and matching.premium_per_kg is None and not matching.has_exemption
+    is_required = plant.requires_matching and plant.matching and not plant.matching.has_exemption
     if is_required and {*fillers} <= {*plant.electrolyzers}:
         remote_kw = sum(each.rated_power_kw for each in plant.all(Ppa))
         power_kw = min(power_kw, plant.source_rating_kw + remote_kw)

@@ -283,4 +283,5 @@ class SimulatedPlant:
         needed_kw = sum(
             max(kw, each.unit.startup_power_kw) for each, kw in zip(held, least_kw, strict=True)
         )
-        return min(self._recent_kw) + plant.firm_supply_kw > needed_kw + self._slack_kw
+        firm_kw = 0.0 if plant.requires_matching else plant.firm_supply_kw
+        return min(self._recent_kw) + firm_kw > needed_kw + self._slack_kw

@@ -19,7 +19,7 @@ from plant_model.contracts.limits import Limits
 from plant_model.contracts.periods import INSTANT_S, Calendar, period_span_s
 from plant_model.plain_csv import header_line
 from plant_model.plant import Plant
-from plant_model.units import HOUR_S
+from plant_model.units import DAY_S, HOUR_S
 
 OWN = ""
 """The name under which the books keep their own accounts, of the hour and of the month."""
@@ -43,7 +43,8 @@ class Books:
         self._columns = ["metered_h", *_AMOUNTS]
         self._columns += (f"{each.name}.{key}" for each in plant.contracts for key in each.columns)
         self.header = header_line(["time", *self._columns])
-        self._before: dict[tuple[str, str], Account] = {}
+        self._before: dict[tuple[str, str], tuple[Account, Entries]] = {}
+        """The account that each has replaced, and what that was settled at."""
         self._open_s = math.inf, -math.inf
 
     @property
@@ -109,7 +110,7 @@ class Books:
                 self._turn_account(contract, key, calendar, time_s)
         for key, calendar in self._own.items():
             account = self.accounts[OWN].get(key)
-            if not (account and _holds(account.begin_s, account.end_s, time_s)):
+            if not (account and _outlasts(account, time_s)):
                 if key == "hour":
                     self.end_hour()
                 account = self.accounts[OWN][key] = Account(*calendar(time_s), time_s)
@@ -122,25 +123,27 @@ class Books:
         self, contract: Contract, key: str, calendar: Calendar, time_s: float
     ) -> None:
         accounts = self.accounts[contract.name]
-        if (old := accounts.get(key)) and _holds(old.begin_s, old.end_s, time_s):
+        old, (before, entries) = (
+            accounts.get(key),
+            self._before.get((contract.name, key), (None, {})),
+        )
+        if old and _holds(old.begin_s, old.end_s, time_s):
             return
         new = Account(*calendar(time_s), time_s)
         if not old:
             accounts[key] = new
-            return
-        before, is_later = self._before.pop((contract.name, key), None), time_s > old.begin_s
-        self._enter(
-            contract.name, contract.settle(key, accounts, old.end_s if is_later else time_s)
-        )
-        new.sums.update(contract.carried(key, accounts))
-        if is_later:
-            new.since_s = max(new.begin_s, old.end_s)
-            accounts[key], self._before[contract.name, key] = new, old
-        elif before and before.begin_s == new.begin_s:  # the clock had only run ahead
+        elif before and before.begin_s == new.begin_s:  # the clock has come back from a leap
+            self._enter(contract.name, contract.settle(key, accounts, old.since_s))
+            self._enter(contract.name, entries, -1.0)
             accounts[key] = before
-            self._enter(contract.name, contract.settle(key, accounts, before.end_s), -1.0)
-        else:
-            accounts[key] = new
+            del self._before[contract.name, key]
+        elif not _outlasts(old, time_s):
+            is_later = time_s > old.begin_s
+            entries = contract.settle(key, accounts, old.end_s if is_later else time_s)
+            self._enter(contract.name, entries)
+            new.sums.update(contract.carried(key, accounts))
+            new.since_s = max(new.begin_s, old.end_s) if is_later else time_s
+            accounts[key], self._before[contract.name, key] = new, (old, entries)
 
     def end_hour(self) -> None:
         """Adds the running hour to `hours`, as far as it has come."""
@@ -201,6 +204,13 @@ class Books:
 
 def _holds(begin_s: float, end_s: float, time_s: float) -> bool:
     return begin_s - _SET_BACK_S <= time_s < end_s - INSTANT_S
+
+
+def _outlasts(account: Account, time_s: float) -> bool:
+    """An account of a day or more also stays open for a clock that is set back by its length."""
+    length_s = account.end_s - account.begin_s
+    earliest_s = account.begin_s - length_s * (length_s > DAY_S - 2 * HOUR_S)
+    return _holds(earliest_s, account.end_s, time_s)
 
 
 class Meters:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from plant_model.devices.base import Device, Pipe
+from plant_model.devices.ppa import Ppa
 from plant_model.errors import suggest
 from plant_model.network import WATER
 from plant_model.plant import Plant
@@ -54,6 +55,8 @@ def network_mistakes(plant: Plant) -> Iterator[SettingError]:
     yield from _loops(plant)
     for outlet in () if plant.electrolyzers else plant.outlets:
         yield SettingError(plant.path_of(outlet), "has nothing to take", "Add an electrolyzer.")
+    for remote in plant.all(Ppa) if plant.is_island else ():
+        yield SettingError(plant.path_of(remote), "cannot reach a plant off grid", "Add the grid.")
     for device in plant.devices:
         store = plant.stores.get(device.name)
         # A water tank may be filled by means that the plant file leaves out.

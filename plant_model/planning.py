@@ -164,7 +164,8 @@ def whole_steps(plant: Plant) -> int:
 
 def _outlook_h(plant: Plant) -> float:
     stands_by = not plant.planned_stores and any(State.STANDBY in x.mode for x in plant.units)
-    return plant.controller.outlook_h or _STANDBY_OUTLOOK_H * stands_by
+    usual_h = [_STANDBY_OUTLOOK_H * stands_by, *(each.outlook_h for each in plant.contracts)]
+    return plant.controller.outlook_h or max(usual_h)
 
 
 def outlook_steps(plant: Plant) -> int:

@@ -110,6 +110,10 @@ class Plant(Table):
         """One that takes all hydrogen as it is made."""
         return next((each for each in self.outlets if not each.from_tank), None)
 
+    @property
+    def requires_matching(self) -> bool:
+        return bool(self.matching and self.matching.premium_per_kg is None)
+
     @cached_property
     def electrolyzers(self) -> list[int]:
         return [index for index, unit in enumerate(self.units) if unit.full_output_kg_h > 0]

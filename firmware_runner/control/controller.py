@@ -86,6 +86,8 @@ class Controller:
             self.bookkeeper.enter(seen, image, self.witness.doubted if self.witness else ())
         if self._doubt:
             seen.doubts = self._doubt.margins(seen)
+            if self.bookkeeper:
+                self.bookkeeper.flow_meters.judge(seen, self._doubt.gains)
         if self.witness:
             self.witness.correct(image, seen, self._doubt.gains if self._doubt else {})
             if self.witness.has_news():

@@ -37,7 +37,7 @@ class Electrolysis:
         storage: Sequence[tuple[Lever, Lever]],
         seen: Observation,
     ) -> Lack | None:
-        """Narrows their ranges to the sources' offer and the credit. A least run comes first."""
+        """Narrows their ranges to the sources' offer and the credit."""
         plant, limits = self._plant, seen.limits
         if limits.credit_kw == math.inf:
             return None
@@ -47,8 +47,10 @@ class Electrolysis:
         least_kw = {i: waiting_kw.get(i, 0.0) for i in plant.electrolyzers}
         limit_power(list(drawing.values()), most_kw - sum(least_kw.values()))
         least_kw |= {i: least_kw[i] + lever.low_kw for i, lever in drawing.items()}
-        free = (i for i, kw in least_kw.items() if kw and not self._members[i].must_run(seen.now))
-        free_kw, lack_kw = {i: least_kw[i] for i in free}, sum(least_kw.values()) - most_kw
+        free_kw, lack_kw = (
+            {i: kw for i, kw in least_kw.items() if kw},
+            sum(least_kw.values()) - most_kw,
+        )
         if free_kw and lack_kw > SLACK * plant.unit_rating_kw:
             return Lack(free_kw, lack_kw, "its power would not be matched")
         return None

@@ -13,6 +13,8 @@ from plant_model.plant import Plant
 from plant_model.valuation import Valuation
 
 _MARGIN = 0.01  # on the board, it aims this share lower, for what it learns too late
+_YOUNG = 0.25  # of a window. After that, a plan that would raise the line must wait for the next.
+_OWED = 0.25  # of what stopping could make good by the window's end: so much may be run up first
 
 
 class LineHolder:
@@ -24,7 +26,7 @@ class LineHolder:
         self._start_prices = [unit.start_price(value_per_kg) for unit in plant.units]
         self._peak_kw = self._harm = 0.0
         """The peak so far, and the harm that shedding has done to keep it."""
-        self.allowed_kw = self._most_kw = math.inf
+        self.allowed_kw = self._most_kw = self._line_kw = self._aim_kw = math.inf
         self.is_pressed = False
         """Whether storage is to give all that it has, and leave none for the next cycle."""
 
@@ -32,7 +34,12 @@ class LineHolder:
         if line := seen.limits.line:
             if line.peak_kw != self._peak_kw:
                 self._peak_kw, self._harm = line.peak_kw, 0.0
-            line_kw = max(line.peak_kw, target.aims.get(IMPORT_AIM, 0.0))
+            aim_kw, is_young = (
+                target.aims.get(IMPORT_AIM, 0.0),
+                line.metered_h < _YOUNG * line.window_h,
+            )
+            self._aim_kw = aim_kw if is_young else min(aim_kw, self._aim_kw)
+            self._line_kw = line_kw = max(line.peak_kw, self._aim_kw)
             self.allowed_kw = line.allowed_kw(self._aimed * line_kw)
             self._most_kw, self.is_pressed = line.allowed_kw(line_kw), False
 
@@ -52,19 +59,31 @@ class LineHolder:
         if not self.is_pressed:
             self.is_pressed = True
             return None
-        if lack_kw > SLACK * self._plant.unit_rating_kw:
-            free_kw = {
-                i: kw
-                for i, kw in running_kw.items()
-                if not members[i].must_run(seen.now)
-                and self._start_prices[i] * bool(members[i].mode) < line.price_of(lack_kw)
-            }
+        free_kw = {
+            i: kw
+            for i, kw in running_kw.items()
+            if not members[i].must_run(seen.now)
+            and self._start_prices[i] * bool(members[i].mode) < line.price_of(lack_kw)
+        }
+        if lack_kw > SLACK * self._plant.unit_rating_kw and not self._can_wait(
+            lack_kw, free_kw, line, seen
+        ):
             if free_kw:
                 return Lack(free_kw, lack_kw, "it would set a new peak of import")
             if self._sheds(lack_kw, line, out, seen):
                 return None
         self.allowed_kw += lack_kw
         return None
+
+    def _can_wait(
+        self, lack_kw: float, free_kw: Mapping[int, float], line: ImportLine, seen: Observation
+    ) -> bool:
+        """The excess may pass by itself, and stopping later would still be in time."""
+        if line.left_h < 10 * line.answer_h or not all(self._members[i].mode for i in free_kw):
+            return False
+        sheddable_kw = sum(seen.loads_kw[each.place] for each in self._sheddable)
+        spare_kw = (sum(free_kw.values()) or sheddable_kw) - lack_kw
+        return self._line_kw - self._most_kw < _OWED * spare_kw and spare_kw > 0
 
     def _sheds(self, lack_kw: float, line: ImportLine, out: Setpoints, seen: Observation) -> bool:
         """The cheapest load, until shedding has cost as much as the new peak would."""

@@ -1,5 +1,6 @@
 """The outlets' flows in one cycle: what is wanted of each, and what its store can spare."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -37,9 +38,18 @@ class Outlets:
             if (per_h := aims.get(outlet.aims[0])) is None:
                 left_per_h = sold_per_h.setdefault(store.name, self._sold_per_h(store, seen))
                 per_h = max(limit.paced_per_h, left_per_h * bool(outlet.price_per_kg))
+                per_h = min(per_h, self._beyond_its_demand(store, seen) / self._cycle_h)
                 sold_per_h[store.name] -= min(per_h, limit.most_per_h, left_per_h)
             wanted[outlet.name] = min(max(per_h, 0.0), limit.most_per_h)
         return wanted
+
+    def _beyond_its_demand(self, store: Store, seen: Observation) -> float:
+        """Where power cannot be bought for its own demand, a day of that is kept back."""
+        plant, kept = self._plant, seen.stocks.get(store.name, 0.0)
+        if plant.requires_matching or not plant.firm_supply_kw:
+            kept = max(kept, 24 * plant.drain_per_h(store, seen.series))
+        least = store.minimum + store.reserve + min(kept, _MOST_KEPT_FILL * store.span)
+        return max(seen.levels[store.name] - least, 0.0) if kept else math.inf
 
     def _sold_per_h(self, store: Store, seen: Observation) -> float:
         needed = (

@@ -39,6 +39,7 @@ class Alarms:
     ) -> None:
         witness = self._controller.witness
         found = dict(self._of_control(report)) | (witness.alarms if witness else {})
+        found |= keeper.flow_meters.alarms if (keeper := self._controller.bookkeeper) else {}
         found |= {**dict(self._of_units(now, image)), **others}
         before = self.active
         self.active = {

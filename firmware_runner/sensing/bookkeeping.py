@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from firmware_runner.sensing.fleet import Fleet
+from firmware_runner.sensing.flow_meters import FlowMeters
 from firmware_runner.sensing.observation import Image, Observation
 from plant_model.books import Books, Meters
 from plant_model.contracts.base import Present
 from plant_model.devices.unit import hydrogen_kg_h
 from plant_model.network import State
 from plant_model.plant import Plant
+from plant_model.units import HOUR_S
 
 _STALL_S = 60.0  # a reading stands for no longer than a cycle and this
 
@@ -21,6 +23,7 @@ class Bookkeeper:
     def __init__(self, plant: Plant, fleet: Fleet, cycle_s: float) -> None:
         self._plant, self._members, self._cycle_s = plant, fleet.members, cycle_s
         self._meters, self.books = Meters(plant), Books(plant)
+        self.flow_meters = FlowMeters(plant)
         self._undated = Books(plant)
         """Used until the time is first known, and then dropped."""
         settings = plant.controller
@@ -38,7 +41,9 @@ class Bookkeeper:
         is_dated = seen.trusts_time or self.books.has_begun
         seen.books = books = self.books if is_dated else self._undated
         if (span_s := min(now.steady_s - self._last_s, self._cycle_s + _STALL_S)) > 0:
-            usage = self._meters.usage(self._values(image, doubted), seen.levels, self._series)
+            usage = self._meters.usage(
+                self._values(image, doubted, span_s), seen.levels, self._series
+            )
             books.post(now.time_s - span_s, now.time_s, usage)
             seen.outflows_per_h = outflows = defaultdict[str, float](float)
             for each in self._plant.outlets:
@@ -51,10 +56,13 @@ class Bookkeeper:
         timing_s = seen.now.time_s, self._cycle_s, self._lag_s
         seen.limits = seen.books.limits(Present(*timing_s, seen.series, seen.trusts_time))
 
-    def _values(self, image: Image, doubted: Collection[str]) -> dict[str, float]:
+    def _values(self, image: Image, doubted: Collection[str], span_s: float) -> dict[str, float]:
         values = {channel: image.get(channel, x) for channel, x in self._expected.items()}
         for channel in self._expected.keys() & {f"{name}.power_kw" for name in doubted}:
             values[channel] = self._expected[channel]
+        for name, channel in ((x.name, f"{x.name}.flow_kg_h") for x in self._plant.outlets):
+            flows_kg_h = values[channel], self._expected[channel]
+            values[channel] = self.flow_meters.believed(name, *flows_kg_h, span_s / HOUR_S)
         made_kg_h = 0.0
         for member in map(self._members.__getitem__, self._plant.electrolyzers):
             unit, name = member.unit.alone, member.unit.name

@@ -147,6 +147,11 @@ class Contract(Table):
     def limit(self, limits: Limits, accounts: Accounts, present: Present) -> None:
         """Narrows what the next cycle may do."""
 
+    @property
+    def outlook_h(self) -> float:
+        """How far plans look for its sake, unless the plant file says."""
+        return 0.0
+
     def changes_s(self, from_s: float, to_s: float) -> set[float]:
         """When what it allows changes by the clock alone."""
         return set()

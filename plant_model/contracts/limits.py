@@ -23,7 +23,7 @@ class ImportLine(NamedTuple):
     def allowed_kw(self, line_kw: float) -> float:
         """The import that ends the window at a line. What was not metered counts as at it."""
         spare_kwh = line_kw * self.metered_h - self.used_kwh
-        if self.left_h < self.answer_h:  # the command lasts into the next window
+        if self.answer_h - self.left_h > self.window_h / 4:  # it lasts well into the next window
             spare_kwh = min(spare_kwh, 0.0)
         return max(line_kw + spare_kwh / max(self.left_h, self.answer_h), 0.0)
 
@@ -39,7 +39,9 @@ class Outflow(NamedTuple):
     paced_per_h: float
     """What meets its quotas in good time."""
     due: float
-    """What those take within a day."""
+    """What those take within a day, or in the next window."""
+    room: float
+    """What is left of their mosts."""
 
 
 @dataclass(slots=True)

@@ -1,5 +1,6 @@
 """The periods by which contracts count, on the local clock."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -55,7 +56,7 @@ class Hours:
 
     def __init__(self, windows: Sequence[Period], zone: tzinfo) -> None:
         self._windows, self._zone = windows, zone
-        self._known_s = 0.0, 0.0
+        self._known_s = math.inf, -math.inf
         self._spans: list[Span] = []
         self._ends_s: list[float] = []
         self._open_before_s: list[float] = []

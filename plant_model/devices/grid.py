@@ -56,7 +56,7 @@ class Grid(Exchange):
     time_zone: str = setting("of the tariff's times; by default the site's", "")
 
     @cached_property
-    def _zone(self) -> tzinfo:
+    def zone(self) -> tzinfo:
         return zone_setting(self.time_zone or "UTC")
 
     def in_zone(self, time_zone: str) -> Self:
@@ -85,7 +85,7 @@ class Grid(Exchange):
         return bool(self.signals() or self.tariff)
 
     def price_changes_s(self, from_s: float, to_s: float) -> set[float]:
-        turns = (each.spans_s(from_s, to_s, self._zone, self.holidays) for each in self.tariff)
+        turns = (each.spans_s(from_s, to_s, self.zone, self.holidays) for each in self.tariff)
         spans_s = (span for each in turns for span in each)
         ends_s = (round(end_s / PRICE_GRAIN_S) * PRICE_GRAIN_S for s in spans_s for end_s in s)
         return {end_s for end_s in ends_s if from_s < end_s < to_s}
@@ -93,7 +93,7 @@ class Grid(Exchange):
     def conditions(self, time_s: float, /, *signals: float) -> tuple[float, ...]:
         buy, sell = self.import_price_per_kwh, self.export_price_per_kwh
         for period in self.tariff:
-            if period.covers(datetime.fromtimestamp(time_s, self._zone), self.holidays):
+            if period.covers(datetime.fromtimestamp(time_s, self.zone), self.holidays):
                 buy = period.import_price_per_kwh
                 sell = sell if period.export_price_per_kwh is None else period.export_price_per_kwh
                 break

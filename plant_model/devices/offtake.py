@@ -20,7 +20,7 @@ from plant_model.contracts.base import (
     Usage,
 )
 from plant_model.contracts.limits import Limits, Outflow
-from plant_model.contracts.periods import INSTANT_S, Calendar, Hours, Span, period_span_s
+from plant_model.contracts.periods import INSTANT_S, LENGTHS_H, Calendar, Hours, Span, period_span_s
 from plant_model.contracts.quota import Quota
 from plant_model.contracts.tally import Bounds, add_tally, tally_keys, tell_tally
 from plant_model.devices.base import Device, Pipe
@@ -57,6 +57,10 @@ class Offtake(Device, Contract):
     @cached_property
     def hours(self) -> Hours:
         return Hours(self.window, self.zone)
+
+    @property
+    def has_least(self) -> bool:
+        return any(each.min_kg for each in self.quota)
 
     @property
     def worth_per_kg(self) -> float:
@@ -111,11 +115,11 @@ class Offtake(Device, Contract):
         holds_s, answer_s = present.cycle_s + present.lag_s, present.cycle_s + 3 * present.lag_s
         is_open = open_s(now_s, now_s + holds_s) > holds_s - INSTANT_S
         is_open &= present.trusts_time or not self.window
-        most_kg_h, paced_kg_h, due_kg = self.max_flow_kg_h * is_open, 0.0, 0.0
+        room_kg, paced_kg_h, due_kg = math.inf, 0.0, 0.0
         for each in self.quota:
             account = accounts[each.period]
             so_far_kg, least_kg, most_kg = self._state_kg(each, account)
-            most_kg_h = min(most_kg_h, max(most_kg - so_far_kg, 0.0) * HOUR_S / answer_s)
+            room_kg = min(room_kg, max(most_kg - so_far_kg, 0.0))
             owed_kg, left_s = max(least_kg - so_far_kg, 0.0), open_s(now_s, account.end_s)
             in_time_s = left_s - _HASTE * open_s(account.since_s, account.end_s)
             paced_kg_h = max(paced_kg_h, owed_kg * HOUR_S / max(in_time_s, present.cycle_s))
@@ -123,8 +127,13 @@ class Offtake(Device, Contract):
             if account.end_s < now_s + DAY_S:
                 after = self.calendars[each.period](account.end_s)
                 soon_kg += each.pro_rata_kg(self.hours, after, (now_s, now_s + DAY_S))[0]
-            due_kg = max(due_kg, soon_kg)
-        limits.outflows[self.name] = Outflow(most_kg_h, min(paced_kg_h, most_kg_h), due_kg)
+            due_kg = max(due_kg, soon_kg, owed_kg * (each.period == "window"))
+        most_kg_h = min(self.max_flow_kg_h * is_open, room_kg * HOUR_S / answer_s)
+        limits.outflows[self.name] = Outflow(most_kg_h, min(paced_kg_h, most_kg_h), due_kg, room_kg)
+
+    @property
+    def outlook_h(self) -> float:
+        return LENGTHS_H["week"] * self.has_least
 
     def changes_s(self, from_s: float, to_s: float) -> set[float]:
         return self.hours.edges_s(from_s, to_s)
@@ -205,8 +214,10 @@ class Offtake(Device, Contract):
 
     def figures(self, totals: Entries, highest: Mapping[str, float]) -> Mapping[str, float]:
         short = {"hydrogen_shortfall_kg": totals["short_kg"]}
-        has_least = any(each.min_kg for each in self.quota)
-        return {"hydrogen_delivered_kg": totals["delivered_kg"], **(short if has_least else {})}
+        return {
+            "hydrogen_delivered_kg": totals["delivered_kg"],
+            **(short if self.has_least else {}),
+        }
 
     @property
     def full_inflows_per_h(self) -> Sequence[tuple[State, str, float]]:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from h2pilot.plants import open_plant
 from plant_model.contracts.periods import LENGTHS_H, Hours, period_span_s
 from plant_model.schema import read_table
 from plant_model.timetable import DAYS, Period
@@ -139,6 +140,7 @@ def test_periods_follow_without_a_gap_and_windows_add_up(name):
     keys = [{"start": "22:30", "end": "02:30", "days": ["sat"]}, {"start": "09:00", "end": "10:00"}]
     windows = [read_table(Period, {"days": [*DAYS], **each}) for each in keys]
     hours = Hours(windows, zone)
+    assert hours.turn_s(0.0)[1] > 0  # where `size` begins its trials
     for day in [*chance.sample(range(365), 20), 87, 94, 248, 297]:
         time_s = (
             datetime(2026, 1, 1, tzinfo=UTC).timestamp() + 86400 * day + 900 * chance.randrange(9)
@@ -152,3 +154,18 @@ def test_periods_follow_without_a_gap_and_windows_add_up(name):
         by_clock = sum(any(each.covers(local) for each in windows) for local in quarters)
         # An end in the hour that is skipped or repeated may be taken either way.
         assert hours.open_s(time_s, time_s + 86400) == pytest.approx(900 * by_clock, abs=1800)
+
+
+@pytest.mark.parametrize(
+    ("table", "zones"),
+    [
+        ("site", ["Asia/Tokyo"] * 3),
+        ("grid.grid", ["Asia/Tokyo", "Asia/Tokyo", "UTC"]),
+        ("controller.phases", ["UTC", "UTC", "Asia/Tokyo"]),
+    ],
+)
+def test_only_the_sites_zone_reaches_every_table(table, zones):
+    """Plant files that state a zone for the tariff or for the phases alone keep their meaning."""
+    plant = open_plant("solar", [f'{table}.time_zone="Asia/Tokyo"'])
+    kept = plant.zone, plant.exchanges[-1].zone, plant.controller.phases.zone
+    assert list(map(str, kept)) == zones

@@ -77,3 +77,11 @@ def test_a_mistake_is_refused_with_its_place(tmp_path, text, message):
 def test_a_quota_that_cannot_be_met_gets_a_note_with_the_figures(tmp_path, text, message):
     _, _, notes = checked(tmp_path, text, 0).partition("Note:")
     assert message in notes if message else not notes
+
+
+def test_a_source_elsewhere_needs_a_grid_and_a_buyer_must_take_the_least_output(tmp_path):
+    island = PLANT.replace("grid.grid", "#") + "ppa.far.rated_power_kw = 5"
+    narrow = PLANT.replace("tank.store", "#") + "offtake.buyer.max_flow_kg_h = 0.3"
+    for text, status, message in ((island, 2, "off grid"), (narrow, 0, "makes less than 0.4")):
+        (tmp_path / "plant.toml").write_text(text)
+        assert message in h2pilot("check", tmp_path / "plant.toml", status=status)

@@ -132,3 +132,13 @@ def test_the_rules_leave_a_demand_unmet_rather_than_buy_unmatched_power(run):
     )
     assert routes(done) == pytest.approx({"own": 160})
     assert done.summary["hydrogen_unmet_kg"] > 0
+
+
+def test_a_least_run_gives_way_to_required_matching(run):
+    done = run(
+        WIND + 'matching.period = "hour"',
+        GUST,
+        overrides=["electrolyzer.cell.min_on_time_min=240"],
+        forecast="persistence",
+    )
+    assert routes(done) == pytest.approx({"own": 160})

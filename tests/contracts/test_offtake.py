@@ -157,3 +157,35 @@ def test_any_weather_and_any_strategy_keep_the_mosts_and_the_matching(run, seed)
     assert column(done, "buyer.day_kg").max() <= 17 + 1e-6
     assert done.summary["hydrogen_delivered_kg"] > 20
     assert done.summary["matched_share"] == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", STRATEGIES[::2])
+def test_a_least_that_is_days_away_is_not_sold_to_another(run, options):
+    window = 'window = [{ start = "04:00", end = "08:00", days = ["thu"] }]'
+    plant = f"{CELL}{STORE}source.sun.rated_power_kw = 100\n{buyer(2, name='spot')}"
+    plant += buyer(1, 'period = "window", min_kg = 30', more=window)
+    done = run(plant, {"available_kw": [100] * 18 + [0] * 66}, **options)
+    assert done.summary["hydrogen_shortfall_kg"] == pytest.approx(0, abs=1e-3)
+
+
+def test_the_rules_keep_a_tanks_own_demand_from_a_buyer(run):
+    plant = f"{CELL}{STORE}source.sun.rated_power_kw = 100\n"
+    plant += buyer(2, 'period = "day", min_kg = 20')
+    overrides = ["controller.strategy=rules", "tank.store.hydrogen_demand_g_min=10"]
+    done = run(plant, {"available_kw": ([100] * 10 + [0] * 14) * 3}, overrides=overrides)
+    assert done.summary["hydrogen_unmet_kg"] == 0
+    assert done.summary["hydrogen_delivered_kg"] > 5
+
+
+@pytest.mark.parametrize("cycle_s", [300, 3600])
+def test_without_a_tank_the_rules_set_no_more_of_a_peak_than_the_pace_needs(run, cycle_s):
+    plant = f"{DIRECT}grid.grid.demand_charge.price_per_kw = 10\n"
+    overrides = ["controller.strategy=rules", f"controller.simulation_cycle_s={cycle_s}"]
+    done = run(
+        plant + buyer(4, 'period = "day", min_kg = 12'),
+        {"price_per_kwh": [0.1] * 48},
+        overrides=overrides,
+    )
+    assert done.summary["hydrogen_shortfall_kg"] == 0
+    assert done.summary["peak_import_kw"] < 40
+    assert done.summary["starts"] == 2

@@ -10,10 +10,14 @@ from datetime import UTC, datetime
 import pytest
 
 from benchmarks.endurance import built
+from firmware_runner.forecasting.forecast import make_forecast
 from firmware_runner.records.disk import Disk
 from firmware_runner.records.saved_books import SavedBooks
 from firmware_runner.sensing.observation import Now
+from firmware_runner.strategies import make_controller
 from h2pilot.plants import open_plant
+from h2pilot.runs.execute import run_with
+from hil.in_memory import InMemoryPilot
 from hil.loop import Timing
 from hil.over_modbus import ModbusPilot
 from hil.simulation import SimulatedPlant
@@ -183,12 +187,12 @@ def test_a_later_releases_accounts_are_kept(tmp_path):
 
 
 def test_a_clock_that_runs_ahead_and_comes_back_loses_no_period():
-    books = Books(open_plant("contract"))
+    books = Books(plant := open_plant("contract"))
     books.post(TEN_S, TEN_S + 3600, usage(flow_kg_h=100))
     books.post(TEN_S + 40 * 86400, TEN_S + 40 * 86400 + 5, usage())
     books.post(TEN_S + 3600, TEN_S + 5400, usage(flow_kg_h=100))
     assert standings(books)["pipeline.day_kg"] == pytest.approx(150)
-    assert books.totals(books._plant.contracts[0], books.until_s)["shortfall"] == 0
+    assert books.totals(plant.contracts[0], books.until_s)["shortfall"] == 0
 
 
 def test_a_clock_that_is_set_back_within_a_window_makes_no_peak():
@@ -208,3 +212,43 @@ def test_a_meter_that_is_known_to_lie_is_not_booked(tmp_path):
         )
         site.run(120)
         assert standings(site.saved())["grid.peak_kw"] < 10 * 240 / 900 + 0.1
+
+
+@pytest.mark.parametrize("back_d", [1, 20, 400])
+def test_a_clock_that_is_set_back_for_a_while_loses_no_period(back_d):
+    books = Books(plant := open_plant("contract"))
+    books.post(TEN_S, TEN_S + 3600, usage(flow_kg_h=100))
+    books.post(TEN_S - back_d * 86400, TEN_S - back_d * 86400 + 60, usage())
+    books.post(TEN_S + 3660, TEN_S + 5460, usage(flow_kg_h=100))
+    assert standings(books)["pipeline.day_kg"] == pytest.approx(150)
+    assert books.totals(plant.contracts[0], books.until_s)["shortfall"] == 0
+
+
+@pytest.mark.parametrize("buyer_takes", [True, False])
+def test_a_flow_meter_at_zero_is_doubted_only_if_the_tank_loses_the_gas(prepared, buyer_takes):
+    plant = """
+    controller = { strategy = "rules", simulation_cycle_s = 60 }
+    electrolyzer.cell.rated_power_kw = 100
+    source.sun.rated_power_kw = 100
+    tank.store = { max_level_kg = 200, initial_level_kg = 190 }
+    [offtake.buyer]
+    price_per_kg = 5
+    max_flow_kg_h = 10
+    quota = [{ period = "day", max_kg = 20 }]
+    """
+    setup = prepared(plant, {"available_kw": [0] * 6})
+    controller = make_controller(setup.plant, 60, make_forecast(setup.plant, 60), {})
+    honest = InMemoryPilot(controller, setup.timing)
+
+    class Blind:
+        def exchange(self, time_s, image):
+            commands, reports = honest.exchange(time_s, image | {"buyer.flow_kg_h": 0.0})
+            return commands | {"buyer.valve": float(buyer_takes)}, reports
+
+    summary = run_with(Blind(), setup, "simulate").summary
+    assert (summary["violations"], bool(controller.bookkeeper.flow_meters.alarms)) == (
+        0,
+        buyer_takes,
+    )
+    assert summary["hydrogen_delivered_kg"] == pytest.approx(20 * buyer_takes)
+    assert standings(controller.bookkeeper.books)["buyer.day_kg"] == pytest.approx(20 * buyer_takes)

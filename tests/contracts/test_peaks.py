@@ -78,3 +78,22 @@ def test_the_rules_shed_for_a_short_peak_but_not_for_ever(run):
     long = run(plant, {"site.load_kw": [5] * 48, "oven.load_kw": [20] * 48}, **rules).summary
     assert long["peak_import_kw"] == pytest.approx(25)
     assert long["cost_parts"]["oven.unserved"] <= 2000
+
+
+AT_THE_BOARDS_CYCLE = {"step_min": 1, "board_cycle": True, "forecast": "persistence"}
+
+
+def test_nothing_is_shed_around_a_windows_end_for_an_excess_that_passes(run):
+    plant = f"""{PLANT}
+    grid.grid.demand_charge = {{ price_per_kw = 100, min_kw = 22 }}
+    load.oven = {{ sheddable = true, unserved_cost_per_kwh = 1, load_kw = 10 }}
+    """
+    loads = {"site.load_kw": ([14] + [8] * 12 + [14] * 2) * 3}
+    done = run(plant, loads, overrides=["controller.strategy=rules"], **AT_THE_BOARDS_CYCLE)
+    assert done.summary["load_unserved_kwh"] == 0
+
+
+def test_a_new_plan_does_not_raise_the_line_late_in_a_window(run):
+    plant = f"{PLANT}grid.grid.demand_charge = {{ price_per_kw = 3100, min_kw = 22 }}"
+    done = run(plant, {"load_kw": [10] * 11 + [24] * 4}, **AT_THE_BOARDS_CYCLE)
+    assert done.summary["peak_import_kw"] <= 0.99 * 22 * 11 / 15 + 24 * 4 / 15 + 0.1

@@ -114,8 +114,11 @@ class Rules(Strategy):
         """Gives each unit in turn all that it can take, skipping one whose least does not fit."""
         members, rounding_kw = self._fleet.members, 1e-9 * self._plant.unit_rating_kw
         buyers, bought_kw = self._stock.buyers, self._plant.firm_supply_kw
+        is_rescuing = self._stock.rescuers and self._plant.contracts
+        rescue_kw = self._stock.rescue_kw(seen) - budget_kw if is_rescuing else 0.0
+        if self._plant.direct_outlet:  # there is nowhere to put more than keeps the pace
+            bought_kw = min(bought_kw, max(rescue_kw, 0.0))
         if line := seen.limits.line:
-            rescue_kw = self._stock.rescue_kw(seen) - budget_kw if self._stock.rescuers else 0.0
             target.aims[IMPORT_AIM] = max(line.peak_kw, rescue_kw)
             bought_kw = min(bought_kw, target.aims[IMPORT_AIM])
         matched_kw = seen.available_kw + seen.limits.credit_kw

@@ -6,6 +6,7 @@ from firmware_runner.control.outlets import dues
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Observation
 from firmware_runner.sensing.stocks import Stocks, supply_chain
+from plant_model.contracts.limits import Outflow
 from plant_model.devices.unit import hydrogen_kg_h
 from plant_model.network import HYDROGEN, State, Store
 from plant_model.plant import Plant
@@ -21,7 +22,6 @@ _RESUME_BELOW, _PAUSE_ABOVE = 0.95, 0.99
 
 _LEAST_RUN_H = 0.5  # a unit is started only with room, or hydrogen, for so long at its least load
 
-_BEHIND = 0.8  # without a store, power is bought once a quota needs this share of all output
 _CATCHING_UP = 1.25  # a store that runs short is filled this much faster than it is drawn on
 
 
@@ -59,24 +59,29 @@ class Stockkeeping:
         if self._stores:
             self._update_stores(seen)
         if direct := self._plant.direct_outlet:
-            most_per_h, paced_per_h, _ = seen.limits.outflows[direct.name]
-            self._refused = self._beyond(most_per_h)
-            self._is_behind = (
-                paced_per_h > (_BEHIND - _TOP_UP_BAND * self._is_behind) * direct.max_flow_kg_h
-            )
+            limit = seen.limits.outflows[direct.name]
+            self._refused = self._beyond(limit)
+            least_kg_h = min(map(self._least_kg_h, self._plant.electrolyzers))
+            self._is_behind = limit.paced_per_h > (least_kg_h * 0.999) * (not self._is_behind)
             makers = {*self._plant.electrolyzers}
             self.buyers, self.rescuers = (
                 (each | makers if self._is_behind else each - makers)
                 for each in (self.buyers, self.rescuers)
             )
 
-    def _beyond(self, taken_kg_h: float) -> set[int]:
-        """The electrolyzers whose least output would not be taken. Those that run come first."""
-        refused = set()
+    def _least_kg_h(self, index: int) -> float:
+        mode = self._members[index].unit.mode[State.PRODUCING]
+        return float(hydrogen_kg_h(mode.flow(mode.min_load)))
+
+    def _beyond(self, limit: Outflow) -> set[int]:
+        """The electrolyzers whose least output would not be taken, or not for long enough."""
+        refused, taken_kg_h = set(), limit.most_per_h
         for index in sorted(self._plant.electrolyzers, key=lambda i: not self._members[i].mode):
-            mode = self._members[index].unit.mode[State.PRODUCING]
-            taken_kg_h -= hydrogen_kg_h(mode.flow(mode.min_load))
-            refused |= {index} if taken_kg_h < 0 else set()
+            member, least_kg_h = self._members[index], self._least_kg_h(index)
+            run_h = max(_LEAST_RUN_H, member.unit.min_on_time_min / 60)
+            is_scrap = not (member.mode or limit.paced_per_h) and limit.room < least_kg_h * run_h
+            taken_kg_h -= least_kg_h
+            refused |= {index} if taken_kg_h < 0 or is_scrap else set()
         return refused
 
     def _update_stores(self, seen: Observation) -> None:
@@ -110,7 +115,13 @@ class Stockkeeping:
     def rescue_kw(self, seen: Observation) -> float:
         """The least power with which the rescuers gain on the demands."""
         plant, units = self._plant, [self._plant.units[index] for index in self.rescuers]
-        needed_kw = sum(unit.full_power_kw for unit in units) * self._is_behind
+        needed_kw = 0.0
+        if self._is_behind and plant.direct_outlet:
+            makers = [plant.units[index] for index in plant.electrolyzers]
+            kwh_kg = max(unit.full_power_kw / unit.full_output_kg_h for unit in makers)
+            needed_kw = (
+                _CATCHING_UP * kwh_kg * seen.limits.outflows[plant.direct_outlet.name].paced_per_h
+            )
         for store in map(plant.stores.__getitem__, self._starving):
             a_day = self._dues[store.name] + seen.stocks.get(store.name, 0.0)
             drain_per_h = plant.drain_per_h(store, seen.series) + a_day / 24

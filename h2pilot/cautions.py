@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from h2pilot.shortfalls import shortfalls
+from plant_model.feeds import feed_cautions
 from plant_model.network import State
 from plant_model.plant import Plant
 from plant_model.schema import keys_of
@@ -26,6 +27,7 @@ def cautions(plant: Plant) -> list[str]:
         *_no_ballast(plant),
         *_numbered_addresses(plant),
         *overflowing_meters(plant),
+        *feed_cautions(plant),
     ]
     found += _out_of_reach(plant) if is_wired(plant) else ()
     return [f"Note: {text}" for text in dict.fromkeys(found)]

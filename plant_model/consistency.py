@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from plant_model.errors import suggest
+from plant_model.feeds import feed_mistakes
 from plant_model.network import State
 from plant_model.pipework import network_mistakes
 from plant_model.planning import MAX_PLAN_STEPS, plan_steps
@@ -28,7 +29,7 @@ def check_parts(plant: Plant, unread: set[KeyPath], mistakes: Mistakes) -> None:
         mistakes.append(
             SettingError(("controller", "strategy"), f"'{name}' is not a strategy", remedy)
         )
-    needs_site = any(feed.service for feed in plant.forecast.values())
+    needs_site = any(feed.needs_site for feed in plant.forecast.values())
     if needs_site and not plant.position and "site" not in unread_keys:
         cause = "is missing, and a forecast service needs it"
         mistakes.append(SettingError("site", cause, SITE_REMEDY))
@@ -40,7 +41,7 @@ def check_whole(plant: Plant, unread: set[KeyPath], mistakes: Mistakes) -> None:
         remedy = "Add one, such as [electrolyzer.first] with its rated_power_kw."
         mistakes.append(SettingError((), "the plant has no electrolyzer or other unit", remedy))
         return
-    mistakes += [*_supply_mistakes(plant), *network_mistakes(plant)]
+    mistakes += [*_supply_mistakes(plant), *network_mistakes(plant), *feed_mistakes(plant)]
     for index, window in enumerate(plant.maintenance):
         with mistakes.noted("maintenance", index, "device"):
             _named(plant, [window.device])

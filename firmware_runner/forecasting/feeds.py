@@ -12,6 +12,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+from plant_model.feeds import planes
 from plant_model.files import write_text
 from plant_model.plant import Plant
 from plant_model.quantities import follows_weather
@@ -57,10 +58,10 @@ class _Feed:
 
     def __init__(self, name: str, plant: Plant, folder: Path) -> None:
         self.name, self.plant, self.folder = name, plant, folder
-        self.settings = feed = plant.forecast[name]
+        self.settings = plant.forecast[name]
         # A saved forecast belongs to its source, and so is not found after that has changed.
-        source = repr((name, feed.service, feed.url, feed.file, feed.area, plant.position))
-        self.path = folder / f"forecast-{hashlib.sha256(source.encode()).hexdigest()[:12]}.json"
+        digest = hashlib.sha256(repr(_source(name, plant)).encode()).hexdigest()
+        self.path = folder / f"forecast-{digest[:12]}.json"
         self.state = self._load()
         self.worker: Thread | None = None
         self.began_s = 0.0
@@ -83,19 +84,21 @@ class _Feed:
     def _work(self, before: _State, now_s: float) -> None:
         # Late, because TLS takes megabytes that a plant without feeds can keep.
         from firmware_runner.forecasting.fetch import fetch
-        from firmware_runner.forecasting.web import FetchError
 
-        try:
-            series = fetch(self.settings, self.plant, self.folder, now_s)
-        except FetchError as error:
-            wait_s = max(error.wait_s, 0.0 if error.passing else 60 * self.settings.refresh_min)
-            state = self._failed(before, now_s, str(error), wait_s)
+        fetched = fetch(self.settings, self.plant, self.folder, now_s, before.series)
+        state, refresh_s = before, 60 * self.settings.refresh_min
+        if series := fetched.series:
+            same = before.series is not None and _repeats(series, before.series)
+            changed_s = before.changed_s if same else self._written_s(now_s)
+            state = replace(before, series=series, changed_s=changed_s)
+        if error := fetched.failure:
+            wait_s = max(error.wait_s, fetched.rest_s, 0.0 if error.passing else refresh_s)
+            state = self._failed(state, now_s, str(error), wait_s)
             if state.problem != before.problem:
                 log.warning("forecast %s: %s", self.name, state.problem)
         else:
-            same = before.series is not None and _repeats(series, before.series)
-            changed_s = before.changed_s if same else self._written_s(now_s)
-            state = _State(series, changed_s, now_s + 60 * self.settings.refresh_min)
+            due_s = min(now_s + max(refresh_s, fetched.rest_s), fetched.news_s)
+            state = _State(state.series, state.changed_s, due_s)
         # A file is read often and has no quota to protect, so spare the SD card.
         if not self.closed and (not self.settings.file or state.changed_s != before.changed_s):
             self._save(state)
@@ -143,6 +146,20 @@ class _Feed:
             pass
         log.warning("forecast %s: the saved copy cannot be read, and is left out", self.name)
         return _State()
+
+
+def _source(name: str, plant: Plant) -> tuple[object, ...]:
+    feed = plant.forecast[name]
+    further: list[object] = [feed.currency, feed.currency_per_eur, feed.series]
+    if feed.service == "forecast-solar":
+        further += [
+            (plane_deg, pv.name, pv.rated_power_kw, pv.inverter_limit_kw)
+            for plane_deg, arrays in planes(plant).items()
+            for pv in arrays
+        ]
+    # Those that are not set are left out, so that the files of earlier releases keep their names.
+    place = (name, feed.service, feed.url, feed.file, feed.area, plant.position)
+    return *place, *filter(None, further)
 
 
 def _series_from(saved: dict[str, Any]) -> Series:

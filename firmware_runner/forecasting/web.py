@@ -5,15 +5,10 @@ import time
 import urllib.request
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
-from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.error import URLError
 
-from firmware_runner.forecasting.replies import error_reason, parse_json
-from plant_model.errors import InputError
-from plant_model.files import decode
-from plant_model.units import DAY_S, HOUR_S
 from plant_model.version import __version__
 
 MAX_BYTES = 1_000_000
@@ -28,6 +23,12 @@ class FetchError(Exception):
         """How long the server wants to be left alone."""
 
 
+class Response(NamedTuple):
+    status: int
+    body: bytes
+    retry_after_s: float
+
+
 class _Replies(urllib.request.HTTPErrorProcessor):
     """Lets error replies through, so that their reason is read within the same limits."""
 
@@ -40,8 +41,8 @@ class _Replies(urllib.request.HTTPErrorProcessor):
     https_response = http_response
 
 
-def download(url: str, bearer: str, timeout_s: float, now_s: float) -> bytes:
-    """Raises `FetchError`. The bearer token does not follow a redirection."""
+def download(url: str, bearer: str, timeout_s: float, now_s: float) -> Response:
+    """Raises `FetchError` without a whole reply. The bearer token does not follow a redirection."""
     opener = urllib.request.OpenerDirector()
     for handler in (
         urllib.request.ProxyHandler(),
@@ -66,9 +67,8 @@ def download(url: str, bearer: str, timeout_s: float, now_s: float) -> bytes:
             raise FetchError(f"no whole reply within {timeout_s:g} s") from None
         detail = getattr(cause, "strerror", None) or type(error).__name__
         raise FetchError(f"the request failed ({detail})") from None
-    if response.status != HTTPStatus.OK:
-        raise _refusal(response, body, now_s)
-    return body
+    wait_s = _retry_after_s(response.headers.get("Retry-After", ""), now_s)
+    return Response(response.status, body, wait_s)
 
 
 def _read(response: HTTPResponse, deadline: float) -> bytes:
@@ -82,21 +82,6 @@ def _read(response: HTTPResponse, deadline: float) -> bytes:
             return bytes(body)
         body += block
     raise FetchError(f"the reply is over the limit of {MAX_BYTES / 1e6:g} MB", passing=False)
-
-
-def _refusal(response: HTTPResponse, body: bytes, now_s: float) -> FetchError:
-    reason = ""
-    with suppress(InputError):
-        reason = error_reason(parse_json(decode(body)))
-    wait_s = _retry_after_s(response.headers.get("Retry-After", ""), now_s)
-    if response.status == HTTPStatus.TOO_MANY_REQUESTS:  # Open-Meteo names the limit that is spent
-        period_s = (
-            DAY_S if "daily" in reason.lower() else HOUR_S if "hourly" in reason.lower() else 60
-        )
-        wait_s = max(wait_s, period_s - now_s % period_s)
-    cause = f"the server answered {response.status}" + (f" ({reason})" if reason else "")
-    passing = response.status >= 500 or response.status in (408, 429)
-    return FetchError(cause, passing=passing, wait_s=min(wait_s, DAY_S))
 
 
 def _retry_after_s(header: str, now_s: float) -> float:

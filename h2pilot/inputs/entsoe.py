@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from firmware_runner.forecasting.replies import choose_area
+from firmware_runner.forecasting.services.reply import choose_area
 from h2pilot.inputs import table
 from h2pilot.inputs.reading import Reading
 from h2pilot.inputs.sheet import Row, Sheet

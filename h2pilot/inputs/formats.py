@@ -2,11 +2,10 @@
 
 import gzip
 import io
-import re
 import zlib
 from pathlib import Path
 
-from firmware_runner.forecasting.replies import looks_like_json, parse_json
+from firmware_runner.forecasting.documents import looks_like_json, looks_like_xml, parse_document
 from h2pilot.inputs import (
     entsoe,
     epw,
@@ -41,11 +40,11 @@ _FOREIGN = {
 
 def read_file(path: Path, settings: FileSettings) -> Reading:
     sheet = open_sheet(path, MAX_BYTES, settings.sheet)
-    if looks_like_json(sheet.text):
+    if looks_like_json(sheet.text) or looks_like_xml(sheet.text):
         if len(sheet.text) > MAX_JSON_BYTES:
-            cause = f"is JSON over the limit of {MAX_JSON_BYTES / 1e6:g} MB"
+            cause = f"is JSON or XML over the limit of {MAX_JSON_BYTES / 1e6:g} MB"
             raise InputError(cause, remedy="Download a shorter period, or CSV.")
-        document = parse_json(sheet.text)
+        document = parse_document(sheet.text)
         if pvgis.recognises_json(document):
             return pvgis.read_text(sheet.text, "json")
         return services.read_document(document, settings)
@@ -69,7 +68,7 @@ def open_sheet(path: Path, max_bytes: int, sheet_name: str = "") -> Sheet:
             raise InputError(f"is {kind}, which cannot be read", remedy=remedy)
     text = decode(content).rstrip("\x1a")  # the end-of-file mark of old Windows programs
     del content
-    if re.match(r"\s*<[?!a-zA-Z]", text):
+    if looks_like_xml(text) and "_MarketDocument" not in text[:1000]:  # as ENTSO-E's are called
         raise InputError("is a web page or XML, which cannot be read", remedy=remedy)
     check_row_count(text.count("\n"))
     return text_sheet(text)

@@ -6,6 +6,7 @@ import numpy as np
 
 from h2pilot.inputs.reading import Floats, Reading, usual_step_s
 from plant_model.devices.pv import Pv
+from plant_model.devices.wave import Wave
 from plant_model.devices.wind import Wind
 from plant_model.errors import InputError, suggest
 from plant_model.plant import Plant
@@ -74,6 +75,9 @@ def fit_to_plant(reading: Reading, plant: Plant) -> None:
         if from_m != to_m:
             note = f"wind at {from_m:g} m is scaled to the plant's measurement_height_m of {to_m:g}"
             reading.notes.append(note)
+    if reading.has_energy_period and (converters := plant.all(Wave)):
+        period = reading.columns["wave_period_s"]
+        period.values = period.values / converters[0].energy_period_ratio
     reading.notes += [*_unlikely_offers(reading, plant), *_stray_columns(reading, plant)]
     if (irradiance := reading.columns.get("irradiance_w_m2")) and plant.position:
         if reading.in_plane and any(pv.tilt_deg is not None for pv in plant.all(Pv)):

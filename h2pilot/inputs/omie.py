@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from firmware_runner.forecasting.replies import choose_area
+from firmware_runner.forecasting.services.reply import choose_area
 from h2pilot.inputs.headers import bracketed
 from h2pilot.inputs.numbers import read_numbers
 from h2pilot.inputs.reading import Column, Reading

@@ -41,6 +41,8 @@ class Reading:
     wind_height_m: float | None = None
     in_plane: bool = False
     """Whether the file says that its irradiance is on a tilted plane."""
+    has_energy_period: bool = False
+    """Whether its `wave_period_s` is the energy period, and not yet the peak period."""
     location_deg: tuple[float, float] | None = None
     ignored: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Saved replies of Open-Meteo, Solcast and Nord Pool, read by the board's own parsers."""
+"""Saved replies of weather and price services, read by the board's own parsers."""
 
 from typing import Any
 
@@ -23,8 +23,8 @@ def read_document(document: Any, settings: FileSettings) -> Reading:
         lengths_s=np.full(len(series), series.step_s),
         wind_height_m=reply.wind_height_m,
         in_plane=reply.in_plane,
+        has_energy_period=reply.has_energy_period,
         location_deg=reply.location_deg,
-        notes=reply.notes,
     )
 
 

@@ -2,11 +2,13 @@ import json
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
 from firmware_runner.forecasting.feeds import Feeds
 from h2pilot.plants import open_plant
+from plant_model.schema import SettingError
 
 MIDNIGHT_S = 1780272000
 
@@ -14,9 +16,10 @@ MIDNIGHT_S = 1780272000
 def open_meteo(start_s=MIDNIGHT_S, hours=72, **variables):
     """A reply in which each variable is a constant, or a function of the hour."""
     units = {
-        "wind_speed_10m": "m/s",
+        **{f"wind_speed_{height_m}m": "m/s" for height_m in (10, 80, 120, 180)},
         "shortwave_radiation": "W/m²",
         "wave_height": "m",
+        "wave_period": "s",
         "wave_peak_period": "s",
     }
     hourly = {"time": [start_s + 3600 * hour for hour in range(hours)]}
@@ -68,6 +71,18 @@ def fed_plant(server):
             *more,
         ],
     )
+
+
+def mistakes(read, *arguments, **keywords):
+    """What reading a plant refuses, a line for each key."""
+    with pytest.raises(SettingError) as caught:
+        read(*arguments, **keywords)
+    errors = (caught.value, *caught.value.others)
+    return "\n".join(f"{'.'.join(each.path)}: {each.cause}. {each.remedy}" for each in errors)
+
+
+def query_of(path):
+    return dict(parse_qsl(urlsplit(path).query))
 
 
 def settle(feeds: Feeds, now_s):

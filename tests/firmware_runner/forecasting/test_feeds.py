@@ -3,16 +3,12 @@
 import json
 import os
 import threading
-from contextlib import suppress
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from firmware_runner.forecasting.feeds import Feeds
-from firmware_runner.forecasting.fetch import request_url
-from firmware_runner.forecasting.replies import read_reply
+from h2pilot.cautions import cautions
 from h2pilot.plants import open_plant
 from plant_model.errors import InputError
 from plant_model.units import format_time
@@ -26,23 +22,6 @@ def test_fetching_is_off_until_it_is_set_up(tmp_path):
     feeds = Feeds(open_plant("offshore"), tmp_path)
     feeds.poll(MIDNIGHT_S)
     assert (feeds.fetching, feeds.series(), feeds.alarms) == (False, [], {})
-
-
-def test_it_asks_as_open_meteo_documents(server, fed_plant, tmp_path):
-    [feed] = settle(Feeds(fed_plant(), tmp_path), MIDNIGHT_S).series()
-    assert parse_qs(urlsplit(server.requests[0][0]).query) == {
-        "latitude": ["43.2"],
-        "longitude": ["-69.1"],
-        "hourly": ["wind_speed_10m,shortwave_radiation"],
-        "wind_speed_unit": ["ms"],
-        "timeformat": ["unixtime"],
-        "forecast_days": ["3"],
-    }
-    assert feed.series.row(MIDNIGHT_S) == {"wind_speed_m_s": pytest.approx(9 * 0.5**0.11)}
-    plant = fed_plant("forecast.weather = { service = 'open-meteo-marine' }")
-    free, paid = (request_url(plant.forecast["weather"], plant, key) for key in ("", "k"))
-    assert free.startswith("https://marine-api.open-meteo.com/v1/marine?")
-    assert paid == free.replace("//", "//customer-") + "&apikey=k"
 
 
 def test_polling_does_not_wait_for_the_server(server, fed_plant, tmp_path):
@@ -66,6 +45,23 @@ def test_a_restart_keeps_the_forecast_and_the_quota(server, fed_plant, tmp_path)
     [saved] = tmp_path.iterdir()
     saved.write_bytes(saved.read_bytes()[:100])
     assert settle(Feeds(fed_plant(), tmp_path), MIDNIGHT_S + 700).series()[0].age_s == 0
+
+
+def test_a_forecast_that_an_earlier_release_saved_is_found(tmp_path):
+    series = {"start_s": MIDNIGHT_S, "step_s": 3600, "columns": {"wind_speed_m_s": [7.0]}}
+    saved = {
+        "series": series,
+        "changed_s": 0,
+        "due_s": 0,
+        "failures": 0,
+        "problem": "",
+        "format": 1,
+    }
+    (tmp_path / "forecast-146310357475.json").write_text(json.dumps(saved))
+    site = "site = { latitude_deg = 43.2, longitude_deg = -69.1 }"
+    plant = open_plant("offshore", [site, "forecast.weather.service='open-meteo'"])
+    [feed] = Feeds(plant, tmp_path).series()  # never polled, so nothing is asked
+    assert feed.series.row(MIDNIGHT_S) == {"wind_speed_m_s": 7}
 
 
 def test_a_forecast_that_never_changes_grows_old(fed_plant, tmp_path):
@@ -156,6 +152,28 @@ def test_prices_for_today_and_tomorrow(server, fed_plant, tmp_path):
         assert not feeds.alarms
 
 
+def test_a_day_that_is_over_in_the_market_but_not_in_utc(server, fed_plant, tmp_path):
+    def answer(request):
+        start_s = MIDNIGHT_S + 86400 * (int(request.path[-2:]) - 1) - 2 * HOUR_S
+        rows = "".join(f"{format_time(start_s + HOUR_S * hour)},{hour}\n" for hour in range(24))
+        request.send(f"time,price_per_kwh\n{rows}".encode())
+
+    server.answer = answer
+    plant = fed_plant(f"forecast.weather = {{ url = '{server.url}?date={{date}}' }}")
+    feeds = settle(Feeds(plant, tmp_path), MIDNIGHT_S + 23 * HOUR_S)
+    assert feeds.series()[0].series.row(MIDNIGHT_S + 23 * HOUR_S) == {"price_per_kwh": 1}
+    assert not feeds.alarms
+
+
+def test_solcasts_free_quota_gets_a_note():
+    def notes(*more):
+        feed = "forecast.sun.url='https://api.solcast.com.au/rooftop_sites/1/forecasts'"
+        return [each for each in cautions(open_plant("workshop", [feed, *more])) if "Solc" in each]
+
+    assert "24 times a day, and its free plan allows 10" in notes()[0]
+    assert not notes("forecast.sun.refresh_min=144")
+
+
 def test_a_dropped_file(fed_plant, tmp_path):
     feeds = Feeds(fed_plant("forecast.weather = { file = 'drop.csv' }"), tmp_path)
     assert "drop.csv: cannot be read" in settle(feeds, MIDNIGHT_S).alarms["weather"]
@@ -166,36 +184,3 @@ def test_a_dropped_file(fed_plant, tmp_path):
     assert (list(feed.series.columns["available_kw"]), feed.age_s) == ([0, 7], HOUR_S + 60)
     path.write_text("time,available_kw\n2026-06-01T00:00Z,1\n2026-06-01T1")
     assert settle(feeds, MIDNIGHT_S + 120).series()[0].series == feed.series
-
-
-JSON = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.floats()
-    | st.integers()
-    | st.sampled_from(["", "m/s", "PT0M", "PT5M", "2026-01-01"]),
-    lambda inner: (
-        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["time", "A"]), inner)
-    ),
-    max_leaves=4,
-)
-REPLIES = [
-    open_meteo(hours=2, wind_speed_10m=1, shortwave_radiation=2),
-    '{"forecasts": [{"pv_estimate": 1, "period_end": "2026-01-01T00:30:00Z", "period": "PT30M"}]}',
-    """{"currency": "EUR", "multiAreaEntries": [{"entryPerArea": {"A": 1},
-    "deliveryStart": "2026-01-01T00:00Z", "deliveryEnd": "2026-01-01T01:00Z"}]}""",
-]
-
-
-@pytest.mark.parametrize("reply", REPLIES, ids=["Open-Meteo", "Solcast", "Nord Pool"])
-@given(path=st.lists(st.integers(0, 5), min_size=1, max_size=4), value=JSON)
-def test_any_part_of_a_reply_may_be_anything(reply, path, value):
-    part = document = json.loads(reply)
-    for choice in path:
-        if isinstance(part, dict | list):
-            parent, keys = part, list(part if isinstance(part, dict) else range(len(part)))
-            key = keys[choice % len(keys)]
-            part = parent[key]
-    parent[key] = value
-    with suppress(InputError):
-        assert len(read_reply(document).series) > 0

@@ -208,7 +208,8 @@ def test_open_meteo_units_and_offsets(data, load, name, variable, column, size, 
     series = load(path).series
     assert series.start_s == parse_time(start).timestamp()
     given = json.loads(path.read_bytes())["hourly"][variable]
-    assert list(series.columns[column]) == pytest.approx([size * value for value in given])
+    means = [size * (a + b) / 2 for a, b in zip(given, [*given[1:], given[-1]], strict=True)]
+    assert list(series.columns[column]) == pytest.approx(means)
 
 
 def test_solcast_times_end_their_period(data, load):

@@ -52,13 +52,13 @@ def test_the_present_corrects_the_first_hours_and_age_brings_persistence(
 
 def test_a_source_without_a_feed_keeps_its_present_output(server, fed_plant, tmp_path):
     server.answer = lambda request: request.send(
-        open_meteo(wind_speed_10m=lambda hour: 15 * (hour < 6))
+        open_meteo(wind_speed_10m=lambda hour: 15 if hour < 6 else 0 if hour > 6 else None)
     )
     plant = fed_plant()
     feeds = settle(Feeds(plant, tmp_path), MIDNIGHT_S)
     image = {"turbine.available_kw": 5000.0, "floats.available_kw": 300.0}
     means_kw, _, _ = foresee(plant, feeds, MIDNIGHT_S, image)
-    assert means_kw == pytest.approx([5300] * 6 + [300] * 18)
+    assert means_kw == pytest.approx([5300] * 7 + [300] * 17)
 
 
 def test_a_cloud_scales_the_sun_and_a_feed_gives_the_price(server, tmp_path):

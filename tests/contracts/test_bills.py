@@ -166,6 +166,6 @@ def test_periods_follow_without_a_gap_and_windows_add_up(name):
 )
 def test_only_the_sites_zone_reaches_every_table(table, zones):
     """Plant files that state a zone for the tariff or for the phases alone keep their meaning."""
-    plant = open_plant("solar", [f'{table}.time_zone="Asia/Tokyo"'])
+    plant = open_plant("solar", ["controller.phases={}", f'{table}.time_zone="Asia/Tokyo"'])
     kept = plant.zone, plant.exchanges[-1].zone, plant.controller.phases.zone
     assert list(map(str, kept)) == zones

@@ -15,6 +15,8 @@ BIN_S = DAY_S / BINS
 
 _DAYS_KEPT, _WEEKENDS_KEPT, _SUNNY_DAYS_KEPT = 10, 4, 12
 _WEEKEND_PRICES = (-0.1, -0.2)  # beside a working day's, until some have been seen
+_PRICE_SHAPE = (0.84, 0.8, 0.92, 1.13, 1.08, 1.02, 0.98, 1.02, 1.15, 1.18, 1.02, 0.88)  # by 2 h
+_SHAPE_DAYS = 0.7  # that shape counts as so many days of the market's own
 _USUAL_CLEARNESS, _USUAL_WIND = 0.6, 0.35
 _WIND_DOUBT_H, _WIND_KEPT_H = 72, 60 * 24
 _LIT = 0.01  # of the rating
@@ -59,6 +61,8 @@ class Weekly(Habit):
             memory.kept(f"{name}.{what}", [0.0] * 3 * BINS) for what in ("means", "counts")
         )
         self._priors = _WEEKEND_PRICES if signal.is_signed else (0.0, 0.0)
+        shape = _PRICE_SHAPE if signal.is_signed else (1.0,)
+        self._shape = [shape[index * len(shape) // BINS] for index in range(BINS)]
         self._unseen = 0.0
         self._week: tuple[list[float], list[float]] | None = None
 
@@ -80,10 +84,11 @@ class Weekly(Habit):
             self._week = None
 
     def _built(self) -> tuple[list[float], list[float]]:
-        working = list(zip(self._means[:BINS], self._counts, strict=False))
-        seen = [mean for mean, count in working if count]
-        unseen = sum(seen) / len(seen) if seen else self._unseen
-        day = [mean if count else unseen for mean, count in working]
+        working = list(zip(self._means, self._counts, self._shape, strict=False))
+        shapes = sum(shape for _, count, shape in working if count)
+        level = sum(mean for mean, count, _ in working if count) / shapes if shapes else self._unseen
+        days = _SHAPE_DAYS if self._signal.is_signed else 1e-12
+        day = [(n * mean + days * level * shape) / (n + days) for mean, n, shape in working]
         week = day * 5
         for kind, prior in enumerate(self._priors, 1):
             own = zip(day, self._means[kind * BINS :], self._counts[kind * BINS :], strict=False)

@@ -24,8 +24,8 @@ class Fading(NamedTuple):
     day_h: float
 
 
-_SUN, _WIND = Fading(5, 0.3, 36), Fading(20, 0.0, 48)
-_PRICE, _USE = Fading(5, 0.8, 96), Fading(1, 0.3, 48)
+_SUN, _WIND = Fading(7, 0.1, 24), Fading(22, 0.0, 48)
+_PRICE, _USE = Fading(8, 0.4, 48), Fading(0.7, 0.2, 48)
 _DAY_MEMORY_S = 16 * HOUR_S
 _DIM = 0.03  # of the rating: in less sun than this, its ratio to the usual means little
 _MOST_RATIO = 2.5

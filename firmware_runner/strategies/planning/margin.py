@@ -28,8 +28,7 @@ class Margins:
         self._plant, self._scorecard = plant, scorecard
         self._deviations = NormalDist().inv_cdf(plant.controller.confidence)
         fuelled_kw = sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
-        is_matched = plant.matching and plant.matching.premium_per_kg is None
-        self._firm_kw = 0.0 if is_matched else plant.firm_supply_kw + fuelled_kw
+        self._firm_kw = 0.0 if plant.requires_matching else plant.firm_supply_kw + fuelled_kw
         self._hour, self._kept = -1.0, dict[str, float]()
 
     def kept(self, seen: Observation, end_s: float) -> dict[str, float]:

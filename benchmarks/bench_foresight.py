@@ -36,7 +36,9 @@ def run_week(folder, told):
 
 def paid_and_levels(run):
     parts, columns = run.summary["cost_parts"], run.trace.columns
-    levels = {x.name: columns[x.channel][-1] * x.level_per_reading for x in run.plant.stores.values()}
+    levels = {
+        x.name: columns[x.channel][-1] * x.level_per_reading for x in run.plant.stores.values()
+    }
     return sum(money for part, money in parts.items() if not part.endswith(".stored")), levels
 
 
@@ -66,7 +68,11 @@ def main(chosen):
             for told, (loss, lacking) in results.items():
                 losses[week.plant][told] += loss
                 unserved[week.plant][told] += lacking
-            yield [week.plant, week, *(f"{results[x][0]:,.2f}" if x in results else "" for x in TOLD)]
+            yield [
+                week.plant,
+                week,
+                *(f"{results[x][0]:,.2f}" if x in results else "" for x in TOLD),
+            ]
 
     print_table("Loss beside hindsight, in each week", ["Plant", "Week", *TOLD], rows())
     closed = (

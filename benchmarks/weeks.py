@@ -91,7 +91,10 @@ TUNING = [
     *(Week(ISLAND, "greensboro", day) for day in (30, 100, 320)),
 ]
 REPORTED = [
-    *(Week(PV, "denver", day, "poland", n) for day, n in ((45, 4), (110, 17), (200, 30), (310, 47))),
+    *(
+        Week(PV, "denver", day, "poland", n)
+        for day, n in ((45, 4), (110, 17), (200, 30), (310, 47))
+    ),
     *(Week(PV, "dk1-sun", 3 + 7 * n, "dk1", n) for n in (9, 19, 33, 42)),
     *(Week(WIND, "dk1-wind", 3 + 7 * n, "dk1", n) for n in (11, 27, 36, 48)),
     *(Week(WIND, "gefcom", day, "dk2", n) for day, n in ((20, 2), (140, 19), (230, 35), (320, 46))),
@@ -176,7 +179,9 @@ def issues_of(week, hours=_KEPT_H):
     if week.site == "gefcom":
         rows = _rows("forecast/gefcom2012_farm1_issued_m_s.csv")
         zero = datetime(2010, 1, 1, tzinfo=UTC) + timedelta(hours=first)
-        issued = [((datetime.fromisoformat(x["issued"]) - zero) // timedelta(hours=1), x) for x in rows]
+        issued = [
+            ((datetime.fromisoformat(x["issued"]) - zero) // timedelta(hours=1), x) for x in rows
+        ]
         return "wind_speed_m_s", [
             (at, at + lead, row[f"plus_{lead}h"])
             for at, row in issued
@@ -199,7 +204,9 @@ def write_week(week, folder, hours=_KEPT_H):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "plant.toml").write_text("format = 1\n" + PLANTS[week.plant])
     columns = columns_of(week, hours)
-    rows = ([_stamp(hour), *map(str, x)] for hour, x in enumerate(zip(*columns.values(), strict=True)))
+    rows = (
+        [_stamp(hour), *map(str, x)] for hour, x in enumerate(zip(*columns.values(), strict=True))
+    )
     (folder / "input.csv").write_text("\n".join(map(",".join, [["time", *columns], *rows])))
     if issues := issues_of(week, hours):
         lines = (f"{_stamp(at)},{_stamp(hour)},{value}" for at, hour, value in issues[1])

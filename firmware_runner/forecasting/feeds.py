@@ -215,13 +215,13 @@ class Feeds:
             problem = "the fetch hangs"
         why = f": {problem}" if problem else ""
         if not last:
-            return f"no forecast yet, so control uses persistence{why}" if problem else ""
+            return f"no forecast yet, so control uses its own{why}" if problem else ""
         if last.series.end_s <= self._now_s:
-            return f"the forecast has run out, so control uses persistence{why}"
+            return f"the forecast has run out, so control uses its own{why}"
         if (trust := min(map(last.trust, last.series.columns))) < 1:
             limit_h = feed.settings.fresh_h if trust else feed.settings.stale_h
             verb = "slides to" if trust else "uses"
-            return f"the forecast is over {limit_h:g} h old, so control {verb} persistence{why}"
+            return f"the forecast is over {limit_h:g} h old, so control {verb} its own{why}"
         if feed.state.failures >= ALARM_FAILURES:
             return f"fetching keeps failing, and the last good forecast is in use{why}"
         return ""

@@ -60,7 +60,7 @@ class _Fetch:
             self.key = _read_key(folder / feed.api_key_file)
         if feed.file:
             text = decode(read_bytes(folder / feed.file, MAX_BYTES))
-            self.result.series = self._usable(series_in(text, feed, self.plant))
+            self.result.series = self._usable(series_in(text, feed, self.plant, self.now_s))
         elif feed.service == "forecast-solar":
             self._get_planes()
         elif feed.is_day_ahead:
@@ -107,7 +107,7 @@ class _Fetch:
         response = download(url, bearer, self.feed.timeout_s, self.now_s)
         if response.status != HTTPStatus.OK:
             raise self._refusal(response)
-        return series_in(decode(response.body), self.feed, self.plant)
+        return series_in(decode(response.body), self.feed, self.plant, self.now_s)
 
     def _refusal(self, response: Response) -> Exception:
         status, wait_s, document = response.status, response.retry_after_s, None

@@ -5,18 +5,22 @@ from dataclasses import replace
 from firmware_runner.forecasting.documents import looks_like_json, looks_like_xml, parse_document
 from firmware_runner.forecasting.replies import read_reply
 from firmware_runner.forecasting.services.reply import Reply
+from plant_model.bulletins import has_issued, overlaid, parse_bulletins
 from plant_model.devices.pv import Pv
 from plant_model.devices.wave import Wave
 from plant_model.devices.wind import Wind
 from plant_model.errors import InputError
 from plant_model.feeds import price_series
-from plant_model.plain_csv import parse_plain_csv
+from plant_model.plain_csv import Headings, parse_plain_csv
 from plant_model.plant import Plant
 from plant_model.series import Series
 from plant_model.settings.forecasts import FeedSettings
+from plant_model.units import HOUR_S, format_time
+
+_CLOCKS_DIFFER_S = 600.0
 
 
-def series_in(text: str, feed: FeedSettings, plant: Plant) -> Series:
+def series_in(text: str, feed: FeedSettings, plant: Plant, now_s: float) -> Series:
     price = price_series(feed, plant)
     if looks_like_json(text) or looks_like_xml(text):
         hub_height_m = next((turbine.hub_height_m for turbine in plant.all(Wind)), 100.0)
@@ -25,13 +29,22 @@ def series_in(text: str, feed: FeedSettings, plant: Plant) -> Series:
         names = {"price_per_kwh": price}
     else:
         headings = plant.series_by_heading | ({"price_per_kwh": price} if feed.series else {})
-        reply = Reply("plain CSV", parse_plain_csv(text, feed.file or "the reply", headings))
+        reply = Reply("plain CSV", _plain(text, feed.file or "the reply", headings, now_s))
         names = {}
     columns = {names.get(name, name): values for name, values in reply.series.columns.items()}
     for name, factor in _factors(reply, feed, plant).items():
         if name in columns:
             columns[name] = [factor * value for value in columns[name]]
     return replace(reply.series, columns=columns)
+
+
+def _plain(text: str, source: str, headings: Headings, now_s: float) -> Series:
+    if not has_issued(text):
+        return parse_plain_csv(text, source, headings)
+    bulletins = parse_bulletins(text, source, headings)
+    if (issued_s := bulletins[-1].issued_s) > now_s + _CLOCKS_DIFFER_S:
+        raise InputError(f"is issued at {format_time(issued_s)}, which is in the future")
+    return overlaid((each.series for each in bulletins), now_s - HOUR_S) or bulletins[-1].series
 
 
 def _check(reply: Reply, feed: FeedSettings, plant: Plant) -> None:

@@ -86,7 +86,9 @@ class Weekly(Habit):
     def _built(self) -> tuple[list[float], list[float]]:
         working = list(zip(self._means, self._counts, self._shape, strict=False))
         shapes = sum(shape for _, count, shape in working if count)
-        level = sum(mean for mean, count, _ in working if count) / shapes if shapes else self._unseen
+        level = (
+            sum(mean for mean, count, _ in working if count) / shapes if shapes else self._unseen
+        )
         days = _SHAPE_DAYS if self._signal.is_signed else 1e-12
         day = [(n * mean + days * level * shape) / (n + days) for mean, n, shape in working]
         week = day * 5

@@ -1,7 +1,6 @@
 """The record of a forecast: what it said, how wrong that was, and so how wrong it may be now."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -25,6 +24,11 @@ _SUN_ERROR, _USE_ERROR = 0.4, 0.2  # of what is foreseen
 _SHOWN_H = 24
 
 
+def foreseen_key(name: str, lead_h: int) -> str:
+    """Among what a cycle reports as planned. At no lead, it is what happened."""
+    return f"{name}@{lead_h}h"
+
+
 class Hour(NamedTuple):
     begins_s: float
     outcome: float
@@ -44,7 +48,10 @@ class Score:
         self._said: dict[int, tuple[list[float], list[float], float]] = {}
         """By hour: the means foreseen, their running sums, and the sum of the outcomes so far."""
         self._outcomes = 0.0
+        self.present = math.nan
         self.latest: list[float] = []
+        self.foreseen: dict[str, float] = {}
+        """What was said of the present hour."""
         self.hours: tuple[Hour, ...] = ()
 
     def observe(self, time_s: float, value: float) -> None:
@@ -59,7 +66,10 @@ class Score:
             sums = [*accumulate(x * span_h for x, span_h in zip(self.latest, SPANS_H, strict=True))]
             self._said[hour] = self.latest, sums, self._outcomes
             self._said.pop(hour - EDGES_H[-1], None)
+            said = zip(LEADS_H, self._foreseen(hour), strict=True)
+            self.foreseen = {foreseen_key(self._name, h): x for h, x in said if not math.isnan(x)}
         self._hour.add(value)
+        self.present = value
 
     def _settle(self, hour: int, outcome: float) -> None:
         self._outcomes += outcome
@@ -70,16 +80,11 @@ class Score:
             if said := self._said.get(hour + 1 - reach_h):
                 error = self._outcomes - said[2] - said[1][EDGES_H.index(reach_h) - 1]
                 _count(self._squares, index, (error / reach_h) ** 2)
-        self.hours = (*deque((*self.hours, Hour(hour * HOUR_S, outcome, foreseen)), _SHOWN_H),)
+        self.hours = (*self.hours, Hour(hour * HOUR_S, outcome, foreseen))[-_SHOWN_H:]
 
     def _foreseen(self, hour: int) -> tuple[float, ...]:
         said = (self._said.get(hour - lead_h) for lead_h in LEADS_H)
         return tuple(x[0][h] if x else math.nan for x, h in zip(said, LEADS_H, strict=True))
-
-    @property
-    def foreseen(self) -> tuple[float, ...]:
-        """For the present hour, at each of `LEADS_H` before."""
-        return self._foreseen(self._hour.index)
 
     @property
     def errors(self) -> list[float]:
@@ -110,6 +115,14 @@ class Scorecard:
         for name, score in self.scores.items():
             if name in seen.series:
                 score.observe(seen.now.time_s, seen.series[name])
+
+    def foreseen(self) -> dict[str, float]:
+        said: dict[str, float] = {}
+        for name, score in self.scores.items():
+            if score.latest:
+                said |= score.foreseen
+                said[foreseen_key(name, 0)] = score.present
+        return said
 
     def adverse(self, name: str, reach: int, deviations: float) -> Sequence[float]:
         """The latest forecast as far as one of `REACHES_H`, with its mean so many errors higher."""

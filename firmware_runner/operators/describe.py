@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from firmware_runner.control.plan import Plan, Prospect
 from firmware_runner.control.report import CycleReport
+from firmware_runner.forecasting.scorecard import LEADS_H, Scorecard
 from firmware_runner.records.holds import Holds
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Image, Observation
@@ -14,6 +15,7 @@ from plant_model.devices.exchange import Exchange
 from plant_model.devices.load import Load
 from plant_model.network import WORKING, State
 from plant_model.plant import Plant
+from plant_model.quantities import quantity
 from plant_model.strategies import strategy_of
 from plant_model.time_zones import utc_offset_s
 from plant_model.units import HOUR_S, format_duration, format_time
@@ -59,6 +61,21 @@ def describe(plant: Plant, cycle: Cycle) -> dict[str, Any]:
         "utc_offset_s": utc_offset_s(plant.zone, seen.now.time_s),
         "plan": plan and _plan(plant, plan),
     }
+
+
+def describe_forecasts(scorecard: Scorecard | None) -> list[dict[str, Any]]:
+    """Those that have varied in the last day. A score's hours are replaced, and never changed."""
+    return [
+        {
+            "name": name,
+            "unit": quantity(name).unit,
+            "leads_h": list(LEADS_H),
+            "errors": score.errors,
+            "hours": [[each.begins_s, each.outcome, *each.foreseen] for each in score.hours],
+        }
+        for name, score in (scorecard.scores.items() if scorecard else ())
+        if len({each.outcome for each in score.hours}) > 1
+    ]
 
 
 def _why(plant: Plant, cycle: Cycle) -> str:

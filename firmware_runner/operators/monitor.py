@@ -13,7 +13,7 @@ from firmware_runner.control.controller import Controller
 from firmware_runner.control.report import CycleReport
 from firmware_runner.operators.accounts import describe_books
 from firmware_runner.operators.alarms import Alarms
-from firmware_runner.operators.describe import Cycle, describe
+from firmware_runner.operators.describe import Cycle, describe, describe_forecasts
 from firmware_runner.operators.local import FORMAT, Status
 from firmware_runner.records.holds import Holds
 from firmware_runner.records.logs import RunnerLog
@@ -93,6 +93,7 @@ class Monitor:
                 "solve_ms": self._solve_ms,
                 "page": self.page_url,
                 **describe(self._plant, cycle),
+                "forecasts": describe_forecasts(self._controller.strategy.scorecard),
                 "alarms": [
                     {"subject": subject, "text": text, "since": format_time(int(since_s))}
                     for subject, (text, since_s) in self._alarms.active.items()

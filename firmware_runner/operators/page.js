@@ -146,6 +146,22 @@ function showAccounts({ standings, bill, month }) {
   byId("total").textContent = money(parts.reduce((sum, [, paid]) => sum + paid, 0));
 }
 
+function scoreRow({ name, unit, leads_h, errors, hours }) {
+  const [happened, foreseen] = [1, 2 + leads_h.indexOf(6)].map((column) => hours.filter((hour) => hour[column] !== null).map((hour) => [hour[0], hour[column]]));
+  const values = [0, ...[...happened, ...foreseen].map(([, value]) => value)];
+  const [least, most, begin, end] = [Math.min(...values), Math.max(...values), hours[0][0], hours.at(-1)[0]];
+  const line = (pairs, style) => shape("polyline", { points: pairs.map(([time, value]) => `${(time - begin) / (end - begin)},${(most - value) / (most - least)}`).join(" "), ...style });
+  const lines = [line(happened, { stroke: "var(--muted)" }), line(foreseen, { stroke: "var(--draw)", "stroke-dasharray": "3 3" })];
+  const misses = errors.flatMap((error, index) => (error === null ? [] : [`${number(error)} at ${leads_h[index]} h`]));
+  return element(
+    "li",
+    "",
+    element("div", "line", element("b", "name", name), element("small", "", `${number(least)} to ${number(most)} ${unit}`)),
+    shape("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none", role: "img", "aria-label": `${name} beside its forecast` }, ...lines),
+    element("small", "", misses.length ? `mean error: ${misses.join(" · ")}` : ""),
+  );
+}
+
 function setBadge(text, className) {
   Object.assign(byId("badge"), { textContent: text, className });
 }
@@ -172,6 +188,8 @@ function show(status) {
   const reaches = Object.entries(status.forecast_h).map(([name, hours]) => `forecast ${name}: ${number(hours)} h ahead`);
   byId("forecasts").textContent = reaches.join(" · ");
   if (status.plan) drawPlan(status.plan, hasSources);
+  byId("forecast-section").hidden = !status.forecasts.length;
+  byId("scores").replaceChildren(...status.forecasts.map(scoreRow));
   byId("contract-section").hidden = !status.accounts;
   if (status.accounts) showAccounts(status.accounts);
   byId("log").replaceChildren(...status.log.reverse().map((each) => element("li", "", element("time", "", moment(each.time)), each.text)));

@@ -1,12 +1,10 @@
 """A strategy that follows a plan; failing that the last good plan, and then the rules."""
 
-import math
-
 from firmware_runner.control.plan import Plan
 from firmware_runner.control.report import CycleReport
 from firmware_runner.control.strategy import Strategy
 from firmware_runner.control.target import Setpoints, Target
-from firmware_runner.forecasting.scorecard import LEADS_H, Scorecard
+from firmware_runner.forecasting.scorecard import Scorecard
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Now, Observation
 from firmware_runner.strategies.planning.reading import PlanReader
@@ -94,7 +92,4 @@ class Planned(Strategy):
         for index, store in enumerate(self._plant.planned_stores):
             level = plan.level_at(index, step, now.time_s + self._cycle_s)
             foreseen[store.channel] = level / store.level_per_reading
-        for name, score in self.scorecard.scores.items() if self.scorecard else ():
-            said = zip(LEADS_H, score.foreseen, strict=True)
-            foreseen |= {f"{name}@{lead_h}h": x for lead_h, x in said if not math.isnan(x)}
-        return foreseen
+        return foreseen | self.scorecard.foreseen() if self.scorecard else foreseen

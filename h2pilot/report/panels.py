@@ -5,6 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
+from firmware_runner.forecasting.scorecard import LEADS_H, foreseen_key
 from h2pilot.report.chart import (
     BLUE,
     DISTINCT,
@@ -22,10 +23,12 @@ from h2pilot.report.chart import (
     Shade,
 )
 from h2pilot.report.figures import solver_name
+from h2pilot.report.forecast_errors import forecast_errors
 from plant_model.books import Books
 from plant_model.devices.base import Device
 from plant_model.network import ELECTRICITY, HYDROGEN, WATER, Medium, State, Store
 from plant_model.plant import Plant
+from plant_model.quantities import quantity
 
 _IMPORT, _EXPORT, _LOAD, _CURTAILED = "#6f63a5", ORANGE, "#a39a8b", "#f5dfa6"
 _UNIT_BLUES = ("#0b5a8f", "#4a9fd4", "#a5d3ef", "#27406b", "#7f9fd1", "#c6d3ee")
@@ -270,6 +273,21 @@ def plan(plant: Plant, columns: Columns) -> Iterator[Panel]:
     yield Plot("The plan against what happened", "kW", series, height_px=180)
 
 
+def forecasts(plant: Plant, columns: Columns) -> Iterator[Panel]:
+    for name, errors in forecast_errors(plant, columns.trace).items():
+        unit = quantity(name).unit
+        series = [columns.series("happened", GREY, "line", columns.planned[foreseen_key(name, 0)])]
+        for lead_h, colour in zip(LEADS_H[1:], (BLUE, ORANGE), strict=True):
+            series.append(
+                columns.plan(f"{lead_h} h before", colour, "line", foreseen_key(name, lead_h))
+            )
+        by_lead = ", ".join(
+            f"{float(f'{error:.3g}'):,g} at {lead[:-1]} h" for lead, error in errors.items()
+        )
+        caption = f"Mean error of an hour, in {unit}: {by_lead}."
+        yield Plot(f"Forecast of {name}", unit, series, caption=caption, height_px=120)
+
+
 def solve_times(plant: Plant, columns: Columns) -> Iterator[Panel]:
     series = [
         columns.series(solver_name(solver).lower(), colour, "dots", columns.highest(solves))
@@ -289,5 +307,6 @@ PANELS: tuple[Callable[[Plant, Columns], Iterator[Panel]], ...] = (
     accounts,
     loads,
     plan,
+    forecasts,
     solve_times,
 )

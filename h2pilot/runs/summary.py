@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from h2pilot.report.forecast_errors import forecast_errors
 from h2pilot.runs.failures import failures
 from hil.simulation import SimulatedPlant
 from hil.trace import Trace
@@ -37,6 +38,7 @@ def totals(simulated: SimulatedPlant, trace: Trace, rates: Rates | None = None) 
         "violations": sum(event.kind == "violation" for event in trace.events),
         "fallbacks": sum(event.kind == "fallback" for event in trace.events),
         **failures(trace),
+        **({"forecast_errors": errors} if (errors := forecast_errors(plant, trace)) else {}),
         "solve_ms": {
             solver: {
                 "median": statistics.median(ms for _, ms in solves),

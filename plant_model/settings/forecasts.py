@@ -41,7 +41,7 @@ class FeedSettings(Table):
     )
     timeout_s: float = setting("a fetch that takes longer has failed", 20.0, above=0, maximum=300)
     fresh_h: float = setting("age up to which weather is fully trusted", 8.0, above=0)
-    stale_h: float = setting("age at which persistence has taken over", 24.0, above=0)
+    stale_h: float = setting("age at which the board's own forecast has taken over", 24.0, above=0)
     correction_h: float = setting("time over which the present error fades", 2.0, minimum=0)
 
     @property

@@ -153,7 +153,7 @@ def test_control_goes_on_whatever_the_server_does(server, fed_plant, tmp_path, f
     assert log[150][0] is False
     flat, alarm, requests = log[299]
     assert flat
-    assert "uses persistence" in alarm
+    assert "uses its own" in alarm
     assert problem in alarm
     assert 4 <= requests - 1 <= 9  # after 0, 1, 3, 7, 15, 31 and 63 minutes, and then hourly
     assert log[359][:2] == (False, "")

@@ -59,10 +59,14 @@ start_cost = 15
 controller = { simulation_cycle_s = 900, outlook_h = 168, hydrogen_value_per_kg = 8 }
 pv.roof.rated_power_kw = 12
 battery.bank = { capacity_kwh = 20, rated_power_kw = 8, wear_cost_per_kwh = 0.03 }
-electrolyzer.module = { count = 2, rated_power_kw = 2.4, specific_energy_kwh_kg = 53, start_cost = 0.1 }
 fuel_cell.cell = { count = 2, rated_power_kw = 2.5, start_cost = 0.2 }
 tank.tank = { min_level_kg = 1, max_level_kg = 20, initial_level_kg = 12 }
 load.house.unserved_cost_per_kwh = 5
+[electrolyzer.module]
+count = 2
+rated_power_kw = 2.4
+specific_energy_kwh_kg = 53
+start_cost = 0.1
 """,
 }
 PV, WIND, ISLAND = PLANTS

@@ -10,6 +10,7 @@ from firmware_runner.forecasting.habits import BIN_S, Habit, Steady, Sunny, Week
 from firmware_runner.forecasting.memory import Averager, Memory
 from firmware_runner.sensing.observation import Observation
 from plant_model.devices.source import Source
+from plant_model.planning import has_states
 from plant_model.plant import Plant
 from plant_model.time_zones import utc_offset_s
 from plant_model.units import HOUR_S
@@ -22,11 +23,14 @@ class Fading(NamedTuple):
     day_share: float
     """How much of the last day's difference is to go on, once the present's has faded."""
     day_h: float
+    delay: float = 1.0
+    """Above 1, it holds at first and fades faster later, as the likeliest wind does."""
 
 
-_SUN, _WIND = Fading(7, 0.1, 24), Fading(22, 0.0, 48)
+_SUN, _WIND = Fading(7, 0.1, 24), Fading(24, 0.0, 48, delay=1.7)
 _PRICE, _USE = Fading(8, 0.4, 48), Fading(0.7, 0.2, 48)
 _DAY_MEMORY_S = 16 * HOUR_S
+_DOUBT_H = 500.0
 _DIM = 0.03  # of the rating: in less sun than this, its ratio to the usual means little
 _MOST_RATIO = 2.5
 
@@ -38,7 +42,7 @@ class Track:
         self.habit, self._fading = habit, fading
         self._day = memory.kept(f"{name}.day", [0.0, 0.0])
         """The last day's sums of the differences from the usual, and of their weights."""
-        self._correction = Correction(memory, f"{name}.lasting", 2)
+        self._correction = Correction(memory, f"{name}.lasting", 3, _DOUBT_H)
         self._bin = Averager(BIN_S)
         self.present = self.offset_s = 0.0
         self._seen_s = math.nan
@@ -85,10 +89,12 @@ class Track:
         scales, values = list(map(self._scale, usual)), []
         for begin_s, value, scale in zip(edges_s, usual, scales, strict=False):
             lead_h = (begin_s - seen_s) / HOUR_S
-            left = math.exp(-lead_h / fading.present_h)
+            left = math.exp(-((lead_h / fading.present_h) ** fading.delay))
             later = fading.day_share * math.exp(-lead_h / fading.day_h) * day
             values.append(value + scale * (left * present + (1 - left) * later))
-        return values, ([present * x for x in scales], [day * x for x in scales])
+        rise = self.present - self._correction.last_hour
+        rise = 0.0 if math.isnan(rise) or isinstance(self.habit, Sunny) else rise
+        return values, [[each * scale for scale in scales] for each in (present, day, rise)]
 
     def means(self, edges_s: Sequence[float]) -> list[float]:
         """The present step takes the present value, if there is one."""
@@ -130,8 +136,8 @@ class _SunTrack(Track):
 
 
 class Learnt:
-    is_flat, learns = False, True
-    known_until_s, reaches_s, ends_s = -math.inf, math.inf, math.inf
+    learns = True
+    known_until_s, ends_s = -math.inf, math.inf
     alarms: Mapping[str, str] = {}
 
     def __init__(self, plant: Plant, cycle_s: float, memory: Memory) -> None:
@@ -147,6 +153,11 @@ class Learnt:
                 memory, signal.channel, habit, _PRICE if signal.is_signed else _USE
             )
             self.tracks[name].least = -math.inf if signal.is_signed else 0.0
+        # Without anything to store for, a plan need only say whether a start will last long enough.
+        self.is_flat = not (
+            has_states(plant) or plant.signals or any(x.DAILY for x in plant.sources)
+        )
+        self.reaches_s = -math.inf if self.is_flat else math.inf
         self._hour = -1.0
         self.prime: Callable[[float], None] | None = None
         """It is called once, with the time, as soon as that is known."""

@@ -19,6 +19,7 @@ from plant_model.units import DAY_S, HOUR_S
 
 _DIM_SHARE = 0.03  # of the rating: below this, the ratio of measured to foreseen sun means little
 _MAX_RATIO = 3.0
+_DOUBT_H = 150.0
 
 # Where prices end, this share of their last day's difference from the board's own guess goes on.
 _CARRIED, _CARRIED_S = 0.8, 4 * DAY_S
@@ -55,9 +56,11 @@ class LiveForecast:
         """For each feed: the series that was last looked at, and what is wrong with it."""
         self._sound: list[FeedSeries] = []
         # Prices and orders are what they are. Offers and loads are only foreseen.
-        self._offers = [Correction(memory, f"{x.name}.fed", 3) for x in plant.sources if learns]
+        self._offers = [
+            Correction(memory, f"{x.name}.fed", 3, _DOUBT_H) for x in plant.sources if learns
+        ]
         loads = (name for name, each in plant.signals.items() if each.is_vital and learns)
-        self._loads = {name: Correction(memory, f"{name}.fed", 3) for name in loads}
+        self._loads = {name: Correction(memory, f"{name}.fed", 3, _DOUBT_H) for name in loads}
         self._curves = {
             index: Curve(memory, source)
             for index, source in enumerate(plant.sources)

@@ -29,7 +29,7 @@ class Storage(Exchange):
     max_soc: float = setting("greatest state of charge", 0.95, minimum=0, maximum=1)
     initial_soc: float = setting("at the start of a simulation", 0.5, minimum=0, maximum=1)
     reserve_soc: float = setting(
-        "below this it serves only the loads; by default [a margin](forecasts.md#a-margin-for-error)",
+        "below this it serves only the loads; by default [a margin](learning.md#the-margin)",
         AUTO,
         minimum=0,
         maximum=1,

@@ -66,7 +66,7 @@ class ControllerSettings(Table):
         minimum=0,
     )
     confidence: float = setting(
-        "with which the stores are to serve demands and loads, although forecasts are wrong",
+        "with which [the stores are to last](learning.md#the-margin), although forecasts are wrong",
         0.99,
         minimum=0.5,
         maximum=0.99999,

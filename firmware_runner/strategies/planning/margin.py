@@ -1,12 +1,14 @@
 """What the stores must keep, so that demands and loads are served although the forecast is wrong.
 
-The forecast is made as adverse as its own record allows at the stated confidence. A store's margin
-is how much deeper that would drain it than the plan foresees, with everything working to fill it.
+The forecast is made as adverse as its own record allows at the stated confidence, or the sources
+fail for a while. A store's margin is how much deeper that would drain it than the plan foresees,
+with everything working to fill it.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from statistics import NormalDist
+from typing import NamedTuple
 
 from firmware_runner.control.outlets import dues
 from firmware_runner.forecasting.scorecard import EDGES_H, REACHES_H, SPANS_H, Scorecard
@@ -18,15 +20,27 @@ from plant_model.units import HOUR_S
 from plant_model.valuation import fuel_per_kwh
 
 _MOST_KEPT = 0.9  # of a store's range
+_OUTAGE_H = 15.0  # for each standard deviation: snow or a fault is in no forecast's record
 
-Drain = Callable[[int, float], Iterable[float]]
-"""A store's net drain an hour in each step: over one of the reaches, so many errors adverse."""
+
+class Case(NamedTuple):
+    reach: int
+    """Among `REACHES_H`."""
+    deviations: float
+    outage_h: float = 0.0
+
+
+Drain = Callable[[Case], Iterable[float]]
+"""A store's net drain an hour, in each step."""
 
 
 class Margins:
     def __init__(self, plant: Plant, scorecard: Scorecard) -> None:
         self._plant, self._scorecard = plant, scorecard
-        self._deviations = NormalDist().inv_cdf(plant.controller.confidence)
+        deviations, furthest = NormalDist().inv_cdf(plant.controller.confidence), len(REACHES_H) - 1
+        self._foreseen = Case(furthest, 0.0)
+        self._adverse = [Case(reach, deviations) for reach in range(len(REACHES_H))]
+        self._adverse.append(Case(furthest, 0.0, _OUTAGE_H * deviations))
         fuelled_kw = sum(unit.full_power_kw for unit in plant.units if fuel_per_kwh(unit))
         self._firm_kw = 0.0 if plant.requires_matching else plant.firm_supply_kw + fuelled_kw
         self._hour, self._kept = -1.0, dict[str, float]()
@@ -52,22 +66,21 @@ class Margins:
             amounts = (x * span_h for x, span_h in zip(per_h, SPANS_H[:steps], strict=False))
             return max(accumulate(amounts, initial=0.0))
 
-        reaches = range(len(REACHES_H))
-        adverse = max(deepest(drain(reach, self._deviations)) for reach in reaches)
-        return adverse and max(adverse - deepest(drain(reaches[-1], 0.0), planned_steps), 0.0)
+        adverse = max(deepest(drain(case)) for case in self._adverse)
+        return adverse and max(adverse - deepest(drain(self._foreseen), planned_steps), 0.0)
 
-    def _spare_kw(self, reach: int, deviations: float) -> Sequence[float]:
-        plant, adverse = self._plant, self._scorecard.adverse
+    def _spare_kw(self, case: Case) -> Sequence[float]:
+        plant, adverse, (reach, deviations, outage_h) = self._plant, self._scorecard.adverse, case
         loads_kw = (adverse(plant.series_of[x.name][0], reach, deviations) for x in plant.loads)
-        steps = zip(adverse("available_kw", reach, -deviations), *loads_kw, strict=True)
-        return [offer_kw - sum(own_kw) for offer_kw, *own_kw in steps]
+        steps = zip(EDGES_H, adverse("available_kw", reach, -deviations), *loads_kw, strict=False)
+        return [offer_kw * (at_h >= outage_h) - sum(own_kw) for at_h, offer_kw, *own_kw in steps]
 
-    def _of_storage(self, reach: int, deviations: float) -> Iterable[float]:
+    def _of_storage(self, case: Case) -> Iterable[float]:
         storage = next(each for each in self._plant.exchanges if each.PLANNED)
         (low_kw, high_kw), name = storage.limits_kw, storage.name
         gain, loss = (storage.flow(kw).inflow_per_h[name] / kw for kw in (high_kw, low_kw))
         most_kw = sum(each.limits_kw[1] for each in self._plant.exchanges if each.PLANNED)
-        spare_kw = self._spare_kw(reach, deviations)
+        spare_kw = self._spare_kw(case)
         return (-gain * min(kw, most_kw) if kw > 0 else -loss * kw for kw in spare_kw)
 
     def _of_tank(self, store: Store, due_per_h: float) -> Drain:
@@ -76,9 +89,9 @@ class Margins:
             self._plant.series_of[store.name],
         )
 
-        def drain(reach: int, deviations: float) -> Iterable[float]:
-            demands = self._scorecard.adverse(series, reach, deviations)
-            for demand, spare_kw in zip(demands, self._spare_kw(reach, deviations), strict=True):
+        def drain(case: Case) -> Iterable[float]:
+            demands = self._scorecard.adverse(series, case.reach, case.deviations)
+            for demand, spare_kw in zip(demands, self._spare_kw(case), strict=True):
                 share = min(max((spare_kw + self._firm_kw) / needed_kw, 0.0), 1.0)
                 yield store.drain_per_demand * demand + due_per_h - share * most_per_h
 

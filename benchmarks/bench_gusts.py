@@ -1,7 +1,7 @@
 """`microgrid` in closed loop on a turbine's 31 h record, beside the rules.
 
-The example's weights were chosen on hours 9 to 24 alone. The other hours test them.
-`--long` adds the tuning hours and other weights, and takes eight minutes.
+Its settings were chosen on hours 9 to 24 alone. The other hours test them.
+`--long` adds the tuning hours and the default weights, and takes about eight minutes.
 """
 
 import sys
@@ -19,13 +19,15 @@ from plant_model.series import Series
 from plant_model.settings.short_term import ShortTermSettings
 
 RECORD = Path(__file__).parents[2] / "shared/data/wind_1s/Data_7MW_Turbine.csv"
-SPANS_H = {"test": [(0, 4.5), (4.5, 9), (24, 30.8)], "tuning": [(9, 17), (17, 24)]}
+SPANS = {  # the first and last hour, and a factor on the power, which stands for a stronger wind
+    "test": [(0, 4.5, 1), (4.5, 9, 1), (24, 30.8, 1), (0, 4.5, 3)],
+    "tuning": [(9, 17, 1), (17, 24, 1), (18.7, 23, 1.7)],
+}
 WEIGHTS = [each for each in fields(ShortTermSettings) if each.name.endswith("_weight")]
 CONTROLLERS = {
     "`rules`": ["controller.strategy=rules"],
     "the example's weights": [],
     "default weights": [f"controller.short_term.{x.name}={x.default}" for x in WEIGHTS],
-    "with `unit_ripple_weight = 4800`": ["controller.short_term.unit_ripple_weight=4800"],
 }
 
 
@@ -46,15 +48,18 @@ def figures(overrides: list[str], available_kw: list[float]) -> list[str]:
 
 def main(is_long: bool) -> None:
     times_s, _, power_mw = np.loadtxt(RECORD, delimiter=",", encoding="utf-8-sig").T
-    power_kw = (
-        np.interp(np.arange(times_s[0], times_s[-1]), times_s, power_mw).clip(0, 7) * 13.2 / 7
-    )
+    shares = np.interp(np.arange(times_s[0], times_s[-1]), times_s, power_mw) / 7
+
+    def power_kw(first_h: float, last_h: float, factor: float) -> list[float]:
+        own = factor * shares[int(3600 * first_h) : int(3600 * last_h)]
+        return (13.2 * own.clip(0, 1)).tolist()
+
     header = ["Hours", "Controller", "Energy used", "Starts", "Power travel, kW"]
     header += ["Net hydrogen, kg", "Violations and fallbacks"]
-    for use, spans_h in list(SPANS_H.items())[: None if is_long else 1]:
+    for use, spans in list(SPANS.items())[: None if is_long else 1]:
         rows = [
-            [f"{a} to {b}", name, *figures(keys, power_kw[int(3600 * a) : int(3600 * b)].tolist())]
-            for a, b in spans_h
+            ["{} to {}, times {}".format(*span), name, *figures(keys, power_kw(*span))]
+            for span in spans
             for name, keys in list(CONTROLLERS.items())[: None if is_long else 2]
         ]
         print_table(f"`microgrid` on the {use} hours", header, rows)

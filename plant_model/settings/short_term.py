@@ -15,6 +15,11 @@ class ShortTermSettings(Table):
     terminal_steps: float = setting("cycles for which its last commands count", 45.0, minimum=1)
     unit_power_weight: float = setting("on a unit's distance from the plan", 1.0, minimum=1e-3)
     unit_ripple_weight: float = setting("on a unit's change of power", 3200.0, minimum=0)
+    gust_memory_s: float = setting(
+        "`economic`: over which it tells gusts from a trend, to scale that; 0 for never",
+        120.0,
+        minimum=0,
+    )
     switch_weight: float = setting("on a stop; under `tracking`, also on a start", 1000.0, above=0)
     battery_power_weight: float = setting(
         "on a battery's distance from the plan", 0.2, minimum=1e-3

@@ -85,6 +85,31 @@ def test_it_smooths_the_units_and_can_be_switched_off(strategy):
     assert on["power_travel_kw"] < off["power_travel_kw"] / 5
 
 
+def drawn_kw(plant, available_kw, cycle_s=1):
+    run = simulate(setup_on(plant, cycle_s, available_kw=available_kw))
+    assert not trouble(run)
+    return sum(column(run, f"{unit.name}.power_kw") for unit in plant.units)
+
+
+def test_the_units_sit_out_gusts_but_follow_a_trend():
+    def beside_a_fixed_weight(available_kw):
+        plants = (
+            open_plant("microgrid", [f"controller.short_term.gust_memory_s={x}"]) for x in (120, 0)
+        )
+        return [drawn_kw(plant, available_kw)[200:] for plant in plants]
+
+    waves_kw = [6 + 2 * math.sin(t / 10) for t in range(600)]
+    travel_kw, fixed_kw = (abs(np.diff(kw)).sum() for kw in beside_a_fixed_weight(waves_kw))
+    assert travel_kw < fixed_kw / 2
+    risen_kw, fixed_kw = beside_a_fixed_weight([5 + t / 200 for t in range(400)])
+    assert risen_kw[-1] > fixed_kw[-1]
+
+
+def test_lulls_in_a_wind_that_is_mostly_more_than_enough_leave_the_units_near_full_load():
+    available_kw = ([13.0] * 60 + [7.0] * 20) * 8
+    assert drawn_kw(open_plant("microgrid"), available_kw)[100:].mean() > 0.995 * 9
+
+
 def test_a_plant_of_any_size_responds_alike():
     small, large = (
         simulate(setup_on(island(scale), 1, available_kw=gusts(3 * scale, 300)))
@@ -98,9 +123,8 @@ def test_a_plant_of_any_size_responds_alike():
 def test_a_longer_cycle_smooths_over_the_same_time():
     def risen_kw(cycle_s):
         available_kw = [3.0] * (20 // cycle_s) + [4.0] * (100 // cycle_s)
-        run = simulate(setup_on(island(), cycle_s, available_kw=available_kw))
-        drawn_kw = column(run, "unit-1.power_kw") + column(run, "unit-2.power_kw")
-        return drawn_kw[-1] - drawn_kw[0]
+        first_kw, *_, last_kw = drawn_kw(island(), available_kw, cycle_s)
+        return last_kw - first_kw
 
     assert 0.2 < risen_kw(1) < 0.8
     assert risen_kw(5) == pytest.approx(risen_kw(1), rel=0.1)

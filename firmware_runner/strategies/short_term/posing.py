@@ -9,6 +9,7 @@ from firmware_runner.control.target import Target
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.member import Member
 from firmware_runner.sensing.observation import Now, Observation
+from firmware_runner.strategies.short_term.gusts import Gusts
 from plant_model.devices.storage import Storage
 from plant_model.network import State
 from plant_model.plant import Plant
@@ -18,6 +19,7 @@ from plant_model.units import HOUR_S
 from plant_model.valuation import Valuation
 
 _ROUNDING_S = 1e-3
+_FULL = 0.999
 _WATER_START_S = 900.0  # of its power: the cost of starting a unit that makes no hydrogen
 
 # As multiples of a start and a stop together: ending on another command than the plan's, and
@@ -51,6 +53,8 @@ class Poser:
         self._scale_kw = plant.unit_rating_kw
         self._economic = not strategy_of(plant).tracks
         self._storages, self._value_per_kg = plant.all(Storage), Valuation(plant, {}).product_value
+        memory_s = self._settings.gust_memory_s
+        self._gusts = Gusts(memory_s, cycle_s) if self._economic and memory_s else None
 
     def pose(
         self,
@@ -72,7 +76,12 @@ class Poser:
         ]
         net = (seen.available_kw - seen.load_kw) / self._scale_kw
         if self._economic:
-            units = _following(units, net - sum(target.exchange_kw) / self._scale_kw)
+            filtered = (seen.filtered_kw - seen.load_kw) / self._scale_kw
+            units = _following(units, net - sum(target.exchange_kw) / self._scale_kw, filtered)
+        if self._gusts:
+            distance = sum(u.planned_power - u.power for u in units if u.drawing and u.planned_on)
+            factor = self._gusts.ripple_factor(distance)
+            units = [unit._replace(ripple_weight=factor * unit.ripple_weight) for unit in units]
         storages = [
             self._storage(storage, seen, planned, planned_kw, last_kw)
             for storage, planned_kw, last_kw in zip(
@@ -177,18 +186,25 @@ class Poser:
         )
 
 
-def _following(units: list[UnitTerms], total: float) -> list[UnitTerms]:
+def _following(units: list[UnitTerms], total: float, filtered: float) -> list[UnitTerms]:
     """Moves the references to a total, each by the same share of the way to its limit.
 
-    Storing power loses some, so what the plan did not foresee is best given to the units.
+    Storing power loses some, so what the plan did not foresee is best given to the units. The
+    references go on past their ratings, or lulls would pull them down with no gust to lift them.
     """
-    change = total - sum(unit.planned_power for unit in units)
+    planned = sum(unit.planned_power for unit in units)
+    most = sum(unit.planned_on * unit.most for unit in units)
+    if filtered > most and planned > _FULL * most:  # a lull first uses up the surplus before it
+        total = max(total, most)
+    change, beyond = total - planned, max(total / most - 1, 0.0) if most else 0.0
     rooms = [
         unit.planned_on * ((unit.most if change > 0 else unit.least) - unit.planned_power)
         for unit in units
     ]
     share = min(change / room, 1.0) if (room := sum(rooms)) else 0.0
     return [
-        unit._replace(planned_power=unit.planned_power + share * own)
+        unit._replace(
+            planned_power=unit.planned_power + share * own + beyond * unit.planned_on * unit.most
+        )
         for unit, own in zip(units, rooms, strict=True)
     ]

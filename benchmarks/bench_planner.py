@@ -117,7 +117,7 @@ def large_fleets(six, days_kw, six_s):
 
 def identical_fleets(six, days_kw):
     rows = []
-    for count in (4, 16, 200):
+    for count in (4, 200):
         plant = fleet_plant([random_unit(random.Random(0)) | {"count": count}])
         scale, solver = plant.unit_rating_kw / six.unit_rating_kw, planner_of(plant)
         cases = [([scale * power_kw for power_kw in day_kw],) for day_kw in days_kw]

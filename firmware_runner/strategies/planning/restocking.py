@@ -35,7 +35,7 @@ def restocking_per_kg(plant: Plant, valuation: Valuation, ahead: Ahead) -> float
     makers = plant.makers(HYDROGEN)
     if plant.is_island or not (demand_kg and makers):
         return 0.0
-    most_kw, offers = sum(unit.full_power_kw for unit in makers), []
+    most_kw, offers = sum(unit.full_power_kw for unit in makers), list[tuple[float, float]]()
     for span_h, available_kw, load_kw, buy, sell in zip(
         spans_h, ahead.available_kw, ahead.load_kw, *valuation.prices_per_kwh, strict=True
     ):

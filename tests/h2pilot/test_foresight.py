@@ -144,7 +144,7 @@ def test_a_bad_file_of_issues_is_refused_by_name(tmp_path, text, message):
 
 def test_the_wind_is_not_sold_while_the_tank_could_run_dry(run):
     plant = MARKET + "grid.grid.max_import_kw = 0\ncontroller.hydrogen_value_per_kg = 2"
-    columns = {"available_kw": ([150] * 14 + [0] * 34) * 2, "price_per_kwh": [0.3] * 96}
+    columns = {"available_kw": ([150] * 18 + [0] * 30) * 2, "price_per_kwh": [0.3] * 96}
     sure, bold = (run(plant, columns, f"controller.confidence={x}").summary for x in (0.99, 0.5))
     assert sure["hydrogen_unmet_kg"] == 0
     assert bold["hydrogen_unmet_kg"] > 5

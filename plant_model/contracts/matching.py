@@ -224,10 +224,10 @@ class Matching(Contract):
         lack_kw = usage.electrolysis_kw - usage.generation_kw - told["remote_kw"]
         timed_kw = lack_kw + (self._add_storage(step, usage, told) if self.storage else 0.0)
         timed_kwh = told["counts"] * step.step_h * timed_kw
-        unmatched_kwh = add_tally(step, self.name, "balance", told, timed_kwh, step.scale_kw)
+        unmatched_kwh = add_tally(step, (self.name, "balance"), told, timed_kwh, step.scale_kw)
         if self.volume_period:
             claimed_kwh = step.step_h * lack_kw - unmatched_kwh
-            add_tally(step, self.name, "volume", told, claimed_kwh, step.scale_kw)
+            add_tally(step, (self.name, "volume"), told, claimed_kwh, step.scale_kw)
         step.cost -= told["premium_per_kg"] * step.step_h * usage.hydrogen_kg_h
 
     def _add_storage(self, step: PlanStep, usage: Usage, told: Told) -> Number:

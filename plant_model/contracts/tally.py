@@ -74,18 +74,33 @@ def tell_tally(
 
 
 def add_tally(
-    step: PlanStep, owner: str, name: str, told: Told, amount: Number, scale: Number
+    step: PlanStep,
+    names: tuple[str, str],
+    told: Told,
+    amount: Number,
+    scale: Number,
+    *,
+    has_least: bool = False,
+    has_most: bool = True,
 ) -> Number:
-    """`amount` is what the step adds. Returns by how much a period that it closes is over."""
-    so_far, closes, share, *rest = (told[key] for key in tally_keys(name))
-    bounds, closes, name = Bounds(*rest), closes * step.is_used, f"{owner}.{name}"
+    """`names` are the contract's and its own, and `amount` is what the step adds.
+
+    Returns by how much a period that the step closes is over.
+    """
+    so_far, closes, share, *rest = (told[key] for key in tally_keys(names[1]))
+    bounds, closes, name = Bounds(*rest), closes * step.is_used, ".".join(names)
+
+    def slack(what: str, room: Number, price: Number) -> Number:
+        control = step.control(f"{name}.{what}", 0, room / scale)
+        step.cost += scale * price * control
+        return control
+
     before = step.remember(name, so_far / scale)
-    behind = step.control(f"{name}.behind", 0, bounds.behind_room / scale)
-    short = step.control(f"{name}.short", 0, bounds.short_room / scale)
-    over = step.control(f"{name}.over", 0, bounds.over_room / scale)
     total = before + share * amount / scale
-    step.require(name, bounds.least / scale, total + behind + short - over, bounds.most / scale)
+    if has_least:
+        total += slack("behind", bounds.behind_room, bounds.behind_price)
+        total += slack("short", bounds.short_room, bounds.short_price)
+    over = slack("over", bounds.over_room, bounds.over_price) if has_most else 0.0
+    step.require(name, bounds.least / scale, total - over, bounds.most / scale)
     step.hand_on(before, (1 - closes) * before + (1 - closes * share) * amount / scale)
-    step.cost += scale * bounds.behind_price * behind
-    step.cost += scale * (bounds.short_price * short + bounds.over_price * over)
     return closes * scale * over

@@ -209,7 +209,9 @@ class Offtake(Device, Contract):
         step.let_out(self.from_tank, mean_kg_h)
         step.cost -= told["price_per_kg"] * step.step_h * mean_kg_h
         for each in self.quota:
-            add_tally(step, self.name, each.period, told, step.step_h * mean_kg_h, scale_kg_h)
+            sides = {"has_least": each.min_kg > 0, "has_most": each.max_kg < math.inf}
+            names = self.name, each.period
+            add_tally(step, names, told, step.step_h * mean_kg_h, scale_kg_h, **sides)
         step.aim(self.aims[0], opening * scale_kg_h)
 
     def figures(self, totals: Entries, highest: Mapping[str, float]) -> Mapping[str, float]:

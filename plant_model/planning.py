@@ -163,7 +163,9 @@ def whole_steps(plant: Plant) -> int:
 
 
 def _outlook_h(plant: Plant) -> float:
-    stands_by = not plant.planned_stores and any(State.STANDBY in x.mode for x in plant.units)
+    # Stores and warm-up tie each step to the last, and days of that make the search slow.
+    is_plain = not plant.planned_stores and not any(unit.warm_up for unit in plant.units)
+    stands_by = is_plain and any(State.STANDBY in unit.mode for unit in plant.units)
     usual_h = [_STANDBY_OUTLOOK_H * stands_by, *(each.outlook_h for each in plant.contracts)]
     return plant.controller.outlook_h or max(usual_h)
 

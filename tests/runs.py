@@ -22,7 +22,7 @@ def run_example(example, *overrides, **options):
     return simulate(set_up(open_plant(example, overrides), RunOptions(**options)))
 
 
-def setup_on(plant, step_s, *, perfect=False, cycle_s=None, **columns):
+def setup_on(plant, step_s, *, perfect=False, learns=True, cycle_s=None, **columns):
     """A run on the given columns of input, from START_S."""
     series = Series(START_S, step_s, {name: array("d", x) for name, x in columns.items()})
     return replace(
@@ -30,6 +30,7 @@ def setup_on(plant, step_s, *, perfect=False, cycle_s=None, **columns):
         inputs=Inputs(series, "made up"),
         timing=Timing(START_S, len(series), step_s, cycle_s or step_s),
         known_forecast=replace(series, is_whole_future=True) if perfect else None,
+        learns=learns,
     )
 
 

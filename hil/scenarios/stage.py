@@ -135,6 +135,8 @@ class Stage:
         self.pilot = ModbusPilot(
             plant, bundle, timing, None, transport, timeout_s=timeout_s, options=options
         )
+        # The input is steady, and a forecaster would wait for the cheap hours of a usual day.
+        self.pilot.learns = False
 
     def set_running(self) -> None:
         """The units that draw power; in a plant without any, the others."""

@@ -43,7 +43,7 @@ class ControllerSettings(Table):
         maximum=5000,
     )
     outlook_h: float = setting(
-        "how far it reads a forecast, more coarsely; 0 is 72 h if units stand by without stores",
+        "how far it reads a forecast, more coarsely; 0 leaves that to the plant and its contracts",
         0.0,
         minimum=0,
         maximum=384,

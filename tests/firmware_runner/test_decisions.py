@@ -37,9 +37,9 @@ def plant_of(strategy="economic", controller=None, **kinds):
     )
 
 
-def run_on(plant, step_s=HOUR_S, repeat=1, perfect=False, **columns):
+def run_on(plant, step_s=HOUR_S, repeat=1, perfect=False, learns=True, **columns):
     columns = {name.replace("__", "."): np.repeat(x, repeat) for name, x in columns.items()}
-    run = simulate(setup_on(plant, step_s / repeat, perfect=perfect, **columns))
+    run = simulate(setup_on(plant, step_s / repeat, perfect=perfect, learns=learns, **columns))
     assert not trouble(run)
     assert_conserved(run)
     return run
@@ -177,14 +177,16 @@ NIGHT = {
 
 
 @BOTH
+@pytest.mark.parametrize("learns", [False, True])
 @pytest.mark.parametrize("cycles_an_hour", [2, 120])
 def test_the_fuel_cell_and_then_the_generator_start_before_a_load_goes_dark(
-    strategy, cycles_an_hour
+    strategy, cycles_an_hour, learns
 ):
-    run = run_on(island(strategy), repeat=cycles_an_hour, **NIGHT)
+    run = run_on(island(strategy), repeat=cycles_an_hour, learns=learns, **NIGHT)
     assert column(run, "vital.unserved_kw").max() == pytest.approx(0, abs=1e-9)
     assert run.summary["hydrogen_kg"] == 0
-    assert run.summary["hydrogen_used_kg"] > 0.15
+    # Having learnt how wrong it can be, it keeps some hydrogen back.
+    assert run.summary["hydrogen_used_kg"] > (0.1 if learns else 0.15)
     assert run.summary["starts"] <= 14
 
 

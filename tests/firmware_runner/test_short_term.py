@@ -189,7 +189,8 @@ def test_wear_limits_hold_whichever_layer_is_in_charge(lost):
     battery = {"battery": LOW_BATTERY["battery"] | {"rated_power_kw": 5}}
     plant = island(unit=wear, battery=battery, controller=controller)
     available_kw = [0.0, *([*gusts(3, 170), *[0.0] * 330] * 3), *gusts(3, 170)]
-    run = simulate(setup_on(plant, 1, available_kw=available_kw), solver=failing(*lost))
+    setup = setup_on(plant, 1, learns=False, available_kw=available_kw)
+    run = simulate(setup, solver=failing(*lost))
     assert run.summary["violations"] == 0
     assert bool(run.summary["fallbacks"]) == bool(lost)
     for name in ("unit-1", "unit-2"):

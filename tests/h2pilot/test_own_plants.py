@@ -104,7 +104,7 @@ def test_off_grid_the_batterys_reserve_serves_only_the_load(strategy):
         plant = changed(ISLAND, controller={"strategy": strategy}, bat=battery)
         return run_on(plant, 600, [50] * 9 + [6] * 12 + [0] * 30)
 
-    kept = calm_after_wind()
+    kept = calm_after_wind(reserve_soc=0.525)
     assert kept.summary["load_unserved_kwh"] == pytest.approx(0, abs=1e-9)
     assert column(kept, "bat.soc")[column(kept, "el.power_kw") > 0][6:].min() > 0.52
     assert column(kept, "bat.soc")[-1] < 0.5

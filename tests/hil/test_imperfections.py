@@ -71,7 +71,9 @@ def test_microgrid_breaks_no_limit(strategy, efficiency, capacity):
     small = ["battery.battery.capacity_kwh=0.2", "ultracapacitor.ultracapacitor.capacity_kwh=0.1"]
     keys = [f"controller.strategy={strategy}", *errors(efficiency, capacity), *NOISE, *small]
     available_kw = [13.2] * 300 + [0.0] * 400 + [0.6] * 300
-    run = simulate(setup_on(open_plant("microgrid", keys), 1, available_kw=available_kw))
+    # A learnt forecast would keep a margin, and the battery would never come near its floor.
+    plant = open_plant("microgrid", keys)
+    run = simulate(setup_on(plant, 1, learns=False, available_kw=available_kw))
     assert not trouble(run)
     for name in ("battery.soc", "ultracapacitor.soc"):
         assert column(run, name).max() > 0.85

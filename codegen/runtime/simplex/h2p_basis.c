@@ -7,8 +7,8 @@
 
 #define NEGLIGIBLE 1e-14
 #define SINGULAR 1e-11
-#define SAFE_PIVOT 1e-3 /* of its column's largest term */
-#define STAND_IN (-1)   /* in `column_at`: a slack that holds a row until a column takes it */
+#define SAFE_PIVOT 0.5 /* of its column's largest term: small ones compound along the stages */
+#define STAND_IN (-1)  /* in `column_at`: a slack that holds a row until a column takes it */
 
 void h2p_basis_lay_out(h2p_basis *b, int rows, int columns, int terms, h2p_arena *memory)
 {

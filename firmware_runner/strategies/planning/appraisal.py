@@ -27,8 +27,8 @@ _MOST_KEPT = 0.9
 _OF_A_SHORTFALL = 0.4
 
 # A guess may not come true. Without this, a plan that could as well start later would never start.
-# A learnt one is no more likely to be too high than too low, so there it only breaks ties.
-_DISCOUNT_PER_H, _LEARNT_DISCOUNT_PER_H = 0.002, 5e-5
+# Among prices that are fairly guessed it must only break ties, or it would hoard at dear times.
+_DISCOUNT_PER_H, _MOST_DISCOUNT = 0.002, 0.01
 
 # On a grid, storage is in no hurry: in a tie, the power that is sure goes to the units first.
 _TIE_PER_H = 1e-5
@@ -71,9 +71,11 @@ class Appraisal:
     ) -> StoreTerms:
         can_wait = store in self._plant.bus_stores and not self._plant.is_island
         # What it gains now keeps its worth.
-        discount_per_h = _LEARNT_DISCOUNT_PER_H if self._forecast.learns else _DISCOUNT_PER_H
+        discount_per_h, span_h = _DISCOUNT_PER_H, (end_s - seen.now.time_s) / HOUR_S
+        if self._forecast.learns and any(x.has_changing_prices for x in self._plant.exchanges):
+            discount_per_h = min(discount_per_h, _MOST_DISCOUNT / span_h)
         per_h = (-_TIE_PER_H if can_wait else discount_per_h) * valuation.worth(store)
-        in_all = per_h * (end_s - seen.now.time_s) / HOUR_S
+        in_all = per_h * span_h
         terms = self._limited(store, valuation, seen)._replace(holding_worth_per_h=per_h)
         return _raised(terms, -in_all)
 

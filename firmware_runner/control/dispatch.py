@@ -75,6 +75,8 @@ class Dispatcher:
         if member.is_paused:  # it is left to resume, while there would be power for that
             least_kw = member.unit.power_range_kw[member.mode][0]
             return member.mode if least_kw <= seen.available_kw - seen.load_kw else OFF
+        if wanted is State.PRODUCING and member.is_held_down:
+            return member.mode if member.available else OFF
         if wanted:
             return wanted if member.may_run(seen.now) else OFF
         return member.mode if member.must_run(seen.now) else OFF
@@ -157,6 +159,8 @@ class Dispatcher:
                 from_kw = member.power_kw if member.mode is mode else least_kw
                 from_kw = min(max(from_kw, low_kw), high_kw)
                 low_kw, high_kw = max(low_kw, from_kw - reach_kw), min(high_kw, from_kw + reach_kw)
+            if member.is_held_down and mode is State.PRODUCING:
+                high_kw = min(high_kw, max(member.power_kw, low_kw))
             if wait_s > 0 and mode is GENERATING:
                 shares[index] = 1 - wait_s / self._cycle_s
                 waiting_kw[index] = drawn_kw * (1 - shares[index])

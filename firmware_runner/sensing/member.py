@@ -59,6 +59,8 @@ class Member:
     overdraws: bool = False
     is_deaf: bool = False
     """It overdraws and has ignored a cut, so its power counts as a load."""
+    is_held_down: bool = False
+    """It is given no more power, since a fault has lately overdrawn the bus."""
     drawn_share: float = 1.0
     """Of its setpoint, for one that lastingly draws less."""
     troubled_s: float = -math.inf

@@ -28,6 +28,11 @@ class Gauges:
             is_same = level == self._readings.get(name)
             self._drifts[name] = self._drifts[name] + gains.get(name, 0.0) if is_same else 0.0
         self._readings = dict(seen.levels)
-        for name in self._frozen():
-            reckoned = seen.levels[name] + self._drifts[name]
-            seen.levels[name] = min(max(reckoned, 0.0), self._stores[name].capacity)
+        doubts, frozen = dict(seen.doubts), self._frozen()
+        for name, drift in self._drifts.items():
+            if name in frozen:
+                reckoned = seen.levels[name] + drift
+                seen.levels[name] = min(max(reckoned, 0.0), self._stores[name].capacity)
+            else:  # it may be only coarse, but the level has moved either way
+                doubts[name] = max(doubts[name], abs(drift))
+        seen.doubts = doubts

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+from firmware_runner.checks.promptness import Promptness
 from firmware_runner.checks.spans import Recent, Span, total
 from firmware_runner.sensing.fleet import Fleet
 from firmware_runner.sensing.observation import Image, Observation
@@ -20,6 +21,7 @@ class Account:
         self.device, self.reach = device, reach
         self.told, self.shown = Recent(cycles, reach), Recent(cycles + 1)
         self.told_kw = 0.0
+        self.promptness = Promptness(max(map(abs, reach)), cycles - 1)
         self.history_kw: deque[float] = deque([math.nan], maxlen=cycles + 1)
         self.unchanged = 0
         """For how many cycles its reading has been the very same."""
@@ -46,6 +48,11 @@ class Account:
     def has_strayed(self) -> bool:
         """Whether it shows something that it has not lately been told."""
         return self.is_metered and self.told.span.nearest(self.shown_kw) != self.shown_kw
+
+    @property
+    def awaited_kw(self) -> float:
+        """The highest setpoint that its meter, as prompt as it usually is, may still be showing."""
+        return max(each.high for each in self.told.each()[-1 - self.promptness.usual_cycles :])
 
     def read(self, reading: float) -> None:
         drawn_kw = self.device.METER_SIGN * reading
@@ -87,6 +94,8 @@ class Accounts:
         """What this cycle's readings add up to; NaN without the holders'."""
         self.held_kw = self.deadband_kw = math.nan
         """What the holders take, and how much of that reading may be noise."""
+        self.is_spent = False
+        """Whether they supply all that they may."""
         self.is_overdrawn = self.is_overfed = False
         """Whether they show that they supply, or take, more than they may."""
         self._limits = total(each.reach for each in self.holders)
@@ -116,11 +125,12 @@ class Accounts:
         self._read_kw = offered_kw + output_kw - served_kw
         self.held_kw = held_kw = sum(x.shown_kw for x in self.holders) if self.holders else math.nan
         self.deadband_kw = DEADBAND_OF_RATING * self.rating_kw + _DEADBAND_OF_READING * abs(held_kw)
+        self.is_spent = held_kw < self._limits.low + self.deadband_kw
         # An island's storage cannot pass its limit: the bus sags instead.
-        margin_kw = -self.deadband_kw if self._plant.is_island else self.deadband_kw
-        self.is_overdrawn = held_kw < self._limits.low - margin_kw
+        is_past = held_kw < self._limits.low - self.deadband_kw
+        self.is_overdrawn = self.is_spent if self._plant.is_island else is_past
         self.is_overfed = held_kw > self._limits.high + self.deadband_kw
-        sources_kw = max(sum(each.drawn_kw for each in self.sources), -self.allowed.span.high)
+        sources_kw = max(sum(each.drawn_kw for each in self.sources), -self.allowed.last.high)
         others = (*self.units, *self.loads, *self.followers)
         self.mismatch_kw = held_kw + sources_kw + sum(each.drawn_kw for each in others)
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 from firmware_runner.checks.accounts import Account, Accounts
 from firmware_runner.checks.holder import HolderCheck
-from firmware_runner.checks.slips import FROZEN, REVERSED, Suspect, mismatch, suspected_slip
+from firmware_runner.checks.slips import FROZEN, REVERSED, Leads, Suspect, mismatch, suspected_slip
 from firmware_runner.checks.spans import UNKNOWN, Lasting, Span, total
 from plant_model.plant import Plant
 
 _TOLERANCE_OF_RATING, _TOLERANCE_OF_FLOW = 0.03, 0.12
-_FIRST_CYCLES = 2
 _MODEL_ERROR = 0.15  # of what a device without a meter was told
 
 
@@ -19,12 +18,11 @@ class Balance:
         self._plant, self._accounts = plant, accounts
         self._lasting = Lasting(accounts.alarm_cycles)
         self._off_cycles = 0
-        self._first_slips: list[list[Suspect]] = []
-        self._quiet_cycles = 0
+        self._leads = Leads(first_cycles=2, lull_cycles=accounts.alarm_cycles)
         self.suspect: Suspect | None = None
         """As soon as there is one."""
         self.trusts_holders = True
-        self._holder = HolderCheck(accounts, _TOLERANCE_OF_RATING * accounts.rating_kw)
+        self.holder = HolderCheck(accounts, _TOLERANCE_OF_RATING * accounts.rating_kw)
         self._words, self._names_a_slip = ("", ""), False
 
     def alarms(self) -> Iterator[tuple[str, str]]:
@@ -51,9 +49,9 @@ class Balance:
         ]
         frozen = [x for x in metered if self._seems_frozen(x, off_kw, tolerance_kw)]
         slips = (suspected_slip(x, books, tolerance_kw, x.told.span) for x in metered if is_off)
-        suspects += filter(self._fits_now, self._from_the_start([*filter(None, slips)], is_off))
+        suspects += filter(self._fits_now, self._leads.among([*filter(None, slips)], is_off))
         suspects += [Suspect(x, FROZEN) for x in frozen if x.has_strayed]
-        holder = self._holder.suspect(off_kw, rest, flow_kw, is_explained=bool(suspects))
+        holder = self.holder.suspect(off_kw, rest, flow_kw, is_explained=bool(suspects))
         self.trusts_holders = not holder
         last = (Suspect(x, FROZEN) for x in frozen)
         self.suspect = next(filter(None, (*suspects, holder, *last)), None)
@@ -64,15 +62,6 @@ class Balance:
         if is_wrong and (is_slip or not self._names_a_slip):
             self._words, self._names_a_slip = _words(self.suspect, off_kw), is_slip
         self._lasting.note(is_wrong)
-
-    def _from_the_start(self, slips: list[Suspect], is_off: bool) -> list[Suspect]:
-        """Those that have explained the mismatch since it began. Any other fits only by chance."""
-        self._quiet_cycles = 0 if is_off else self._quiet_cycles + 1
-        if self._quiet_cycles > self._accounts.alarm_cycles:
-            self._first_slips.clear()
-        if is_off and len(self._first_slips) < _FIRST_CYCLES:
-            self._first_slips.append(slips)
-        return [each for each in slips if any(each in first for first in self._first_slips)]
 
     def _fits_now(self, slip: Suspect) -> bool:
         """While powers are moving, the books' spans are wide enough for a wrong guess."""

@@ -33,22 +33,19 @@ class Beliefs:
         units = (_counted_kw(*each) for each in self._units)
         return self._in_all_kw(self._sources_kw(offer_kw), [*units, *self._storage_kw()])
 
-    def strict_kw(self, offer_kw: float, first: int) -> Span:
-        """The sources give all that they have. Metered devices are all as told, or all as shown.
-
-        The moments before the `first` are left out.
-        """
+    def strict_kw(self, offer_kw: float) -> Span:
+        """The sources give all that they have. Metered devices are all as told, or all as shown."""
         accounts, sources = self._accounts, self._sources_kw(offer_kw, are_limited=False)
         lenient = [*(_awaited_kw(*each) for each in self._units), *self._storage_kw()]
         pairs = list(zip((*accounts.units, *accounts.followers), lenient, strict=True))
         as_told = [_within(bounds, x.told.standing(), x) for x, bounds in pairs]
         as_shown = [_within(bounds, x.shown.each(), x) for x, bounds in pairs]
-        return hull(self._in_all_kw(sources, each, first) for each in (as_told, as_shown))
+        return hull(self._in_all_kw(sources, each) for each in (as_told, as_shown))
 
-    def _in_all_kw(self, sources: Moments, devices: Iterable[Moments], first: int = 0) -> Span:
+    def _in_all_kw(self, sources: Moments, devices: Iterable[Moments]) -> Span:
         accounts = self._accounts
-        moments = list(zip(sources, accounts.served.each(), *devices, strict=True))
-        return total([hull(map(total, moments[first:])), accounts.overheads.span])
+        moments = zip(sources, accounts.served.each(), *devices, strict=True)
+        return total([hull(map(total, moments)), accounts.overheads.span])
 
     def _sources_kw(self, offer_kw: float, are_limited: bool = True) -> Moments:
         def drawn_kw(output: Span, offered: Span, wanted: Span, allowed: Span) -> Span:

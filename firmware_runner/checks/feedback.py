@@ -37,27 +37,40 @@ class Feedback:
         self._recent = Recent(accounts.cycles, Span(0.0, 0.0))
         self._nets = Recent(accounts.cycles + 1)
         self._held_kw = self._last_net_kw = math.nan
+        self._closed_cycles, self._live_load_kw = accounts.alarm_cycles, 0.0
         self._overdrawn_cycles, self._untried_kw, self._undrawn_kw = 0, 0.0, 0.0
 
-    def forget(self) -> None:
-        self._held_kw = math.nan
-        self.load_kw = self.offer_kw = 0.0
+    @property
+    def disturbance_kw(self) -> float:
+        return self.load_kw - self.offer_kw
+
+    def forget(self, is_frozen: bool) -> None:
+        """What the holders' meter has made up. One that is frozen was right until it stopped."""
+        self.load_kw, self.offer_kw = min(self.load_kw, self._live_load_kw) * is_frozen, 0.0
         self.proved_short = False
 
-    def run_open(self, least_load_kw: float) -> None:
-        """Without its meter, a load that was found still counts, and an offer no longer does."""
-        self.load_kw, self.offer_kw = max(self.load_kw, least_load_kw), 0.0
+    def update(self, thaws: bool, trusts_holders: bool, excess_kw: float) -> None:
+        """`thaws` if a source's or a load's reading has been frozen, and may catch up at once.
 
-    def update(self, thaws: bool) -> None:
-        """`thaws` if a source's or a load's reading has been frozen, and may catch up at once."""
+        `excess_kw` is what units overdraw by their own meters.
+        """
         accounts = self._accounts
-        self.load_kw, self.offer_kw = self._kept * self.load_kw, self._kept * self.offer_kw
+        self.offer_kw *= self._kept
+        if not accounts.is_spent:  # or forgetting would be an overdraw
+            self.load_kw *= self._kept
         self._hand_back(thaws)
-        held_kw, deadband_kw = accounts.held_kw, accounts.deadband_kw
-        self._overdrawn_cycles = self._overdrawn_cycles + 1 if accounts.is_overdrawn else 0
-        before_kw, self._held_kw = self._held_kw, held_kw
-        if math.isnan(held_kw + before_kw):
-            return
+        before_kw, self._held_kw = self._held_kw, accounts.held_kw if trusts_holders else math.nan
+        is_overdrawn = trusts_holders and accounts.is_overdrawn
+        self._overdrawn_cycles = self._overdrawn_cycles + 1 if is_overdrawn else 0
+        self._closed_cycles += 1
+        if math.isnan(self._held_kw):  # a load that was found still counts, and an offer does not
+            self.load_kw, self.offer_kw = max(self.load_kw, excess_kw), 0.0
+            self._closed_cycles = 0
+        elif not math.isnan(before_kw):
+            self._close_loop(before_kw)
+
+    def _close_loop(self, before_kw: float) -> None:
+        accounts, held_kw, deadband_kw = self._accounts, self._held_kw, self._accounts.deadband_kw
         error_kw = self._error_kw(Span(held_kw, held_kw).including(before_kw))  # one may be odd
         is_felt = self.load_kw or 0 < self.offer_kw <= self._room_kw()
         if abs(error_kw) <= deadband_kw and not is_felt:
@@ -65,12 +78,14 @@ class Feedback:
         # At the limit, what does not flow may be a load that goes short. And against the word of
         # all the other meters, only power that is left over proves an offer.
         is_contradicted = all(each.is_metered for each in accounts.unbidden)
-        if held_kw < deadband_kw - (0.0 if is_contradicted else self._plant.firm_supply_kw):
+        is_left_over = held_kw >= deadband_kw - self._plant.firm_supply_kw * (not is_contradicted)
+        # Nor does the word of a meter that has only just been wrong or silent.
+        if not is_left_over or (is_contradicted and self._closed_cycles < accounts.alarm_cycles):
             error_kw = max(error_kw, -max(self.load_kw, 0.0))
         is_small = -_CAUTIOUS_SHARE * self.load_kw < error_kw < 0
         if (is_small or self._grows_with_units(error_kw)) and not accounts.is_overfed:
             error_kw *= self._cautious_step
-        self._move(error_kw)
+        self.move(error_kw)
         self._reach_further()
         if not self._is_limited():  # then only their difference shows
             common_kw = max(min(self.load_kw, self.offer_kw), 0.0)
@@ -80,7 +95,6 @@ class Feedback:
         if abs(self.load_kw) + self.offer_kw < DEADBAND_OF_RATING * accounts.rating_kw / 2:
             self.load_kw = self.offer_kw = 0.0
             self.proved_short = False
-        self._recent.note(self.load_kw - self.offer_kw)
 
     def _error_kw(self, held: Span) -> float:
         """The least further load that makes the holders' readings fit."""
@@ -92,10 +106,8 @@ class Feedback:
         if self._overdrawn_cycles < 2:
             self._untried_kw = -math.inf
             return error_kw
-        now_kw = self.load_kw - self.offer_kw
-        # Each cut would else earn a late meter's whole wait again.
-        first = -2 if now_kw and self._overdrawn_cycles >= self._accounts.cycles else 0
-        needed_kw = now_kw + unexplained_kw(self._beliefs.strict_kw(self.offer_kw, first))
+        now_kw = self.disturbance_kw
+        needed_kw = now_kw + unexplained_kw(self._beliefs.strict_kw(self.offer_kw))
         if self._overdrawn_cycles < _TRIAL_CYCLES:
             self._untried_kw = needed_kw
             return error_kw
@@ -127,6 +139,7 @@ class Feedback:
         most_kw = sum(
             member.reserved_kw or (_lack_kw(member, account) if runs else 0.0)
             for member, account, runs in units
+            if not member.is_held_down
         )
         if most_kw and not math.isnan(self._held_kw):
             known_kw = self._held_kw + self.load_kw
@@ -142,9 +155,12 @@ class Feedback:
             return math.inf
         exported_kw = sum(each.shown.span.high for each in accounts.holders)
         room_kw = plant.firm_intake_kw - exported_kw + DEADBAND_OF_RATING * accounts.rating_kw
-        return max(accounts.allowed.each()[-1].high + room_kw / (2 * accounts.cycles), offer_kw)
+        return max(accounts.allowed.last.high + room_kw / (2 * accounts.cycles), offer_kw)
 
     def apply(self, seen: Observation) -> None:
+        self._recent.note(self.disturbance_kw)
+        if any(each.unchanged <= 1 for each in self._accounts.holders):  # it takes two readings
+            self._live_load_kw = self.load_kw
         seen.reserved_kw += self.load_kw
         if offer_kw := self.offer_kw:
             for index, source in enumerate(self._plant.sources):
@@ -156,14 +172,15 @@ class Feedback:
 
     def _hand_back(self, thaws: bool) -> None:
         """A reading that was only late now shows what was taken for a disturbance."""
-        net_kw, now_kw = self._accounts.net_kw, self.load_kw - self.offer_kw
+        net_kw, now_kw = self._accounts.net_kw, self.disturbance_kw
         shown_kw, self._last_net_kw = self._last_net_kw - net_kw, net_kw
         # Power that was only inferred is never counted twice: if it is there, it is found again.
         thaws |= now_kw < 0 and net_kw > self._nets.span.high + NOISE * self._accounts.rating_kw
         self._nets.note(net_kw)
+        self._untried_kw -= max(0.0, shown_kw)
         earlier_kw = 0.0 if thaws else self._recent.span.nearest(0.0)
         if shown_kw * now_kw > 0 and (now_kw - earlier_kw) * now_kw > 0:
-            self._move(-min(shown_kw, now_kw - earlier_kw, key=abs))
+            self.move(-min(shown_kw, now_kw - earlier_kw, key=abs))
 
     def _room_kw(self) -> float:
         """How much more than they show the sources could be delivering."""
@@ -171,7 +188,7 @@ class Feedback:
         most_kw = min(accounts.allowed.span.high, self._plant.source_rating_kw)
         return max(most_kw - accounts.output.span.high - accounts.offered.span.low, 0.0)
 
-    def _move(self, by_kw: float) -> None:
+    def move(self, by_kw: float) -> None:
         """Less power is a load. More is an offer, unless no source could be delivering it."""
         accounts, room_kw = self._accounts, self._room_kw()
         undone_kw = min(by_kw, -self.load_kw, key=abs) if by_kw * self.load_kw < 0 else 0.0

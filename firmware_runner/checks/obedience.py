@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from firmware_runner.checks.accounts import Account, Accounts
-from firmware_runner.checks.promptness import Promptness
 from firmware_runner.checks.slips import Suspect
 from firmware_runner.checks.spans import Lasting, Span
 from firmware_runner.sensing.fleet import Fleet
@@ -39,8 +38,7 @@ class _Conduct:
     def __init__(self, account: Account, accounts: Accounts) -> None:
         self.account, self.words, self.excess_kw = account, "", 0.0
         self.strays, self.idles = Lasting(accounts.alarm_cycles), Lasting(accounts.alarm_cycles)
-        self.overdraws = Lasting(2)
-        self.promptness = Promptness(max(map(abs, account.reach)), accounts.cycles - 1)
+        self.overdraws, self.is_misread = Lasting(2), Lasting(accounts.cycles)
         self.has_drawn = False
         """Since it was last started."""
 
@@ -72,7 +70,8 @@ class Obedience:
     def excess_kw(self) -> float:
         """What units draw beyond their setpoints by their own meters, and is not yet counted."""
         pairs = zip(self._members, self._units, strict=True)
-        return sum(max(x.excess_kw, 0.0) for m, x in pairs if m.overdraws and not m.reserved_kw)
+        over = (x for m, x in pairs if m.overdraws and not m.reserved_kw)
+        return sum(x.account.shown_kw - x.account.awaited_kw for x in over if x.excess_kw > 0)
 
     def update(self, seen: Observation, suspect: Suspect | None) -> None:
         """A device whose meter is suspected is not judged by it."""
@@ -103,7 +102,12 @@ class Obedience:
             member.leave_off(now, "it said that it ran, and drew nothing")
 
     def _drawn_share(self, member: Member, conduct: _Conduct) -> float:
-        """What a unit leaves goes to others only if the other meters miss it too."""
+        """What a unit leaves goes to others only if the other meters miss it too.
+
+        On a bus that is short, it may be the bus that holds it back, or those meters that err.
+        """
+        if member.is_held_down or self._accounts.is_overdrawn:
+            return 1.0
         shown_kw, told_kw = conduct.account.shown_kw, conduct.account.told.span.low
         is_doubted = conduct.strays.holds and (conduct.excess_kw < 0 or member.drawn_share < 1)
         if is_doubted and self._accounts.mismatch_kw > (shown_kw - told_kw) / 4 and told_kw > 0:
@@ -114,11 +118,11 @@ class Obedience:
         self, member: Member, conduct: _Conduct, seen: Observation, is_judged: bool
     ) -> None:
         """One that is not yet in doubt gets a cycle more, and all its time if no limit breaks."""
-        account, promptness = conduct.account, conduct.promptness
-        promptness.note(account.told_kw, account.shown_kw)
+        account = conduct.account
+        account.promptness.note(account.told_kw, account.shown_kw)
         grace = 0 if member.overdraws else 1 if self._accounts.is_overdrawn else math.inf
         is_above = account.shown_kw > account.told_kw + 2 * _tolerance_kw(account, 0.0)
-        member.is_deaf |= promptness.overdue_cycles > grace
+        member.is_deaf |= account.promptness.overdue_cycles > grace
         member.is_deaf &= is_judged and is_above and member.mode is State.PRODUCING
         if member.is_deaf and not member.reserved_kw:
             member.reserved_kw = min(account.shown_kw, _MOST_DRAWN * account.reach.high)
@@ -129,10 +133,16 @@ class Obedience:
         account, name = conduct.account, conduct.account.device.name
         conduct.note(excess_kw := _excess_kw(account, account.told.span) * is_judged)
         trial_kw, lack_kw = _TRIAL * _tolerance_kw(account, 0.0), account.shown_kw - account.told_kw
-        falls_short = self._falls_short(account, excess_kw)
+        # The other meters add up better if it obeys. A second fault must not overturn that.
+        seems_misread = self._accounts.mismatch_kw > excess_kw / 2 > 0
+        was_misread = conduct.is_misread.holds and excess_kw > 0
+        is_misread = seems_misread or was_misread
+        conduct.is_misread.note(is_misread)
+        falls_short = not is_misread and self._falls_short(account, excess_kw)
+        gives_enough = abs(account.told_kw) > trial_kw / 2 > 1.5 * lack_kw
         if conduct.overdraws.note(falls_short) and falls_short:
             self._short.add(name)
-        elif not account.is_metered or (abs(account.told_kw) > trial_kw / 2 > 1.5 * lack_kw):
+        elif is_misread or not account.is_metered or gives_enough:
             self._short.discard(name)
         if name in self._short:
             seen.supply_limits_kw = {

@@ -26,17 +26,20 @@ class Promptness:
         was_overdue, self.overdue_cycles = self.overdue_cycles > 0, 0
         if abs(step_kw) > _STEP * self._rating_kw and not math.isnan(moved_kw):
             has_arrived = moved_kw >= _ARRIVED * abs(step_kw)
+            has_arrived |= abs(shown_kw - told_kw) < _MOVE * self._rating_kw
             if step_kw < 0 and moved_kw < _MOVE * self._rating_kw:
                 self._waited += 1
-                self.overdue_cycles = max(self._waited - self._usual_cycles(), 0)
+                self.overdue_cycles = max(self._waited - self.usual_cycles, 0)
                 return
             if not (has_arrived or was_overdue) and self._waited < self._most_cycles:
                 self._waited += 1
                 return
-            self._waits.append(min(self._waited, self._most_cycles))
+            if moved_kw >= _MOVE * self._rating_kw:  # or it never followed, which shows no habit
+                self._waits.append(min(self._waited, self._most_cycles))
         # What a device never drew, it need not give up.
         self._from_told_kw, self._from_shown_kw, self._waited = min(shown_kw, told_kw), shown_kw, 0
 
-    def _usual_cycles(self) -> int:
+    @property
+    def usual_cycles(self) -> int:
         waits = sorted(self._waits) or [self._most_cycles]
         return waits[len(waits) // 2]

@@ -15,6 +15,24 @@ class Suspect(NamedTuple):
     cause: str
 
 
+class Leads:
+    """The slips that have explained a mismatch since it began. Any other fits only by chance."""
+
+    def __init__(self, first_cycles: int, lull_cycles: int) -> None:
+        """A mismatch that returns within `lull_cycles` is the same one."""
+        self._first_cycles, self._lull_cycles, self._quiet_cycles = first_cycles, lull_cycles, 0
+        self._first: list[list[Suspect]] = []
+
+    def among(self, slips: list[Suspect], is_off: bool) -> list[Suspect]:
+        """Call it in each cycle, with the slips that fit."""
+        self._quiet_cycles = 0 if is_off else self._quiet_cycles + 1
+        if self._quiet_cycles > self._lull_cycles:
+            self._first.clear()
+        if is_off and len(self._first) < self._first_cycles:
+            self._first.append(slips)
+        return [each for each in slips if any(each in first for first in self._first)]
+
+
 def would_balance(shown_kw: float, factor: float, books: Span, tolerance_kw: float) -> bool:
     error_kw = (1 - factor) * shown_kw
     return abs(books.nearest(error_kw) - error_kw) <= tolerance_kw < abs(error_kw)

@@ -52,6 +52,10 @@ class Recent:
         self._highs.append(max(values))
         self.span = Span(min(self._lows), max(self._highs))
 
+    @property
+    def last(self) -> Span:
+        return Span(self._lows[-1], self._highs[-1])
+
     def each(self) -> list[Span]:
         """From the oldest."""
         return list(map(Span, self._lows, self._highs))

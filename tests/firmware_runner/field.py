@@ -19,7 +19,9 @@ LIMIT_KW = 10.0
 
 
 class Field:
-    def __init__(self, strategy, *, battery=True, lag_s=0, noise=0.0, ramp_kw_s=99.0, **tables):
+    def __init__(
+        self, strategy, *, battery=True, lag_s=0, noise=0.0, ramp_kw_s=99.0, seed=1, **tables
+    ):
         unit = {"count": 3, "rated_power_kw": 30, "min_load": 0.2, "min_off_time_min": 1}
         grid = {"max_import_kw": LIMIT_KW, "max_export_kw": LIMIT_KW, "import_price_per_kwh": 0.3}
         document = {
@@ -37,7 +39,7 @@ class Field:
         built = build_solvers(plant, "casadi")
         solvers = {each.name: InlineSolver(built.library, each) for each in built.interfaces}
         self.controller = make_controller(plant, 1.0, make_forecast(plant, 1.0), solvers)
-        self._alarms, self._chance = Alarms(plant, self.controller), random.Random(1)
+        self._alarms, self._chance = Alarms(plant, self.controller), random.Random(seed)
         self._noise, self._ramp_kw_s, self.has_battery = noise, ramp_kw_s, battery
         self._late = defaultdict(lambda: deque(maxlen=1 + self._lag_of(lag_s)))
         self.sun_kw, self.house_kw, self.soc, self.time_s = 105.0, 15.0, 0.93, 1.78e9

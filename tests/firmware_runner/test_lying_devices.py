@@ -87,6 +87,18 @@ def test_the_loop_is_not_closed_on_a_grid_meter_that_lies(field, lie):
     assert sum(field.units_kw.values()) > 40
 
 
+def test_a_large_flows_noise_is_not_taken_for_a_reversed_grid_meter(strategy):
+    field = Field(strategy, battery=False, noise=1e-4)
+    field.sun_kw = 108.0
+    field.run(40)
+    assert field.import_kw == pytest.approx(-3, abs=0.1)
+    # Each reads 7% high, which by chance adds up to twice the grid's power.
+    field.lies |= {f"{name}.power_kw": lambda kw: kw + 2 for name in UNITS}
+    for _ in range(30):
+        field.run(1)
+        assert field.alarms == []
+
+
 def test_a_unit_that_draws_nothing_gives_its_power_to_the_others(field):
     field.sun_kw = 65.0
     field.run(20)
@@ -288,11 +300,11 @@ def test_one_odd_reading_changes_nothing(strategy, channel):
             assert (sum(field.units_kw.values()), field.alarms) == (pytest.approx(before_kw), [])
 
 
-@pytest.mark.parametrize("battery", [True, False])
-def test_late_noisy_meters_and_slow_units_raise_no_alarm_and_gain_no_start(strategy, battery):
+@pytest.mark.parametrize(("battery", "seed"), [(True, 1), *((False, x) for x in (1, 2, 6, 7))])
+def test_late_noisy_meters_and_slow_units_raise_no_alarm_and_gain_no_start(strategy, battery, seed):
     starts = []
     for has_checks in (False, True):
-        field = Field(strategy, battery=battery, lag_s=4, noise=0.02, ramp_kw_s=1.0)
+        field = Field(strategy, battery=battery, lag_s=4, noise=0.02, ramp_kw_s=1.0, seed=seed)
         field.controller.witness = field.controller.witness if has_checks else None
         for second in range(2400):
             cloud = 0.55 if second % 400 > 300 else 1.0

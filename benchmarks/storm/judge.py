@@ -51,8 +51,8 @@ class Judge:
                 excess_kw, held_kw = self._cut_kw(), sum(abs(drawn_kw[x]) for x in self._holders)
                 if excess_kw > self._margin_kw + _MARGIN_OF_LIMIT * held_kw:
                     yield f"{_NAMES[way]} {self._why(cycle, kinds, drawn_kw, way, excess_kw)}"
-            elif text.endswith(" its limit") and kinds:
-                yield "a store past a limit, while a device had a fault"
+            elif text.endswith(" its limit"):
+                yield f"a store past a limit {self._why_past(text, kinds)}"
             else:
                 yield text
         for grid in self._grids:
@@ -60,6 +60,14 @@ class Judge:
                 excess_kw = sign * (drawn_kw[grid.name] - limit_kw)
                 if excess_kw > self._margin_kw + _MARGIN_OF_LIMIT * abs(drawn_kw[grid.name]):
                     yield f"{_NAMES[-sign]} {self._why(cycle, kinds, drawn_kw, -sign, excess_kw)}"
+
+    def _why_past(self, text: str, kinds: dict[str, str]) -> str:
+        store, way = text.partition(".")[0], +1 if "above" in text else -1
+        flows = self._plant.unit_flows.get(store, ())
+        pushing = (self._plant.units[i].name for i, _, per_h in flows if way * per_h > 0)
+        if any(kinds.get(name) in DEAFENING for name in pushing):
+            return "where a unit that did not obey drove it"
+        return PREVENTABLE
 
     def _cut_kw(self) -> float:
         """On an island, what the working units could not draw, or could not be rid of."""

@@ -135,6 +135,13 @@ class Accounts:
         self.mismatch_kw = held_kw + sources_kw + sum(each.drawn_kw for each in others)
 
     @property
+    def sags(self) -> bool:
+        """Whether an island's units draw less than they are told, as they do if it lacks power."""
+        metered = (each for each in self.units if each.is_metered and self._plant.is_island)
+        lack_kw = sum(max(x.told.last.low - x.reach.nearest(x.shown_kw), 0.0) for x in metered)
+        return lack_kw > self.deadband_kw
+
+    @property
     def net_kw(self) -> float:
         """What the readings leave for the units that obey."""
         return self._read_kw - sum(each.reserved_kw for each in self._members)

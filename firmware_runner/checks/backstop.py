@@ -36,20 +36,14 @@ class Backstop:
         """`may_be_true` unless the holders' meter has been proved wrong."""
         self._may_be_true = may_be_true and not math.isnan(self._accounts.held_kw)
         self._held_kw.append(self._accounts.held_kw)
-        is_short = may_be_true and self._accounts.is_overdrawn and self._units_feel_it()
+        is_short = may_be_true and self._accounts.is_overdrawn
+        # An island's storage may work at its limit without being too little.
+        is_short &= self._accounts.sags or not self._is_island
         if is_short or not self.is_wary:  # so an overdraw that comes and goes adds up
             self._short_cycles = self._short_cycles + 1 if is_short else 0
         self._is_due = is_short and self._short_cycles >= self._due_cycles
         is_fault = is_short and (is_disturbed or self._is_due or any(starmap(_strays, self._units)))
         self._wary_cycles = _WARY_CYCLES if is_fault else max(self._wary_cycles - 1, 0)
-
-    def _units_feel_it(self) -> bool:
-        """An island's storage may work at its limit. It is too little only if units go short."""
-        if not self._is_island:
-            return True
-        metered = (each for _, each in self._units if each.is_metered)
-        lack_kw = sum(max(x.told.last.low - x.reach.nearest(x.shown_kw), 0.0) for x in metered)
-        return lack_kw > self._accounts.deadband_kw
 
     def cut_kw(self, net_kw: float) -> float:
         """What must come off `net_kw`, for the dispatch to draw less by what the bus lacks."""

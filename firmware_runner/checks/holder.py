@@ -66,11 +66,13 @@ class HolderCheck:
             self._fitted_kw, self._fitted_twice = math.nan, False
         elif slip and math.isnan(self._fitted_kw):
             self._fitted_kw = held_kw
-        # One fit may be chance, unless the mismatch began with it.
+        # One fit may be chance, unless the mismatch began with it, or units go short while
+        # storage is said to charge.
         fits_again = abs(held_kw - self._fitted_kw) > _OTHER_FLOW * abs(held_kw)
         self._fitted_twice |= bool(slip) and fits_again
         is_off = abs(rest.nearest(-held_kw) + held_kw) > fine_kw + _NOISE_OF_FLOW * flow_kw
-        if slip and (self._accused or (is_off and (is_lead or fits_again))):
+        is_likely = is_lead or fits_again or (held_kw > fine_kw and accounts.sags)
+        if slip and (self._accused or (is_off and is_likely)):
             self._accused, self._acquitted = slip, 0
         elif max(abs(held_kw), abs(accounts.mismatch_kw)) > fine_kw:  # it takes a flow to tell
             self._acquitted += 1

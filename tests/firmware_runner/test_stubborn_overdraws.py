@@ -176,3 +176,14 @@ def test_an_islands_reversed_meter_is_found_once_a_lost_unit_no_longer_hides_it(
     hut.begin("meter-scaled", "battery", factor=-1)
     assert hut.run(20) < 5
     assert "reversed" in hut.controller.witness.alarms["meter battery"]
+
+
+def test_an_islands_reversed_meter_is_found_when_units_go_short_as_it_seems_to_charge(bundles):
+    hut = Played(bundles["hut"], sun=0.25)
+    hut.begin("meter-scaled", "laundry", factor=2)  # so that the slip does not fit at first
+    hut.run(1)
+    hut.begin("meter-scaled", "battery", factor=-1)
+    hut.run(5)
+    hut.set_fault("meter-scaled", "laundry", None, on=False)
+    assert hut.run(20) < 5
+    assert "reversed" in hut.controller.witness.alarms["meter battery"]

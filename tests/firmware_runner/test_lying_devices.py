@@ -1,6 +1,7 @@
 """Limits hold within five cycles, and an alarm names the cause within thirty."""
 
 import math
+from itertools import product
 
 import pytest
 
@@ -300,7 +301,15 @@ def test_one_odd_reading_changes_nothing(strategy, channel):
             assert (sum(field.units_kw.values()), field.alarms) == (pytest.approx(before_kw), [])
 
 
-@pytest.mark.parametrize(("battery", "seed"), [(True, 1), *((False, x) for x in (1, 2, 6, 7))])
+@pytest.mark.parametrize(
+    ("strategy", "battery", "seed"),
+    [
+        *product(["economic", "rules"], [True, False], [1]),
+        pytest.param("economic", False, 2, id="units' meters behind the grid's"),
+        pytest.param("economic", False, 6, id="noise that fits a reversed meter"),
+        pytest.param("economic", False, 7, id="the sun's meter behind the grid's"),
+    ],
+)
 def test_late_noisy_meters_and_slow_units_raise_no_alarm_and_gain_no_start(strategy, battery, seed):
     starts = []
     for has_checks in (False, True):

@@ -18,7 +18,7 @@ from benchmarks.storm.faults import DISOBEDIENCE, LIES
 from benchmarks.storm.judge import BAD_COMMAND, PREVENTABLE, REST_CUT
 from benchmarks.timing import print_table
 
-STORM_SEED = 300  # the checks were tuned on other seeds
+STORM_SEED = 300  # tune the checks on others
 
 
 def storm(folder: Path, long: bool, over_modbus: bool) -> None:

@@ -35,7 +35,7 @@ from h2pilot.plants import find_plant_file, open_plant
 PLANS, GAP = 60, 1e-3
 SIZES = {
     "As the plant file has it": [],
-    "24 h, all with whole modes": ["controller.commit_h=24", "controller.outlook_h=0"],
+    "24 h, all with whole modes": ["controller.commit_h=24", "controller.outlook_h=24"],
 }
 # A child starts with its parent's peak memory, so a small process stands between.
 _MEASURED = """

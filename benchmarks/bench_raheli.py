@@ -23,7 +23,7 @@ SEGMENTS = {"24 segments": 24, "2 segments": 2, "1 segment": 1}
 PUBLISHED = {"2 segments": "-0.26%, -7.06%, +3.66%", "1 segment": "-0.63%, -13.84%, +6.52%"}
 RUNS = {
     "h2pilot, perfect forecast": PERFECT,
-    "h2pilot, persistence": UNTOLD,
+    "h2pilot, no forecast": UNTOLD,
     "h2pilot, `rules`": RULES,
 }
 HEADER = [

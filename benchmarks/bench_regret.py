@@ -42,7 +42,7 @@ REFERENCES["reversible-hut"] = (
     PLANTS / "hut.csv",
     [],
 )
-PERFECT, UNTOLD = (["--strategy", "economic", "--forecast", x] for x in ("perfect", "persistence"))
+PERFECT, UNTOLD = (["--strategy", "economic", "--forecast", x] for x in ("perfect", "learnt"))
 RULES = ["--strategy", "rules"]
 ALSO_UNTOLD = ("lab", "contract")
 HEADER = [

@@ -62,21 +62,26 @@ static void descend(h2p_basis *b, const h2p_triangle *t, h2p_list *result)
     double *const work = b->work;
     uint64_t *const marks = b->marks;
     h2p_term *end = result->term;
-    for (int word = (b->nodes + 63) / 64 - 1; word >= 0; word--)
-        while (marks[word]) {
-            const int bit = h2p_highest_bit(marks[word]), node = 64 * word + bit;
+    for (int word = (b->nodes + 63) / 64 - 1; word >= 0; word--) {
+        /* The word in hand is kept apart, so that the next node need not wait for memory. */
+        for (uint64_t bits = marks[word]; bits;) {
+            const int bit = h2p_highest_bit(bits), node = 64 * word + bit;
             const double value = work[node] * t->inverse[node];
-            marks[word] ^= (uint64_t)1 << bit;
+            bits ^= (uint64_t)1 << bit;
             work[node] = 0;
             if (!(fabs(value) > NEGLIGIBLE))
                 continue;
             *end++ = (h2p_term){node, value};
             for (const h2p_tie *e = t->tie + t->begin[node], *past = t->tie + t->begin[node + 1];
                  e < past; e++) {
-                work[e->low] -= e->value * value;
+                const unsigned low = (unsigned)e->low;
+                work[low] -= e->value * value;
+                bits |= (uint64_t)(low / 64 == (unsigned)word) << low % 64;
                 h2p_mark(marks, e->low);
             }
         }
+        marks[word] = 0;
+    }
     result->count = (int)(end - result->term);
 }
 

@@ -10,7 +10,7 @@
 #define OPTIMAL 1e-10 /* a reduced cost may have the wrong sign by this much */
 #define DRIFT 1e-7    /* or by this much after rounding, before its column changes sides */
 #define LEAST_PIVOT 1e-9
-#define CHOICES 32     /* of columns to leave. Looking at all would take longer with every stage. */
+#define CHOICES 128    /* of columns to leave. Looking at all would take longer with every stage. */
 #define FEWEST_ROWS 32 /* by which the matrix grows */
 #define FEWEST_UPDATES 32 /* before the basis is factored anew */
 #define PIVOTS_PER_COLUMN 10
@@ -110,7 +110,7 @@ static void transpose(h2p_matrix *a)
 void h2p_simplex_grow(h2p_simplex *s)
 {
     h2p_matrix *a = &s->matrix;
-    const int more = FEWEST_ROWS + a->rows / 8;
+    const int more = FEWEST_ROWS + a->rows / 2;
     a->rows = a->rows + 3 * more / 2 < s->all_rows ? a->rows + more : s->all_rows;
     a->columns = a->rows < s->all_rows ? a->slack[a->rows - 1] + 1 : s->all_columns;
     transpose(a);

@@ -32,7 +32,7 @@ CONTROLLERS = {
 
 
 def figures(overrides: list[str], available_kw: list[float]) -> list[str]:
-    setup = set_up(open_plant("microgrid", overrides), RunOptions(duration_s=1))
+    setup = set_up(open_plant("microgrid", overrides), RunOptions((), "persistence", duration_s=1))
     series = Series(setup.timing.start_s, 1.0, {"available_kw": available_kw})
     timing = replace(setup.timing, steps=len(series))
     run = simulate(replace(setup, inputs=Inputs(series, "turbine"), timing=timing)).summary

@@ -91,7 +91,7 @@ def whole_run() -> list[Values]:
                 asked.append(inputs)
             super().submit(inputs, deadline_s)
 
-    setup = set_up(open_plant("microgrid"), RunOptions(duration_s=8 * HOUR_S))
+    setup = set_up(open_plant("microgrid"), RunOptions((), "persistence", duration_s=8 * HOUR_S))
     began_s = time.process_time()
     simulate(setup, solver=Recording)
     row = [setup.timing.steps, f"{time.process_time() - began_s:.1f}"]

@@ -37,8 +37,7 @@ class Witness:
     @property
     def doubted(self) -> list[str]:
         """The devices whose meters are not believed."""
-        suspect = self._balance.suspect
-        return [suspect.account.device.name] if suspect else []
+        return [each.device.name for each in self._balance.doubted()]
 
     @property
     def alarms(self) -> dict[str, str]:

@@ -223,7 +223,7 @@ def test_a_unit_stands_by_through_a_lull_beyond_the_horizon_if_that_is_cheaper_t
     """A start costs as much as 42 h of standby. The first plant sees no more than its horizon."""
     unit = {"start_cost": 50, "standby_power_kw": 10} | ({"warm_up": warm_up} if warm_up else {})
     wind_kw = [1000.0] * 8 + [0.0] * 4 * lull_h + [1000.0] * 8
-    plant = windy_plant(outlook_h, **unit)
+    plant = windy_plant(outlook_h or 72 * bool(warm_up), **unit)  # warm-up has none by default
     done = simulate(setup_on(plant, 900, perfect=True, available_kw=wind_kw))
     assert set(column(done, "stack.state")[8:-9]) == {state}  # then it may warm up
 

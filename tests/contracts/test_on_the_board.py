@@ -39,6 +39,7 @@ class Site:
         self.simulated = SimulatedPlant(self.plant, Series(start_s, 1e9, self.inputs), CYCLE_S, 0)
         bundle = built(example, folder / "bundle", overrides)
         self.pilot = ModbusPilot(self.plant, bundle, Timing(start_s, 0, CYCLE_S, CYCLE_S))
+        self.pilot.learns = False  # or it would wait for a sun that never comes
 
     def run(self, span_s, **inputs):
         for name, value in inputs.items():
@@ -202,8 +203,10 @@ def test_a_clock_that_is_set_back_within_a_window_makes_no_peak():
     assert standings(books)["grid.peak_kw"] == pytest.approx(8)
 
 
-def test_a_meter_that_is_known_to_lie_is_not_booked(tmp_path):
+@pytest.mark.parametrize("learns", [False, True])
+def test_a_meter_that_is_known_to_lie_is_not_booked(tmp_path, learns):
     site = Site("lab", tmp_path, LAB, available_kw=0.0, load_kw=2.0)
+    site.pilot.learns = learns
     measure = site.simulated.measure
     with site.pilot:
         site.run(120)

@@ -29,14 +29,6 @@ class Balance:
         if self._lasting.holds:
             yield self._words
 
-    def doubted(self) -> Iterator[Account]:
-        """The suspect; and while the books are wrong, a holder that shows twice what it can."""
-        if self.suspect:
-            yield self.suspect.account
-        for each in self._accounts.holders if self._off_cycles else ():
-            if abs(each.shown_kw) > 2 * abs(each.reach.nearest(each.shown_kw)):
-                yield each
-
     def update(self, proved_short: bool) -> None:
         accounts = self._accounts
         others = [*accounts.sources, *accounts.units, *accounts.loads, *accounts.followers]

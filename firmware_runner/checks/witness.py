@@ -37,7 +37,8 @@ class Witness:
     @property
     def doubted(self) -> list[str]:
         """The devices whose meters are not believed."""
-        return [each.device.name for each in self._balance.doubted()]
+        suspect = self._balance.suspect
+        return [suspect.account.device.name] if suspect else []
 
     @property
     def alarms(self) -> dict[str, str]:

@@ -15,6 +15,7 @@ from plant_model.plant import Plant
 from plant_model.units import HOUR_S
 
 _STALL_S = 60.0  # a reading stands for no longer than a cycle and this
+_BEYOND_BELIEF = 2.0  # times what a connection or a converter can carry
 
 
 class Bookkeeper:
@@ -32,6 +33,7 @@ class Bookkeeper:
         channels = [f"{each.name}.power_kw" for each in devices]
         channels += (f"{each.name}.flow_kg_h" for each in plant.outlets)
         self._expected = dict.fromkeys(channels, 0.0)
+        self._believed: dict[str, float] = {}
         self._last_s = math.nan
         self._series: Mapping[str, float] = {}
 
@@ -60,6 +62,12 @@ class Bookkeeper:
         values = {channel: image.get(channel, x) for channel, x in self._expected.items()}
         for channel in self._expected.keys() & {f"{name}.power_kw" for name in doubted}:
             values[channel] = self._expected[channel]
+        for each in self._plant.exchanges:
+            # No command can stand in for this: the feedback may have taken it for a load.
+            channel = f"{each.name}.power_kw"
+            if abs(image.get(channel, 0.0)) > _BEYOND_BELIEF * max(map(abs, each.limits_kw)):
+                values[channel] = self._believed.get(channel, 0.0)
+            self._believed[channel] = values[channel]
         for name, channel in ((x.name, f"{x.name}.flow_kg_h") for x in self._plant.outlets):
             flows_kg_h = values[channel], self._expected[channel]
             values[channel] = self.flow_meters.believed(name, *flows_kg_h, span_s / HOUR_S)

@@ -185,8 +185,8 @@ def test_the_fuel_cell_and_then_the_generator_start_before_a_load_goes_dark(
     run = run_on(island(strategy), repeat=cycles_an_hour, learns=learns, **NIGHT)
     assert column(run, "vital.unserved_kw").max() == pytest.approx(0, abs=1e-9)
     assert run.summary["hydrogen_kg"] == 0
-    # Having learnt how wrong it can be, it keeps some hydrogen back.
-    assert run.summary["hydrogen_used_kg"] > (0.1 if learns else 0.15)
+    # Hydrogen and diesel cost nearly the same here, so their shares are not fixed.
+    assert run.summary["hydrogen_used_kg"] > 0.1
     assert run.summary["starts"] <= 14
 
 

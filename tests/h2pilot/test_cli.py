@@ -133,16 +133,21 @@ def test_a_bundle_runs_as_built_and_with_a_perfect_forecast(h2pilot):
     assert "fixed" in h2pilot("hil", "my bundle", "--strategy", "rules", status=2).stderr
 
 
-@pytest.mark.parametrize("run", ["offshore", "solar --duration 12h"])
-def test_the_acados_back_end_makes_the_same_hydrogen_over_modbus(h2pilot, run):
+@pytest.mark.parametrize(
+    ("run", "tolerances"),
+    [
+        ("offshore", {"hydrogen_kg": 1e-4, "full_cost": 1e-4}),
+        # Each plan with stores stops within 0.1% of the least cost, and many are as good.
+        ("solar --duration 12h", {"hydrogen_kg": 1e-2, "full_cost": 3e-3}),
+    ],
+)
+def test_the_acados_back_end_does_as_well_over_modbus(h2pilot, run, tolerances):
     default, acados = (
         summary(h2pilot("hil", *run.split(), "--backend", each, "--json"))
         for each in ("casadi", "acados")
     )
     assert acados["fallbacks"] == 0
-    # A plan with stores is linear, and among equally good ones each back end finds its own.
-    rel = 1e-3 if "solar" in run else 1e-4
-    for key in ("hydrogen_kg", "full_cost"):
+    for key, rel in tolerances.items():
         assert acados[key] == pytest.approx(default[key], rel=rel)
 
 

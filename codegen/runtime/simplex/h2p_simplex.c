@@ -110,7 +110,7 @@ static void transpose(h2p_matrix *a)
 void h2p_simplex_grow(h2p_simplex *s)
 {
     h2p_matrix *a = &s->matrix;
-    const int more = FEWEST_ROWS + a->rows / 2;
+    const int more = FEWEST_ROWS + a->rows / 4;
     a->rows = a->rows + 3 * more / 2 < s->all_rows ? a->rows + more : s->all_rows;
     a->columns = a->rows < s->all_rows ? a->slack[a->rows - 1] + 1 : s->all_columns;
     transpose(a);

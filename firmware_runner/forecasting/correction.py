@@ -64,6 +64,8 @@ class Correction:
 
     def corrected(self, edges_s: Sequence[float], terms: Terms) -> list[float]:
         forecast, values, now_s = terms[0], [], edges_s[0]
+        if not any(map(any, terms[1])):
+            return list(forecast)
         for begin_s, value, *features in zip(edges_s, forecast, *terms[1], strict=False):
             lead_h = (begin_s - now_s) / HOUR_S
             if (knot := bisect_right(_KNOTS_H, lead_h)) < len(_KNOTS_H):

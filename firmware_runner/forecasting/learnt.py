@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from firmware_runner.forecasting.correction import Correction, Terms
@@ -33,6 +33,16 @@ _DAY_MEMORY_S = 16 * HOUR_S
 _DOUBT_H = 500.0
 _DIM = 0.03  # of the rating: in less sun than this, its ratio to the usual means little
 _MOST_RATIO = 2.5
+
+
+@lru_cache(maxsize=64)
+def _shares(fading: Fading, leads_s: tuple[float, ...]) -> list[tuple[float, float]]:
+    """What is left at each lead of the present's difference, and of the last day's."""
+    shares = []
+    for lead_h in (each / HOUR_S for each in leads_s):
+        left = math.exp(-((lead_h / fading.present_h) ** fading.delay))
+        shares.append((left, (1 - left) * fading.day_share * math.exp(-lead_h / fading.day_h)))
+    return shares
 
 
 class Track:
@@ -80,18 +90,18 @@ class Track:
         return self.present - usual_now, self._day[0]
 
     def _terms(self, edges_s: Sequence[float]) -> Terms:
-        now_s, fading = edges_s[0], self._fading
+        now_s = edges_s[0]
         self.habit.guess(self.present)
         seen_s = now_s if math.isnan(self._seen_s) else min(self._seen_s, now_s)
         [usual_now] = self.habit.means([seen_s, seen_s + 1], self.offset_s)
         present, day = self._differences(usual_now)
         usual = self.habit.means(edges_s, self.offset_s)
-        scales, values = list(map(self._scale, usual)), []
-        for begin_s, value, scale in zip(edges_s, usual, scales, strict=False):
-            lead_h = (begin_s - seen_s) / HOUR_S
-            left = math.exp(-((lead_h / fading.present_h) ** fading.delay))
-            later = fading.day_share * math.exp(-lead_h / fading.day_h) * day
-            values.append(value + scale * (left * present + (1 - left) * later))
+        scales = list(map(self._scale, usual))
+        shares = _shares(self._fading, tuple([each - seen_s for each in edges_s]))
+        values = [
+            value + scale * (of_present * present + of_day * day)
+            for value, scale, (of_present, of_day) in zip(usual, scales, shares, strict=False)
+        ]
         rise = self.present - self._correction.last_hour
         rise = 0.0 if math.isnan(rise) or isinstance(self.habit, Sunny) else rise
         return values, [[each * scale for scale in scales] for each in (present, day, rise)]

@@ -4,15 +4,13 @@ The command writes it and the runner only reads it, as with the holds. Each entr
 by which the runner knows its period, and whether it has taken it up already.
 """
 
-import fcntl
 import json
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from firmware_runner.records.kept_json import UNREADABLE, number
-from plant_model.errors import InputError
+from firmware_runner.records.turns import changing
 from plant_model.files import replacing
 
 FORMAT = 1
@@ -34,18 +32,8 @@ def read_corrections(folder: Path) -> dict[str, Correction]:
 
 
 def add_corrections(folder: Path, new: Mapping[str, Correction]) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        turn = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(turn, fcntl.LOCK_EX)  # two operators at once
-            entries = {name: x._asdict() for name, x in {**read_corrections(folder), **new}.items()}
-            with replacing(folder / NAME) as draft:
-                draft.write_text(json.dumps({"format": FORMAT, "set": entries}) + "\n")
-                draft.chmod(0o644)  # the runner may be another user
-        finally:
-            os.close(turn)
-    except OSError as error:
-        remedy = "Nothing has changed. Use sudo, or make room on the disk."
-        cause = f"cannot be written ({error.strerror})"
-        raise InputError(cause, remedy=remedy, file=folder / NAME) from None
+    with changing(folder / NAME, "Use sudo, or make room on the disk."):
+        entries = {name: x._asdict() for name, x in {**read_corrections(folder), **new}.items()}
+        with replacing(folder / NAME) as draft:
+            draft.write_text(json.dumps({"format": FORMAT, "set": entries}) + "\n")
+            draft.chmod(0o644)  # the runner may be another user

@@ -7,7 +7,6 @@ A full disk has no room for content, but still takes names. There holds.json is 
 empty file beside it stands for each hold. A release that knows nothing of those pauses altogether.
 """
 
-import fcntl
 import json
 import os
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from plant_model.errors import InputError
+from firmware_runner.records.turns import changing
 from plant_model.files import replacing
 
 FORMAT = 1
@@ -47,23 +46,13 @@ def read_holds(folder: Path) -> Holds:
 
 
 def change_holds(folder: Path, change: Callable[[Holds], Holds]) -> Holds:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        turn = os.open(folder, os.O_RDONLY)
+    with changing(folder / _NAME, "Use sudo, or stop the runner, which stops the units.") as locked:
+        holds = change(read_holds(folder))
         try:
-            fcntl.flock(turn, fcntl.LOCK_EX)  # two operators at once
-            holds = change(read_holds(folder))
-            try:
-                _save_as_content(folder, holds)
-            except OSError:
-                _save_as_names(folder, holds)
-            os.fsync(turn)
-        finally:
-            os.close(turn)
-    except OSError as error:
-        remedy = "Nothing has changed. Use sudo, or stop the runner, which stops the units."
-        cause = f"cannot be written ({error.strerror})"
-        raise InputError(cause, remedy=remedy, file=folder / _NAME) from None
+            _save_as_content(folder, holds)
+        except OSError:
+            _save_as_names(folder, holds)
+        os.fsync(locked)
     return holds
 
 
